@@ -1,0 +1,15 @@
+// What a careful user would write with Eigen: five reweighted least-squares passes a tile, on
+// fixed-size matrices, built with -O3 -march=native. It does no search, no minimax and no check.
+#pragma once
+
+#include <vector>
+
+#include "tests/support/workload.h"
+
+namespace tilefit::bench {
+
+/// Fits each tile with `passes` passes (1 is plain least squares), and returns the coefficients.
+/// With `fitted`, also writes the values. Throws for a shape that was not compiled in.
+std::vector<double> eigen_baseline(const testing::Workload& work, int passes = 5, double* fitted = nullptr);
+
+}  // namespace tilefit::bench

@@ -1,0 +1,53 @@
+# Settings that all of tilefit's own targets share.
+
+set(TILEFIT_LIBRARY_DIR ${PROJECT_BINARY_DIR}/lib)
+
+function(tilefit_configure target)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  set_target_properties(${target} PROPERTIES
+    CXX_EXTENSIONS OFF
+    POSITION_INDEPENDENT_CODE ON
+    LIBRARY_OUTPUT_DIRECTORY ${TILEFIT_LIBRARY_DIR})
+  target_include_directories(${target} PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  # Without contraction, a patch has the same value wherever it is evaluated.
+  set(flags -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno -fno-semantic-interposition
+            -ffile-prefix-map=${PROJECT_SOURCE_DIR}=.)
+  if(TILEFIT_WERROR)
+    list(APPEND flags -Werror)
+  endif()
+  if(TILEFIT_SANITIZE)
+    list(APPEND flags -fsanitize=${TILEFIT_SANITIZE} -fno-sanitize-recover=all)
+    target_link_options(${target} PRIVATE -fsanitize=${TILEFIT_SANITIZE})
+  endif()
+  target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
+endfunction()
+
+# For targets that also include headers of src/ and kernels/.
+function(tilefit_configure_internal target)
+  tilefit_configure(${target})
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_link_libraries(${target} PRIVATE fmt::fmt)
+  if(NOT CMAKE_BUILD_TYPE AND NOT TILEFIT_SANITIZE)
+    # A project that embeds tilefit without a build type still wants it to be fast.
+    target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O2>)
+    target_compile_definitions(${target} PRIVATE NDEBUG)
+  endif()
+endfunction()
+
+# A module that src/plugin.cc loads on first use.
+function(tilefit_add_plugin name)
+  add_library(tilefit_${name} MODULE ${ARGN})
+  tilefit_configure_internal(tilefit_${name})
+  tilefit_limit_exports(tilefit_${name})
+  set_target_properties(tilefit_${name} PROPERTIES
+    PREFIX "" OUTPUT_NAME ${name}
+    LIBRARY_OUTPUT_DIRECTORY ${TILEFIT_LIBRARY_DIR}/tilefit
+    INSTALL_RPATH "$ORIGIN/..")
+  install(TARGETS tilefit_${name} LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/tilefit)
+endfunction()
+
+function(tilefit_limit_exports target)
+  target_link_options(${target} PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+endfunction()

@@ -1,0 +1,81 @@
+// Fitting. For every patch whose status is `fitted`:
+//
+//   1. at least Options::inliers of its readings are within delta of its polynomial;
+//   2. a reading is flagged faulty exactly when it is further than delta from it;
+//   3. both hold for the model as saved, in double, up to Patch::allowance.
+//
+// The same input, options, backend and instruction set give the same bytes.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "tilefit/model.h"
+#include "tilefit/options.h"
+#include "tilefit/views.h"
+
+namespace tilefit {
+
+namespace detail {
+class Runtime;
+}
+
+struct Report : Counts {
+  double delta = 0;
+  double bound = 0;     ///< the largest residual of a kept reading; for Method::lp, the level reached
+  std::string backend;  ///< what did the work: "cpu", "cuda", or "cuda+cpu" after a device failed
+  std::string instruction_set;
+  double seconds = 0;
+  std::int64_t resumed = 0;  ///< readings taken over from an interrupted job
+  std::vector<std::string> warnings;
+};
+
+struct Result {
+  Model model;
+  Report report;
+};
+
+struct TileFit {
+  Status status = Status::too_few_readings;
+  int degree = 0;
+  std::int64_t readings = 0;
+  std::int64_t kept = 0;
+  double bound = 0;
+  std::array<double, 4> centre = {};  ///< as in Patch; a grid tile's coordinates are its indices
+  std::array<double, 4> half_width = {};
+};
+
+struct BatchResult {
+  std::vector<std::vector<int>> terms;  ///< each term's Term::index
+  std::vector<double> coefficients;     ///< [tile][term]; NaN for a tile that was not fitted
+  std::vector<TileFit> tiles;
+  Report report;
+};
+
+/// Keeps threads, working memory and device buffers between calls. Calls on one engine take turns.
+class Engine {
+ public:
+  explicit Engine(const EngineOptions& options = {});
+  /// For the library's own use.
+  explicit Engine(std::shared_ptr<detail::Runtime> runtime) : runtime_(std::move(runtime)) {}
+  [[nodiscard]] detail::Runtime& runtime() const { return *runtime_; }
+
+  Result fit(const GridView& grid, const Options& options = {}, const Outputs& outputs = {});
+  Result fit(const PointsView& points, const Options& options = {}, const Outputs& outputs = {});
+  /// Reads, fits and writes at once, within EngineOptions::memory plus the compressed model.
+  Result fit(GridSource& source, const Options& options = {}, const GridSink& sink = {});
+
+  /// One polynomial for each tile, with coefficients that are not rounded. Options::tiling and
+  /// Options::each do not apply.
+  BatchResult fit_batch(const TileBatch& batch, const Options& options = {}, const Outputs& outputs = {});
+
+ private:
+  std::shared_ptr<detail::Runtime> runtime_;
+};
+
+/// "major.minor.patch"
+const char* version();
+
+}  // namespace tilefit

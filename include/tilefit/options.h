@@ -1,0 +1,94 @@
+// What to fit, and on what hardware. Later releases add fields only at the end of a struct.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <utility>
+#include <vector>
+
+namespace tilefit {
+
+enum class Method {
+  automatic,  ///< estimate, search, minimax and check
+  lp,         ///< the paper's Algorithm 3
+  wb,         ///< the paper's Algorithms 1 and 2
+};
+
+enum class Basis { chebyshev, trig };
+
+enum class Locator {
+  multivariate,  ///< the paper's appendix
+  univariate,    ///< the paper's Algorithm 2, along a direction in which positions are distinct
+};
+
+/// How the input is cut into tiles. A size has one entry, or one for each axis. For scattered points
+/// it stands for a number of readings: 16 in two variables means about 256.
+struct Tiling {
+  enum class Kind { automatic, fixed, whole };
+  Kind kind = Kind::automatic;
+  std::vector<std::int64_t> size = {};
+
+  /// Split and merge as the data need, down to tiles of `least`; empty chooses it from the degree.
+  static Tiling automatic(std::vector<std::int64_t> least = {}) { return {Kind::automatic, std::move(least)}; }
+  static Tiling fixed(std::vector<std::int64_t> size) { return {Kind::fixed, std::move(size)}; }
+  static Tiling whole() { return {Kind::whole, {}}; }
+};
+
+struct Progress {
+  std::int64_t done = 0;  ///< readings
+  std::int64_t total = 0;
+};
+
+struct Options {
+  /// The noise bound, in the readings' unit. Empty: estimated from the data.
+  std::optional<double> delta = std::nullopt;
+  /// The least share of a patch's readings that must be within delta of it.
+  double inliers = 0.5;
+  /// Total degree. Empty: for each patch, the least up to 6 that explains it.
+  std::optional<int> degree = 3;
+  Tiling tiling = {};
+  Method method = Method::automatic;
+  Basis basis = Basis::chebyshev;
+  /// Basis::trig: the period of each axis, in its coordinates. Empty: the extent of the input.
+  std::vector<double> periods = {};
+  /// Fit from this many readings of each tile, and judge all of them. 0: fit from all.
+  std::int64_t sample = 0;
+  std::uint64_t seed = 0;
+  /// Grid axes whose slices are fitted each by itself.
+  std::vector<int> each = {};
+  /// Compute in double throughout, and do not round the coefficients.
+  bool full_precision = false;
+  /// Outputs::cleaned also fills missing readings, where kept readings determine them.
+  bool fill_gaps = false;
+
+  /// Method::lp: the least and the greatest value that the polynomial may take.
+  std::optional<std::pair<double, double>> range = std::nullopt;
+
+  /// Method::wb: noise takes this many evenly spaced values from -delta to delta; 1 is no noise.
+  int noise_levels = 1;
+  Locator locator = Locator::multivariate;
+  /// Method::wb: try noise vectors in plain order, with no help from a first fit.
+  bool exhaustive = false;
+  /// Method::wb: the most noise vectors to try on one tile.
+  std::int64_t budget = 1'000'000'000;
+
+  /// Called as the work goes on, by one thread at a time. Return false to throw Cancelled.
+  std::function<bool(const Progress&)> progress = {};
+};
+
+enum class Backend { automatic, cpu, cuda };
+
+enum class InstructionSet { automatic, avx512, avx2, portable };
+
+/// Threads, batch and memory change the speed, never the result.
+struct EngineOptions {
+  Backend backend = Backend::automatic;
+  int threads = 0;         ///< 0: one for each core
+  std::int64_t batch = 0;  ///< the most tiles in a batch; 0: the backend chooses
+  std::int64_t memory = std::int64_t{1} << 30;  ///< bytes, for a fit from a GridSource
+  int device = 0;                               ///< which GPU
+  InstructionSet instruction_set = InstructionSet::automatic;
+};
+
+}  // namespace tilefit

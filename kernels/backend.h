@@ -1,0 +1,74 @@
+// What a backend offers: a few operations on a whole batch. It knows nothing of files, options or
+// merging, and src/cascade.cc decides which operations run.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "kernels/batch.h"
+#include "tilefit/error.h"
+#include "tilefit/options.h"
+
+namespace tilefit::detail {
+
+/// The device failed. The batch's host memory is as it was, so the work can be done elsewhere.
+class DeviceError : public Error {
+ public:
+  using Error::Error;
+};
+
+class OutOfDeviceMemory : public DeviceError {
+ public:
+  using DeviceError::DeviceError;
+};
+
+/// A node of a k-d tree. A point goes to `below` if its coordinate is under `value`. A negative
+/// number n stands for leaf ~n.
+struct Cut {
+  double value;
+  std::int32_t axis;
+  std::int32_t below;
+  std::int32_t above;
+};
+
+TILEFIT_SHARED std::int32_t find_leaf(const Cut* tree, const double* coordinates, Index count, Index point) {
+  std::int32_t node = 0;
+  while (node >= 0) {
+    const Cut& cut = tree[node];
+    node = coordinates[cut.axis * count + point] < cut.value ? cut.below : cut.above;
+  }
+  return ~node;
+}
+
+/// Points sorted by leaf, and within a leaf by their number.
+struct Bins {
+  std::vector<Index> order;
+  std::vector<Index> offsets;  // [leaves + 1]
+};
+
+/// One thread's access to a backend, with its buffers. All pointers are to host memory.
+class Worker {
+ public:
+  virtual ~Worker() = default;
+
+  /// Runs the steps in order, each on the tiles that it takes, and fills the batch's states,
+  /// coefficients and flags. The first step is the survey and the last the check.
+  virtual void solve(const BatchView& batch, const Params& params, std::span<const Step> steps) = 0;
+
+  /// `coordinates` is [dims][count].
+  virtual Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) = 0;
+};
+
+class Device {
+ public:
+  virtual ~Device() = default;
+  [[nodiscard]] virtual std::unique_ptr<Worker> make_worker() = 0;
+  /// How many readings make a batch that keeps the hardware busy and fits its memory.
+  [[nodiscard]] virtual Index batch_readings() const = 0;
+  [[nodiscard]] virtual const char* description() const = 0;
+};
+
+std::unique_ptr<Device> open_cpu(InstructionSet instruction_set);
+
+}  // namespace tilefit::detail

@@ -1,0 +1,90 @@
+#include "kernels/cpu/stages.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <limits>
+#include <type_traits>
+
+#include "kernels/shared/scalar.h"
+#include "tilefit/error.h"
+#include "kernels/tune.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/cpu/stages.cc"
+#include <hwy/foreach_target.h>  // includes this file again for each instruction set
+
+#include <hwy/highway.h>
+
+#define TILEFIT_STAGE HWY_NOINLINE
+
+HWY_BEFORE_NAMESPACE();
+namespace tilefit::detail::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+// clang-format off
+#include "kernels/cpu/lanes.inl"
+#include "kernels/shared/polynomial.inl"
+#include "kernels/shared/judge.inl"
+#include "kernels/shared/stages.inl"
+#include "kernels/cpu/transpose.inl"
+#include "kernels/cpu/grid_sweep.inl"
+#include "kernels/cpu/point_sweep.inl"
+#include "kernels/cpu/team.inl"
+#include "kernels/cpu/check.inl"
+// clang-format on
+
+template <class D>
+void run_in_lanes(const CpuContext& context, const Step& step, std::span<const Index> tiles) {
+  using Team = CpuTeam<D>;
+  Team team(context, step.stage);
+  for (std::size_t at = 0; at < tiles.size(); at += Team::kLanes) {
+    team.assign(&tiles[at], static_cast<int>(std::min<std::size_t>(Team::kLanes, tiles.size() - at)));
+    if (step.stage == Stage::kEstimate) estimate(team);
+    if (step.stage == Stage::kSearch) search(team, step);
+    if (step.stage == Stage::kMinimax) minimax(team, step);
+    if (step.stage == Stage::kDuel) duel(team);
+    if constexpr (!kInFloat<Team>) {
+      if (step.stage == Stage::kSurvey) survey(team);
+      if (step.stage == Stage::kFilter) filter(team);
+    }
+  }
+}
+
+void run_step(const CpuContext& context, const Step& step, std::span<const Index> tiles) {
+  if (step.stage == Stage::kCheck) {
+    const auto check = context.batch.is_double ? check_tile<double> : check_tile<float>;
+    for (const Index tile : tiles) check(context, tile);
+  } else if (context.batch.longest > kLargestInLanes) {
+    run_in_lanes<hn::CappedTag<double, 1>>(context, step, tiles);
+  } else if (step.in_double) {
+    run_in_lanes<hn::CappedTag<double, 8>>(context, step, tiles);
+  } else {
+    run_in_lanes<hn::CappedTag<float, 16>>(context, step, tiles);
+  }
+}
+
+CpuKernels kernels(const char* name) { return {name, run_step}; }
+
+}  // namespace tilefit::detail::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace tilefit::detail {
+
+CpuKernels choose_kernels(InstructionSet wanted) {
+  const auto usable = [&](InstructionSet set, std::int64_t target) {
+    return (wanted == set || wanted == InstructionSet::automatic) && (hwy::SupportedTargets() & target) != 0;
+  };
+#if HWY_TARGETS & HWY_AVX3
+  if (usable(InstructionSet::avx512, HWY_AVX3)) return N_AVX3::kernels("avx512");
+#endif
+#if HWY_TARGETS & HWY_AVX2
+  if (usable(InstructionSet::avx2, HWY_AVX2)) return N_AVX2::kernels("avx2");
+#endif
+  if (usable(InstructionSet::portable, -1)) return HWY_STATIC_DISPATCH(kernels)("portable");
+  throw Error(std::string("this processor does not have ") + (wanted == InstructionSet::avx2 ? "AVX2" : "AVX-512"));
+}
+
+}  // namespace tilefit::detail
+#endif

@@ -1,0 +1,61 @@
+// Stage 4, the check: everything in it but the loop over the readings.
+
+/// How far from its patch a kept reading may lie.
+TILEFIT_INLINE double threshold(const Allowance& allowance, double delta, const double* c, int terms) {
+  double others = 0;
+  for (int k = 1; k < terms; ++k) others += ::fabs(c[k]);
+  return delta + allowance.at(delta, ::fabs(c[0]), others);
+}
+
+/// Rounds to multiples of the largest power of two at which no value moves by more than `budget`.
+/// No basis function exceeds 1, so the sum of the coefficients' errors bounds the move.
+TILEFIT_INLINE void round_coefficients(double* c, int terms, double budget) {
+  double largest = 0;
+  for (int k = 0; k < terms; ++k) largest = ::fabs(c[k]) > largest ? ::fabs(c[k]) : largest;
+  if (!(budget > 0x1p-40 * largest) || budget < 1e-100 || budget > 1e100) return;
+  // Errors average a quarter of the step, so the first step tried is the first that may pass.
+  double step = budget * 6 / terms;
+  std::uint64_t bits = 0;
+  ::memcpy(&bits, &step, sizeof bits);
+  bits &= 0x7ff0000000000000ULL;
+  ::memcpy(&step, &bits, sizeof bits);
+  // Adding and subtracting `big` rounds to a multiple of the step.
+  double big = 0x1.8p52 * step;
+  for (;; big /= 2) {
+    double error = 0;
+    for (int k = 0; k < terms; ++k) error += ::fabs((c[k] + big) - big - c[k]);
+    if (error <= budget) break;
+  }
+  for (int k = 0; k < terms; ++k) c[k] = (c[k] + big) - big;
+}
+
+/// Brings a tile's coefficients into the form in which they are saved, and returns their threshold.
+TILEFIT_INLINE double prepare_check(const BatchView& batch, const Params& params, Index tile) {
+  const int terms = batch.basis.terms;
+  double* c = batch.coefficients + tile * terms;
+  if (params.round) {
+    const double slack = params.delta - batch.states[tile].bound;
+    round_coefficients(c, terms, slack < params.delta / 16 ? slack : params.delta / 16);
+  }
+  const double limit = threshold(Allowance{}, params.delta, c, terms);
+  return limit - limit == 0 ? limit : -1;  // a fit that overflowed keeps nothing
+}
+
+TILEFIT_INLINE void conclude_check(const BatchView& batch, const Params& params, Index tile,
+                                   Index present, Index kept, double bound, double squares) {
+  TileState& state = batch.states[tile];
+  state.present = present;
+  state.kept = kept;
+  state.bound = bound;
+  state.squares = squares;
+  if (present == 0 || (present < batch.basis.terms && present <= state.rank)) {
+    state.verdict = Verdict::kTooFew;
+  } else if (kept < quota(params.inliers, present)) {
+    state.verdict = Verdict::kNoAgreement;
+  } else if ((state.marks & kTied) != 0 || (kept <= state.rank && kept < present)) {
+    // A fit through no more readings than it has coefficients is as good as one through any others.
+    state.verdict = Verdict::kTie;
+  } else {
+    state.verdict = Verdict::kFitted;
+  }
+}

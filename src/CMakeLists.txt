@@ -1,0 +1,38 @@
+add_library(tilefit SHARED
+  basis.cc
+  bytes.cc
+  cascade.cc
+  chunk.cc
+  driver.cc
+  engine.cc
+  evaluator.cc
+  field.cc
+  file.cc
+  fit_batch.cc
+  grid_domain.cc
+  grid_field.cc
+  list_field.cc
+  lookup.cc
+  model.cc
+  model_file.cc
+  noise.cc
+  packing.cc
+  patch.cc
+  plugin.cc
+  point_domain.cc
+  point_field.cc
+  render.cc
+  runtime.cc
+  self_test.cc
+  settings.cc
+  solver.cc
+  space.cc
+  verify.cc
+  view_source.cc)
+add_library(tilefit::tilefit ALIAS tilefit)
+tilefit_configure_internal(tilefit)
+tilefit_limit_exports(tilefit)
+set_target_properties(tilefit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0.${PROJECT_VERSION_MINOR})
+set_source_files_properties(engine.cc PROPERTIES COMPILE_DEFINITIONS TILEFIT_VERSION="${PROJECT_VERSION}")
+target_link_libraries(tilefit PRIVATE
+  tilefit_cpu Eigen3::Eigen TBB::tbb Threads::Threads zstd::libzstd_shared ${XXHASH_LIBRARY} ${CMAKE_DL_LIBS})

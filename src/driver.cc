@@ -1,0 +1,187 @@
+#include "src/driver.h"
+
+#include <future>
+
+#include <fmt/core.h>
+
+#include "src/noise.h"
+#include "src/render.h"
+// ADAPTIVE
+
+namespace tilefit::detail {
+namespace {
+
+class Driver {
+ public:
+  Driver(Runtime& runtime, const Settings& settings, Domain& domain, Ledger& ledger, const Ranks& ranks)
+      : runtime_(runtime), settings_(settings), domain_(domain), ledger_(ledger), ranks_(ranks) {}
+
+  Result run() {
+    const int dims = settings_.space.dims();
+    std::vector<ChunkEntry> entries(domain_.blocks());
+    std::vector<bool> wanted(domain_.blocks(), true);
+    Report report;
+    for (const BlockRecord& record : ledger_.open(settings_)) {
+      if (wanted.at(record.block)) report.resumed += domain_.readings(record.block);
+      wanted[record.block] = false;
+      entries[record.block] = record.entry;
+    }
+    progress_.total = settings_.info.counts.readings;
+    progress_.done = report.resumed;
+    advance(0);
+
+    std::vector<BlockRecord> records;
+    pass(wanted, [&](Slab& slab) -> Finish {
+      return [&, chunks = fit_slab(slab)] {
+        for (const BlockRecord& record : ledger_.put(slab.blocks, chunks)) records.push_back(record);
+      };
+    });
+    ledger_.flush();
+    for (const BlockRecord& record : decode_records(ranks_.gather(encode_records(records, dims)), dims)) entries.at(record.block) = record.entry;
+    std::vector<Store> stores = ranks_.is_root() ? ledger_.stores() : std::vector<Store>{};
+    // MERGE
+    if (!ranks_.is_root()) entries.clear();
+    advance(progress_.total);
+
+    const Model model(std::make_shared<ModelData>(settings_.info, std::move(entries), std::move(stores)));
+    static_cast<Counts&>(report) = model.info().counts;
+    report.delta = settings_.delta();
+    report.bound = model.info().bound;
+    return {model, report};
+  }
+
+ private:
+  /// What remains to do for a slab once its outputs are written.
+  using Finish = std::function<void()>;
+
+  /// Works on this rank's share of the wanted blocks. While one slab is worked on, the next is read
+  /// and the last is written.
+  void pass(const std::vector<bool>& wanted, const std::function<Finish(Slab&)>& work) {
+    const std::vector<std::vector<Index>> all = domain_.slabs(wanted, ranks_.size() > 1 ? 4 * ranks_.size() : 1);
+    const auto policy = domain_.streams() ? std::launch::async : std::launch::deferred;
+    std::array<Slab, 3> slabs;
+    std::future<void> reading;  // after the slabs, so that these wait before those go
+    std::future<void> writing;
+    const auto slab_at = [&](std::size_t turn) -> Slab& { return slabs[domain_.streams() ? turn % slabs.size() : 0]; };
+    const auto start_reading = [&](std::size_t turn) {
+      const std::size_t number = turn * ranks_.size() + ranks_.rank();
+      if (number >= all.size()) return;
+      reading = std::async(policy, [&, turn, number] {
+        slab_at(turn).blocks = all[number];
+        domain_.read(slab_at(turn));
+      });
+    };
+    start_reading(0);
+    for (std::size_t turn = 0; reading.valid(); ++turn) {
+      reading.get();
+      start_reading(turn + 1);
+      Finish finish = work(slab_at(turn));
+      if (writing.valid()) writing.get();
+      writing = std::async(policy, [&, turn, finish = std::move(finish)] {
+        domain_.write(slab_at(turn));
+        finish();
+      });
+      if (!domain_.streams()) writing.get();
+    }
+    if (writing.valid()) writing.get();
+  }
+
+  std::vector<Chunk> fit_slab(Slab& slab) {
+    // Blocks go to a thread in groups, so that batches are full: a device's are large, and merging
+    // leaves a block only a few tiles for the lanes.
+    const auto count = std::ssize(slab.blocks);
+    const Index each = std::max<Index>(1, domain_.readings(slab.blocks.front()));
+    const Index ideal = std::max(runtime_.batch_readings(), settings_.adaptive() ? 8 * kBlockReadings : 0) / each;
+    const Index group = std::clamp<Index>(count / (runtime_.threads() > 1 ? 2 * runtime_.threads() : 1), 1, std::max<Index>(1, ideal));
+    std::vector<Chunk> chunks(count);
+    runtime_.for_each((count + group - 1) / group, [&](Index number, Workspace& workspace) {
+      const Index first = number * group;
+      const auto blocks = std::span(slab.blocks).subspan(first, std::min(group, count - first));
+      fit_blocks(*slab.field, blocks, workspace, &chunks[first]);
+      for (const Index block : blocks) advance(domain_.readings(block) * ranks_.size());
+    });
+    return chunks;
+  }
+
+  void fit_blocks(Field& field, std::span<const Index> blocks, Workspace& workspace, Chunk* chunks) const {
+    Buffers& buffers = workspace.buffers();
+    buffers.fits.clear();
+    buffers.tiles.clear();
+    Solver solver(settings_, workspace, field);
+    std::vector<std::size_t> ends;
+    // FIT
+      for (const Index block : blocks) {
+        domain_.tiles(field, domain_.block(block), buffers.tiles);
+        ends.push_back(buffers.tiles.size());
+      }
+      solver.solve(buffers.tiles, {}, buffers.fits);
+    Renderer renderer(settings_, field, buffers);
+    std::size_t tile = 0;
+    for (const std::size_t end : ends) {
+      buffers.patches.clear();
+      for (; tile < end; ++tile) renderer.commit(buffers.tiles[tile], buffers.fits, buffers.fits.list[tile], buffers.patches);
+      *chunks++ = encode_chunk(buffers.patches, settings_.space, settings_.delta());
+    }
+  }
+
+  void advance(Index readings) {
+    if (!settings_.options.progress) return;
+    const std::scoped_lock lock(progress_mutex_);
+    progress_.done = std::min(progress_.done + readings, progress_.total);
+    cancelled_ = cancelled_ || !settings_.options.progress(progress_);
+    if (cancelled_) throw Cancelled();
+  }
+
+  Runtime& runtime_;
+  const Settings& settings_;
+  Domain& domain_;
+  Ledger& ledger_;
+  const Ranks& ranks_;
+  std::mutex progress_mutex_;
+  Progress progress_;
+  bool cancelled_ = false;
+};
+
+}  // namespace
+
+std::string encode_records(const std::vector<BlockRecord>& records, int dims) {
+  Writer out;
+  for (const BlockRecord& record : records) {
+    out.count(record.block);
+    record.entry.write(out, dims);
+    out.count(record.entry.offset);
+    out.count(record.entry.store);
+  }
+  return std::move(out.bytes());
+}
+
+std::vector<BlockRecord> decode_records(std::string_view bytes, int dims) {
+  std::vector<BlockRecord> records;
+  for (Reader in(bytes); !in.done();) {
+    BlockRecord& record = records.emplace_back(BlockRecord{in.count(), ChunkEntry::read(in, dims)});
+    record.entry.offset = in.count();
+    record.entry.store = static_cast<int>(in.count(1U << 24U));
+  }
+  return records;
+}
+
+Result run_fit(Runtime& runtime, Settings& settings, Domain& domain, Ledger& ledger, const Ranks& ranks) {
+  if (!settings.options.delta) {
+    Writer message;
+    if (ranks.is_root()) message.real(estimate_delta(runtime, settings, domain.probe()));
+    settings.set_delta(Reader(ranks.broadcast(message.bytes())).real());
+  }
+  return Driver(runtime, settings, domain, ledger, ranks).run();
+}
+
+Index slab_readings(const Runtime& runtime) { return std::max(Index{1} << 21, 2 * runtime.batch_readings()) * runtime.threads(); }
+
+void check_outputs(const Outputs& outputs, Index readings) {
+  for (const std::size_t size : {outputs.flags.size(), outputs.fitted.size(), outputs.cleaned.size()}) {
+    if (size != 0 && static_cast<Index>(size) != readings) {
+      throw InvalidArgument(fmt::format("an output has room for {} entries, and there are {} readings", size, readings));
+    }
+  }
+}
+
+}  // namespace tilefit::detail

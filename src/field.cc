@@ -1,0 +1,53 @@
+#include "src/field.h"
+
+namespace tilefit::detail {
+
+Extents Field::extents(const Region& region) const {
+  if (space_.is_grid()) return region.box.extents();
+  Extents extents = {1, 1, 1, 1};
+  std::fill_n(extents.begin(), space_.dims(), kMaxFunctions);
+  return extents;
+}
+
+void Field::copy_coordinates(const Region& region, int axis, double* out) const {
+  for_each_index(region.box, space_.dims(), [&](const Extents& at) { *out++ = space_.model_of_index(axis, at[axis]); });
+}
+
+void Readings::load(const Field& field, const Region& region) {
+  space_ = &field.space();
+  box_ = region.box;
+  const Index count = field.readings(region);
+  values_.resize(count);
+  if (field.is_double()) {
+    field.copy_values(region, values_.data());
+  } else {
+    narrow_.resize(count);
+    field.copy_values(region, narrow_.data());
+    std::copy(narrow_.begin(), narrow_.end(), values_.begin());
+  }
+  if (space_->is_grid()) return;
+  coordinates_.resize(count * space_->dims());
+  for (int a = 0; a < space_->dims(); ++a) field.copy_coordinates(region, a, coordinates_.data() + a * count);
+}
+
+Point Readings::position(Index i) const {
+  Point u = {};
+  for (int a = space_->dims() - 1; a >= 0; --a) {
+    if (space_->is_grid()) {
+      const auto extent = static_cast<Index>(box_.hi[a] - box_.lo[a]);
+      u[a] = space_->model_of_index(a, static_cast<Index>(box_.lo[a]) + (a > 0 ? i % extent : i));
+      if (a > 0) i /= extent;
+    } else {
+      u[a] = coordinates_[a * size() + i];
+    }
+  }
+  return u;
+}
+
+void Readings::evaluate(const Evaluator& evaluator, std::vector<double>& fitted) const {
+  fitted.resize(size());
+  if (space_->is_grid()) return evaluator.on_grid(box_, fitted.data());
+  for (Index i = 0; i < size(); ++i) fitted[i] = evaluator.at(position(i));
+}
+
+}  // namespace tilefit::detail

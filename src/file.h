@@ -1,0 +1,72 @@
+// Files that are read and written by position, and files that appear whole or not at all.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+namespace tilefit::detail {
+
+using Path = std::filesystem::path;
+
+/// Every failure throws an Error that names the file and the cause.
+class File {
+ public:
+  enum class Mode { read, create, update };
+
+  /// `shown` is the name for messages, if not the path. `update` creates a file that is not there.
+  File(const Path& path, Mode mode, const Path& shown = {});
+  File(const File&) = delete;
+  File& operator=(const File&) = delete;
+  ~File();
+
+  [[nodiscard]] std::int64_t size() const;
+  void read(std::int64_t offset, void* bytes, std::size_t count) const;
+  [[nodiscard]] std::string read(std::int64_t offset, std::size_t count) const;
+  void write(std::int64_t offset, std::string_view bytes) const;
+  void append(std::string_view bytes);
+  [[nodiscard]] std::int64_t appended() const { return end_; }
+  /// Also sets where `append` goes on.
+  void resize(std::int64_t size);
+  /// Asks for what was written to go to the disk, without waiting.
+  void start_sync() const;
+  void sync() const;
+  /// False if another process holds the lock. True also where the file system has no locks.
+  [[nodiscard]] bool try_lock() const;
+
+ private:
+  [[noreturn]] void fail(const char* action) const;
+
+  Path shown_;
+  int descriptor_;
+  std::int64_t end_ = 0;
+};
+
+/// The hidden name beside `destination` under which it is written. `tag` tells such names apart.
+Path partial_name(const Path& destination, const std::string& tag);
+
+/// A file that is written under a hidden name, and removed unless it is committed.
+class PendingFile {
+ public:
+  /// With no `tag`, the hidden name is this process's own.
+  explicit PendingFile(const Path& destination, const std::string& tag = {});
+  PendingFile(const PendingFile&) = delete;
+  PendingFile& operator=(const PendingFile&) = delete;
+  ~PendingFile();
+
+  [[nodiscard]] const Path& path() const { return path_; }
+  [[nodiscard]] const Path& destination() const { return destination_; }
+  /// Leaves the hidden file in place, for another process.
+  void keep() { remove_ = false; }
+  /// Makes the contents durable. Do this for all outputs before committing any.
+  void sync() const;
+  void commit();
+
+ private:
+  Path destination_;
+  Path path_;
+  bool remove_ = true;
+};
+
+}  // namespace tilefit::detail

@@ -1,0 +1,162 @@
+// Engine::fit_batch: independent tiles in, a row of coefficients for each out.
+#include <fmt/core.h>
+
+#include "src/driver.h"
+#include "src/grid_domain.h"
+#include "src/list_field.h"
+#include "src/lookup.h"
+#include "src/noise.h"
+#include "src/render.h"
+
+namespace tilefit {
+namespace detail {
+namespace {
+
+Index offset_of(const TileBatch& batch, Index tile) {
+  return batch.shape.empty() ? batch.offsets[tile] : tile * Box::of({{}, batch.shape}).volume();
+}
+
+void check_scattered(const TileBatch& batch) {
+  const auto dims = static_cast<int>(batch.coordinates.size());
+  if (dims < 1 || dims > kAxes) throw InvalidArgument("a batch needs a shape, or offsets and 1 to 4 coordinates");
+  if (std::ssize(batch.offsets) != batch.tiles + 1 || batch.offsets.front() != 0) {
+    throw InvalidArgument(fmt::format("{} scattered tiles need {} offsets, the first of them 0", batch.tiles, batch.tiles + 1));
+  }
+  for (Index tile = 0; tile < batch.tiles; ++tile) {
+    if (batch.offsets[tile + 1] < batch.offsets[tile] || batch.offsets[tile + 1] - batch.offsets[tile] > Index{1} << 30) {
+      throw InvalidArgument(fmt::format("the offsets fall, or rise by more than 2^30, at tile {}", tile));
+    }
+  }
+  check_columns(batch.coordinates, batch.offsets.back(), dims);
+}
+
+Settings batch_settings(const TileBatch& batch, Options options) {
+  if (batch.tiles < 0) throw InvalidArgument("the number of tiles is negative");
+  if (batch.tiles > 0 && batch.values.data() == nullptr) throw InvalidArgument("the batch's values are null");
+  options.each.clear();
+  if (!batch.shape.empty()) {
+    if (!batch.offsets.empty() || !batch.coordinates.empty()) throw InvalidArgument("a batch has a shape or coordinates, not both");
+    const GridInfo grid = normalized({batch.shape, {}, batch.values.is_double()});
+    options.tiling = Tiling::fixed(batch.shape);
+    return grid_settings(options, grid);
+  }
+  check_scattered(batch);
+  if (options.basis == Basis::trig && options.periods.empty()) throw InvalidArgument("scattered tiles in the trig basis need periods");
+  options.tiling = Tiling::fixed({1});
+  ModelInfo info;
+  info.grid.axes.resize(batch.coordinates.size());
+  info.grid.is_double = batch.values.is_double();
+  return {options, info, {}};
+}
+
+void check_device_batch(const TileBatch& batch, const Options& options, const Outputs& outputs) {
+  // All of these need the readings on the host.
+  if (batch.shape.empty() || offset_of(batch, 1) > 32768 || !options.delta || !options.degree || options.sample > 0 ||
+      options.method == Method::wb || !outputs.fitted.empty() || !outputs.cleaned.empty()) {
+    throw InvalidArgument(
+        "readings on a device need grid tiles of at most 32768 readings and a given delta and degree; "
+        "they cannot be sampled or decoded, and flags are their only output");
+  }
+}
+
+class BatchFitter {
+ public:
+  BatchFitter(Runtime& runtime, const TileBatch& batch, const Options& options, const Outputs& outputs)
+      : runtime_(runtime),
+        batch_(batch),
+        settings_(batch_settings(batch, options)),
+        field_(settings_.space, batch.values, batch.coordinates, outputs, batch.on_device) {
+    settings_.unrounded = true;
+    check_outputs(outputs, offset_of(batch, batch.tiles));
+    if (batch.on_device) check_device_batch(batch, options, outputs);
+  }
+
+  BatchResult run() {
+    const Index readings = offset_of(batch_, batch_.tiles);
+    if (!settings_.options.delta) settings_.set_delta(estimate_delta(runtime_, settings_, probe()));
+    const Terms& terms = Terms::of(settings_.options.basis, settings_.degree, field_.extents({shape_box()}));
+    for (int k = 0; k < terms.size(); ++k) result_.terms.push_back(terms.index(k, settings_.space.dims()));
+    result_.tiles.resize(batch_.tiles);
+    result_.coefficients.assign(batch_.tiles * terms.size(), kNan);
+
+    const Index mean = std::max<Index>(1, readings / std::max<Index>(1, batch_.tiles));
+    const Index ideal = std::max<Index>(runtime_.batch_readings() / mean, mean <= 16384 ? 64 : 1);
+    const Index shared = (batch_.tiles / runtime_.threads() + 16) / 16 * 16;
+    const Index group = std::min(ideal, shared);
+    Progress progress{0, readings};
+    runtime_.for_each((batch_.tiles + group - 1) / group, [&](Index number, Workspace& workspace) {
+      const Index first = number * group;
+      const Index last = std::min(first + group, batch_.tiles);
+      const Totals part = fit_group(first, last, workspace);
+      const std::scoped_lock lock(mutex_);
+      totals_.add(part);
+      progress.done += offset_of(batch_, last) - offset_of(batch_, first);
+      if (settings_.options.progress && !settings_.options.progress(progress)) throw Cancelled();
+    });
+    static_cast<Counts&>(result_.report) = totals_.counts(readings);
+    result_.report.delta = settings_.delta();
+    result_.report.bound = totals_.bound;
+    return std::move(result_);
+  }
+
+ private:
+  [[nodiscard]] Box shape_box() const { return Box::of({{}, batch_.shape}); }
+  [[nodiscard]] Region region(Index tile) const { return {shape_box(), offset_of(batch_, tile), offset_of(batch_, tile + 1)}; }
+
+  [[nodiscard]] Probes probe() const {
+    Probes probes;
+    for (Index k = 0; k < batch_.tiles && probes.offsets.size() <= 256 && (probes.offsets.size() <= 8 || probes.values.size() < 32768); ++k) {
+      add_probe(settings_, field_, region(spread_out(k, batch_.tiles)), probes, true);
+    }
+    return probes;
+  }
+
+  Totals fit_group(Index first, Index last, Workspace& workspace) {
+    Buffers& buffers = workspace.buffers();
+    buffers.tiles.clear();
+    buffers.fits.clear();
+    buffers.patches.clear();
+    for (Index tile = first; tile < last; ++tile) buffers.tiles.push_back(region(tile));
+    Solver(settings_, workspace, field_).solve(buffers.tiles, {}, buffers.fits);
+    Renderer renderer(settings_, field_, buffers);
+    Totals totals;
+    for (Index tile = first; tile < last; ++tile) {
+      const Fit& fit = buffers.fits.list[tile - first];
+      const PatchData& patch = fit.patch;
+      const double* c = buffers.fits.coefficients_of(fit);
+      if (field_.wants_values()) {
+        renderer.commit(buffers.tiles[tile - first], buffers.fits, fit, buffers.patches);
+      } else {
+        field_.store_flags(buffers.tiles[tile - first], buffers.fits.flags_of(fit));
+      }
+      totals.add(patch, c, settings_.delta());
+      result_.tiles[tile] = {patch.status, patch.terms->view().degree, patch.present, patch.fitted() ? patch.kept : 0,
+                             patch.fitted() ? patch.bound : 0, patch.frame.centre, patch.frame.half};
+      if (!patch.fitted()) continue;
+      // Terms come lowest degree first, so those of a lower degree are the first of the row.
+      double* row = &result_.coefficients[tile * result_.terms.size()];
+      std::fill(std::copy_n(c, patch.terms->size(), row), row + result_.terms.size(), 0.0);
+    }
+    return totals;
+  }
+
+  Runtime& runtime_;
+  const TileBatch& batch_;
+  Settings settings_;
+  ListField field_;
+  BatchResult result_;
+  Totals totals_;
+  std::mutex mutex_;
+};
+
+}  // namespace
+}  // namespace detail
+
+BatchResult Engine::fit_batch(const TileBatch& batch, const Options& options, const Outputs& outputs) {
+  const detail::Runtime::Call call(*runtime_);
+  BatchResult result = detail::BatchFitter(*runtime_, batch, options, outputs).run();
+  call.finish(result.report);
+  return result;
+}
+
+}  // namespace tilefit

@@ -1,0 +1,123 @@
+#include "src/point_field.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace tilefit::detail {
+namespace {
+
+struct Candidate {
+  double cut = 0;
+  Index below = 0;
+};
+
+/// A cut near the median of `x`, halfway between two points.
+Candidate find_cut(std::span<const double> x) {
+  const auto count = std::ssize(x);
+  std::array<double, 127> sample{};
+  const Index size = std::min<Index>(count, std::ssize(sample));
+  for (Index k = 0; k < size; ++k) {
+    const Index first = k * count / size;
+    sample[k] = x[first + static_cast<Index>(mix(k) % static_cast<std::uint64_t>((k + 1) * count / size - first))];
+  }
+  std::nth_element(sample.begin(), sample.begin() + size / 2, sample.begin() + size);
+  const double median = sample[size / 2];
+  constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  Index less = 0;
+  Index greater = 0;
+  double before = -kInfinity;
+  double after = kInfinity;
+  for (const double value : x) {
+    less += value < median ? 1 : 0;
+    greater += value > median ? 1 : 0;
+    before = std::max(before, value < median ? value : -kInfinity);
+    after = std::min(after, value > median ? value : kInfinity);
+  }
+  // Points at the median itself go with the smaller side.
+  const auto [low, high] = less >= greater ? std::pair(before, median) : std::pair(median, after);
+  const double middle = low / 2 + high / 2;
+  return {middle > low ? middle : high, less >= greater ? less : count - greater};
+}
+
+}  // namespace
+
+std::vector<Column> Cloud::columns() const {
+  std::vector<Column> result(dims);
+  for (int a = 0; a < dims; ++a) result[a] = {coordinates.data() + a * size()};
+  return result;
+}
+
+Cloud Cloud::gathered(std::span<const Index> numbers) const {
+  Cloud out{dims, {}, {}, {}, std::vector<Flag>(numbers.size()), lengths};
+  out.values.reserve(numbers.size());
+  out.rows.reserve(numbers.size());
+  out.coordinates.reserve(numbers.size() * dims);
+  for (const Index i : numbers) out.values.push_back(values[i]);
+  for (const Index i : numbers) out.rows.push_back(rows[i]);
+  for (int a = 0; a < dims; ++a) {
+    for (const Index i : numbers) out.coordinates.push_back(coordinates[a * size() + i]);
+  }
+  return out;
+}
+
+void PointField::store_flags(const Region& region, const std::uint8_t* flags) {
+  ListField::store_flags(region, flags);
+  for (Index i = region.first; !outputs_.flags.empty() && i < region.last; ++i) outputs_.flags[cloud_.rows[i]] = cloud_.flags[i];
+}
+
+void PointField::store_values(const Region& region, const double* fitted, const double* cleaned) {
+  for (Index i = region.first; i < region.last; ++i) {
+    if (!outputs_.fitted.empty()) outputs_.fitted[cloud_.rows[i]] = fitted[i - region.first];
+    if (!outputs_.cleaned.empty()) outputs_.cleaned[cloud_.rows[i]] = cleaned[i - region.first];
+  }
+}
+
+void PointField::partition(const Region& region, int axis, double cut, Index below) {
+  // The misplaced points of each side are listed without branches, and then swapped in pairs.
+  const double* x = cloud_.coordinates.data() + axis * cloud_.size();
+  const Index middle = region.first + below;
+  thread_local std::vector<Index> misplaced;
+  misplaced.resize(std::max(misplaced.size(), static_cast<std::size_t>(region.last - region.first + 1)));
+  Index* list = misplaced.data();
+  Index count = 0;
+  for (Index i = region.first; i < region.last; ++i) {
+    list[count] = i;
+    count += (x[i] < cut) != (i < middle) ? 1 : 0;
+  }
+  const auto exchange = [&](auto* array) {
+    for (Index k = 0; k < count / 2; ++k) std::swap(array[list[k]], array[list[count / 2 + k]]);
+  };
+  exchange(cloud_.values.data());
+  exchange(cloud_.rows.data());
+  exchange(cloud_.flags.data());
+  for (int a = 0; a < cloud_.dims; ++a) exchange(cloud_.coordinates.data() + a * cloud_.size());
+}
+
+Halves PointField::halve(const Region& region) {
+  const Index count = readings(region);
+  if (count < 2 * least_) return {};
+  std::vector<std::pair<double, int>> axes;
+  for (int a = 0; a < cloud_.dims; ++a) {
+    const auto [low, high] = range(region, a);
+    if (high > low) axes.emplace_back(-(high / 2 - low / 2) / cloud_.lengths[a], a);
+  }
+  std::sort(axes.begin(), axes.end());
+  for (const auto& [length, axis] : axes) {
+    const Candidate found = find_cut({cloud_.coordinates.data() + axis * cloud_.size() + region.first, static_cast<std::size_t>(count)});
+    if (std::min(found.below, count - found.below) < least_) continue;
+    partition(region, axis, found.cut, found.below);
+    std::array<Region, 2> halves = {region, region};
+    halves[0].box.hi[axis] = halves[1].box.lo[axis] = found.cut;
+    halves[0].last = halves[1].first = region.first + found.below;
+    return halves;
+  }
+  return {};
+}
+
+void halve_down_to(Field& field, const Region& region, Index most, std::vector<Region>& out) {
+  const Halves halves = field.readings(region) > most ? field.halve(region) : Halves{};
+  if (!halves) return out.push_back(region);
+  for (const Region& half : *halves) halve_down_to(field, half, most, out);
+}
+
+}  // namespace tilefit::detail

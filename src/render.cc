@@ -1,0 +1,75 @@
+#include "src/render.h"
+
+#include <algorithm>
+
+namespace tilefit::detail {
+
+bool Renderer::needs_support(const Region& region, const Fit& fit) const {
+  const PatchData& patch = fit.patch;
+  if (!patch.fitted() || field_.on_device()) return false;
+  // The trace of the inverse Gram matrix is about the mean leverage over the frame.
+  const bool loose = fit.exposure > 1;
+  const Space& space = field_.space();
+  if (space.is_grid()) return patch.present < region.box.volume() && (loose || 2 * patch.kept < region.box.volume());
+  bool overhangs = false;
+  for (int a = 0; a < space.dims(); ++a) {
+    for (const double edge : {region.box.lo[a], region.box.hi[a]}) overhangs = overhangs || std::abs(space.plane(patch.frame, a, edge, 0)) > 1.1;
+  }
+  return loose || overhangs;
+}
+
+void Renderer::commit(const Region& region, const Fits& fits, const Fit& fit, PatchSet& set) {
+  const std::uint8_t* flags = fits.flags_of(fit);
+  field_.store_flags(region, flags);
+  const bool supported = needs_support(region, fit);
+  if (supported || field_.wants_values()) buffers_.readings.load(field_, region);
+  std::vector<double>& support = buffers_.cleaned;
+  support.clear();
+  for (Index i = 0; supported && i < buffers_.readings.size(); ++i) {
+    if (flags[i] == kKept) add_to_support(field_.space(), fit.patch, buffers_.readings.position(i), buffers_.readings.value(i), support);
+  }
+  set.add(fit.patch, fits.coefficients_of(fit), support);
+  if (!field_.wants_values()) return;
+  if (!fit.patch.fitted()) return store_values(region, nullptr, flags);
+  const Evaluator evaluator(field_.space(), set, set.patches.back());
+  buffers_.readings.evaluate(evaluator, buffers_.fitted);
+  store_values(region, &evaluator, flags);
+}
+
+void Renderer::store_values(const Region& region, const Evaluator* evaluator, const std::uint8_t* flags) {
+  const Readings& readings = buffers_.readings;
+  buffers_.fitted.resize(readings.size());
+  buffers_.cleaned.resize(readings.size());
+  for (Index i = 0; i < readings.size(); ++i) {
+    Judged judged{kNan, readings.value(i)};
+    if (evaluator != nullptr) {
+      const Point u = flags[i] == kMissing ? readings.position(i) : Point{};
+      judged = judge_reading(*evaluator, u, readings.value(i), buffers_.fitted[i], flags[i], settings_.options.fill_gaps);
+    }
+    buffers_.fitted[i] = judged.fitted;
+    buffers_.cleaned[i] = judged.cleaned;
+  }
+  field_.store_values(region, buffers_.fitted.data(), buffers_.cleaned.data());
+}
+
+Totals Renderer::rejudge(const Region& region, const PatchSet& set, const PatchData& patch) {
+  Readings& readings = buffers_.readings;
+  readings.load(field_, region);
+  const Evaluator evaluator(field_.space(), set, patch);
+  readings.evaluate(evaluator, buffers_.fitted);
+  const double threshold = evaluator.threshold({}, settings_.delta());
+  std::uint8_t* flags = at_least(buffers_.flags, readings.size());
+  Totals totals;
+  for (Index i = 0; i < readings.size(); ++i) {
+    const double distance = std::abs(readings.value(i) - buffers_.fitted[i]);
+    flags[i] = flag_of(readings.value(i), distance, threshold);
+    totals.kept += flags[i] == kKept ? 1 : 0;
+    totals.faulty += flags[i] == kFaulty ? 1 : 0;
+    totals.bound = std::max(totals.bound, flags[i] == kKept ? distance : 0);
+  }
+  field_.store_flags(region, flags);
+  if (field_.wants_values()) store_values(region, &evaluator, flags);
+  return totals;
+}
+
+}  // namespace tilefit::detail

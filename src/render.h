@@ -1,0 +1,39 @@
+// From a patch to the results for each of its readings.
+#pragma once
+
+#include "src/solver.h"
+
+namespace tilefit::detail {
+
+/// The results for one reading.
+struct Judged {
+  double fitted;
+  double cleaned;
+};
+
+inline Judged judge_reading(const Evaluator& evaluator, const Point& u, double reading, double value, std::uint8_t flag, bool fill_gaps) {
+  if (flag != kMissing) return {value, flag == kFaulty ? value : reading};
+  const bool fill = fill_gaps && evaluator.supports(u, value, Demand::determined);
+  return {evaluator.supports(u, value, Demand::plausible) ? value : kNan, fill ? value : reading};
+}
+
+class Renderer {
+ public:
+  Renderer(const Settings& settings, Field& field, Buffers& buffers) : settings_(settings), field_(field), buffers_(buffers) {}
+
+  /// Makes a fit final: adds its patch to `set`, and stores its results in the field.
+  void commit(const Region& region, const Fits& fits, const Fit& fit, PatchSet& set);
+
+  /// Judges a region's readings by a patch that was fitted without them, and stores the results.
+  Totals rejudge(const Region& region, const PatchSet& set, const PatchData& patch);
+
+ private:
+  [[nodiscard]] bool needs_support(const Region& region, const Fit& fit) const;
+  void store_values(const Region& region, const Evaluator* evaluator, const std::uint8_t* flags);
+
+  const Settings& settings_;
+  Field& field_;
+  Buffers& buffers_;
+};
+
+}  // namespace tilefit::detail
