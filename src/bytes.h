@@ -39,7 +39,24 @@ class Writer {
     for (; value >= 0x80; value >>= 7U) byte((value & 0x7fU) | 0x80U);
     byte(static_cast<unsigned>(value));
   }
-  void integer(std::int64_t value) { count((static_cast<std::uint64_t>(value) << 1U) ^ (value < 0 ? ~0ULL : 0)); }
+  void integer(std::int64_t value) { count(zigzag(value)); }
+  /// integer(value(i)) for i up to `size`, with no branch on the usual lengths.
+  template <int kMost, class Value>
+  void integers(int size, Value value) {
+    char buffer[kMost * 10];
+    char* end = buffer;
+    for (int i = 0; i < size; ++i) {
+      std::uint64_t bits = zigzag(value(i));
+      for (; bits >= 1U << 21U; bits >>= 7U) *end++ = static_cast<char>(bits | 0x80U);
+      const auto second = static_cast<unsigned>(bits >= 1U << 7U);
+      const auto third = static_cast<unsigned>(bits >= 1U << 14U);
+      end[0] = static_cast<char>((bits & 0x7fU) | second << 7U);
+      end[1] = static_cast<char>(((bits >> 7U) & 0x7fU) | third << 7U);
+      end[2] = static_cast<char>(bits >> 14U);
+      end += 1 + second + third;
+    }
+    bytes_.append(buffer, end - buffer);
+  }
   void text(std::string_view value) {
     count(value.size());
     bytes_ += value;
@@ -47,6 +64,8 @@ class Writer {
   std::string& bytes() { return bytes_; }
 
  private:
+  static std::uint64_t zigzag(std::int64_t value) { return (static_cast<std::uint64_t>(value) << 1U) ^ (value < 0 ? ~0ULL : 0); }
+
   std::string bytes_;
 };
 

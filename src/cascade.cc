@@ -96,7 +96,7 @@ Params params_for(const Settings& settings, const BasisView& basis, Effort effor
   params.from_given = effort == Effort::refine || effort == Effort::check;
   params.keep_all = effort == Effort::keep_all;
   params.round = !settings.exact && !settings.unrounded && effort != Effort::check;
-  params.reach = TUNE(REACH,2.0F);
+  params.reach = TUNE(REACH,1.7F);
   params.loose = TUNE(LOOSE,1.0F);
   if (settings.options.range) {
     params.bounded = true;
@@ -130,7 +130,7 @@ Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort ef
   StartMaker maker(basis.dims, settings.options.seed);
   const int rounds = search_rounds(settings, effort);
   for (int round = 0; round < rounds; ++round) {
-    add_search({.need = kNeedsSearch, .confirmations = TUNE(CONF,4)}, maker.round(round));
+    add_search({.need = kNeedsSearch, .confirmations = TUNE(CONF,5)}, maker.round(round));
   }
 
   if (effort != Effort::check && effort != Effort::rough) {

@@ -100,8 +100,7 @@ ChunkEntry ChunkEntry::read(Reader& in, int dims) {
 }
 
 Chunk encode_chunk(const PatchSet& set, const Space& space, double delta) {
-  thread_local Streams<Writer> out;
-  for (Writer* stream : out.all()) stream->bytes().clear();
+  Streams<Writer> out;
   Chunk chunk;
   chunk.entry.box = set.patches.front().box;
   const Box origin;
@@ -127,7 +126,7 @@ Chunk encode_chunk(const PatchSet& set, const Space& space, double delta) {
       out.scales.byte(step);
       out.scales.integer(exponent);
       const double scale = power_of_two(-exponent);
-      for (int k = 0; k < terms; ++k) out.whole.integer(static_cast<Index>(c[k] * scale));
+      out.whole.integers<kMaxTerms>(terms, [&](int k) { return static_cast<Index>(c[k] * scale); });
     } else {
       out.reals.real(patch.bound);
       for (int k = 0; k < terms; ++k) out.reals.real(c[k]);

@@ -116,6 +116,7 @@ class Driver {
       }
       solver.solve(buffers.tiles, {}, buffers.fits);
     Renderer renderer(settings_, field, buffers);
+    renderer.store_flags(buffers.tiles, buffers.fits);
     std::size_t tile = 0;
     for (const std::size_t end : ends) {
       buffers.patches.clear();

@@ -1,5 +1,7 @@
 #include "src/field.h"
 
+#include "src/view_source.h"
+
 namespace tilefit::detail {
 
 Extents Field::extents(const Region& region) const {
@@ -11,6 +13,17 @@ Extents Field::extents(const Region& region) const {
 
 void Field::copy_coordinates(const Region& region, int axis, double* out) const {
   for_each_index(region.box, space_.dims(), [&](const Extents& at) { *out++ = space_.model_of_index(axis, at[axis]); });
+}
+
+void Field::copy_many_values(std::span<const Region> regions, char* out) const {
+  for (const Region& region : regions) {
+    copy_values(region, out);
+    out += readings(region) * width_of(is_double_);
+  }
+}
+
+void Field::store_many_flags(std::span<const Region> regions, std::span<const std::uint8_t* const> flags) {
+  for (std::size_t i = 0; i < regions.size(); ++i) store_flags(regions[i], flags[i]);
 }
 
 void Readings::load(const Field& field, const Region& region) {

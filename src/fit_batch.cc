@@ -119,16 +119,13 @@ class BatchFitter {
     for (Index tile = first; tile < last; ++tile) buffers.tiles.push_back(region(tile));
     Solver(settings_, workspace, field_).solve(buffers.tiles, {}, buffers.fits);
     Renderer renderer(settings_, field_, buffers);
+    renderer.store_flags(buffers.tiles, buffers.fits);
     Totals totals;
     for (Index tile = first; tile < last; ++tile) {
       const Fit& fit = buffers.fits.list[tile - first];
       const PatchData& patch = fit.patch;
       const double* c = buffers.fits.coefficients_of(fit);
-      if (field_.wants_values()) {
-        renderer.commit(buffers.tiles[tile - first], buffers.fits, fit, buffers.patches);
-      } else {
-        field_.store_flags(buffers.tiles[tile - first], buffers.fits.flags_of(fit));
-      }
+      if (field_.wants_values()) renderer.commit(buffers.tiles[tile - first], buffers.fits, fit, buffers.patches);
       totals.add(patch, c, settings_.delta());
       result_.tiles[tile] = {patch.status, patch.terms->view().degree, patch.present, patch.fitted() ? patch.kept : 0,
                              patch.fitted() ? patch.bound : 0, patch.frame.centre, patch.frame.half};

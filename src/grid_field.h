@@ -17,6 +17,8 @@ class GridField final : public Field {
       : Field(space, values.is_double()), values_(values), layout_(layout), outputs_(outputs), output_layout_(output_layout), unit_(unit) {}
 
   void copy_values(const Region& region, void* out) const override { copy_box(values_, layout_, region.box, space().dims(), out); }
+  void copy_many_values(std::span<const Region> regions, char* out) const override;
+  void store_many_flags(std::span<const Region> regions, std::span<const std::uint8_t* const> flags) override;
   void copy_flags(const Region& region, std::uint8_t* out) const override;
   void store_flags(const Region& region, const std::uint8_t* flags) override;
   [[nodiscard]] bool wants_values() const override { return !outputs_.fitted.empty() || !outputs_.cleaned.empty(); }

@@ -68,14 +68,14 @@ void PackedBatch::pack_values(const Field& field, std::span<const Region> region
                            }) == regions.end();
   view_.values = consecutive ? field.values_in_place(regions.front()) : nullptr;
   if (view_.values == nullptr) {
-    char* values = reinterpret_cast<char*>(at_least(values_, count * width / 8 + 1));
-    for (std::size_t i = 0; i < regions.size(); ++i) field.copy_values(regions[i], values + offsets_[i] * width);
+    char* values = reinterpret_cast<char*>(at_least(values_, count * width / 64 + 1));
+    field.copy_many_values(regions, values);
     view_.values = values;
   }
   view_.trusted = view_.values;
   if (!masked) return;
   for (std::size_t i = 0; i < regions.size(); ++i) field.copy_flags(regions[i], view_.flags + offsets_[i]);
-  void* trusted = at_least(trusted_, count * width / 8 + 1);
+  void* trusted = at_least(trusted_, count * width / 64 + 1);
   (view_.is_double ? mask_values<double> : mask_values<float>)(view_.values, view_.flags, count, trusted);
   view_.trusted = trusted;
 }
@@ -148,11 +148,12 @@ void PackedBatch::pick(const PackedBatch& whole, Index most, std::uint64_t seed,
   view_.basis = from.basis;
   view_.is_double = true;
   make_room(offsets_.back(), true);
-  view_.values = view_.trusted = at_least(values_, offsets_.back() + 1);
+  auto* values = reinterpret_cast<double*>(at_least(values_, offsets_.back() / 8 + 1));
+  view_.values = view_.trusted = values;
   const int planes = from.basis.planes();
   for (Index tile = 0; tile < from.tiles; ++tile) {
     for (Index k = offsets_[tile]; k < offsets_[tile + 1]; ++k) {
-      values_[k] = from.read(from.trusted, from.offsets[tile] + picked[k]);
+      values[k] = from.read(from.trusted, from.offsets[tile] + picked[k]);
       for (int plane = 0; plane < from.basis.dims * planes; ++plane) {
         positions_[plane * view_.plane_stride + k] = scalar::position(from, tile, picked[k], plane / planes, plane % planes);
       }

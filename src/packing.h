@@ -24,6 +24,10 @@ class PackedBatch {
   void send_flags_to(std::uint8_t* flags) { view_.flags = flags; }
 
  private:
+  struct alignas(64) CacheLine {
+    char bytes[64];
+  };
+
   void make_room(Index readings, bool positions);
   void pack_values(const Field& field, std::span<const Region> regions, bool masked);
   void pack_grid(const Space& space, const Region& region, const Frame& frame, const Terms& terms);
@@ -31,8 +35,8 @@ class PackedBatch {
 
   BatchView view_;
   std::vector<Index> offsets_;
-  std::vector<double> values_;  // floats or doubles
-  std::vector<double> trusted_;
+  std::vector<CacheLine> values_;  // floats or doubles
+  std::vector<CacheLine> trusted_;
   std::vector<double> positions_;
   std::vector<double> nodes_[kAxes];
   std::vector<TileState> states_;

@@ -18,9 +18,14 @@ bool Renderer::needs_support(const Region& region, const Fit& fit) const {
   return loose || overhangs;
 }
 
+void Renderer::store_flags(std::span<const Region> regions, const Fits& fits) {
+  std::vector<const std::uint8_t*> flags(regions.size());
+  for (std::size_t i = 0; i < flags.size(); ++i) flags[i] = fits.flags_of(fits.list[i]);
+  field_.store_many_flags(regions, flags);
+}
+
 void Renderer::commit(const Region& region, const Fits& fits, const Fit& fit, PatchSet& set) {
   const std::uint8_t* flags = fits.flags_of(fit);
-  field_.store_flags(region, flags);
   const bool supported = needs_support(region, fit);
   if (supported || field_.wants_values()) buffers_.readings.load(field_, region);
   std::vector<double>& support = buffers_.cleaned;

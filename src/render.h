@@ -21,7 +21,10 @@ class Renderer {
  public:
   Renderer(const Settings& settings, Field& field, Buffers& buffers) : settings_(settings), field_(field), buffers_(buffers) {}
 
-  /// Makes a fit final: adds its patch to `set`, and stores its results in the field.
+  /// Stores the flags of a fit of each region in the field.
+  void store_flags(std::span<const Region> regions, const Fits& fits);
+
+  /// Makes a fit final: adds its patch to `set`, and stores its values in the field.
   void commit(const Region& region, const Fits& fits, const Fit& fit, PatchSet& set);
 
   /// Judges a region's readings by a patch that was fitted without them, and stores the results.

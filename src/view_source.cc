@@ -14,8 +14,7 @@ void copy_typed(const T* values, const Layout& layout, const Box& box, int dims,
   for_each_row(box, dims, [&](const Extents& at) {
     const T* row = values + layout(at);
     if (stride == 1) {
-      __builtin_prefetch(row + 3 * columns, 0, 2);  // the tiles to the right come next
-      copy_row(row, columns, out);
+      std::copy_n(row, columns, out);
     } else {
       for (Index c = 0; c < columns; ++c) out[c] = row[c * stride];
     }

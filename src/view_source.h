@@ -32,19 +32,4 @@ class ViewSource final : public GridSource {
   Layout layout_;
 };
 
-/// Copies a short row. For the usual tile sizes this is several times faster than a call to memcpy.
-template <class T>
-inline void copy_row(const T* from, Index count, T* to) {
-  constexpr Index kPiece = 16 / sizeof(T);
-  if (count < kPiece || count > 64 * kPiece) {
-    std::memcpy(to, from, count * sizeof(T));
-    return;
-  }
-  for (Index at = 0; at < count - kPiece; at += kPiece) {
-    std::memcpy(to + at, from + at, 16);
-    asm("");  // keeps the compiler from turning the loop back into a call
-  }
-  std::memcpy(to + count - kPiece, from + count - kPiece, 16);
-}
-
 }  // namespace tilefit::detail

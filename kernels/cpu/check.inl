@@ -4,11 +4,11 @@ using CheckTag = hn::CappedTag<double, 8>;
 using Doubles = Lanes<CheckTag>;
 constexpr int kCheckLanes = hn::MaxLanes(CheckTag());
 
-/// Byte i of entry m is bit i of m.
-constexpr auto kBytesOfBits = [] {
+/// Entry m holds the flags of eight readings, of which those in the bits of m are kept.
+constexpr auto kFlagsOfKept = [] {
   std::array<std::array<std::uint8_t, 8>, 256> table{};
   for (unsigned m = 0; m < 256; ++m) {
-    for (unsigned i = 0; i < 8; ++i) table[m][i] = (m >> i) & 1U;
+    for (unsigned i = 0; i < 8; ++i) table[m][i] = ((m >> i) & 1U) != 0 ? kKept : kFaulty;
   }
   return table;
 }();
@@ -17,38 +17,52 @@ struct Judge {
   Doubles limit;
   Doubles bound = Doubles(0);
   Doubles squares = Doubles(0);
-  Index present = 0;
   Index kept = 0;
 
-  /// Flags up to one vector of readings; `left` is the number that remain in the row or tile.
+  /// Flags one vector of readings as kept or faulty.
   template <class From>
-  TILEFIT_INLINE void take(const From* readings, Index left, Doubles fitted, std::uint8_t* flags) {
-    From tail[kCheckLanes];
-    const bool whole = left >= kCheckLanes;
-    if (HWY_UNLIKELY(!whole)) {
-      for (int i = 0; i < kCheckLanes; ++i) tail[i] = i < left ? readings[i] : static_cast<From>(kNan);
-      readings = tail;
-    }
-    const Doubles value = load_as_double(CheckTag(), readings);
-    const Doubles distance = abs(value - fitted);
+  TILEFIT_INLINE void take(const From* readings, Doubles fitted, std::uint8_t* flags) {
+    const Doubles distance = abs(Doubles(load_as_double(CheckTag(), readings)) - fitted);
     const auto within = distance <= limit;
     const std::uint32_t good = mask_bits(within);
-    const std::uint32_t finite = mask_bits(abs(value) <= Doubles(std::numeric_limits<double>::max()));
     const Doubles error = keep_if(within, distance);
     bound = max(bound, error);
     squares = fused(error, error, squares);
     kept += std::popcount(good);
-    present += std::popcount(finite);
-    // Not kept counts 1 and missing 1 more, which gives kFaulty and kMissing.
-    const auto bytes = std::bit_cast<std::uint64_t>(kBytesOfBits[good ^ 0xffU]) +
-                       std::bit_cast<std::uint64_t>(kBytesOfBits[finite ^ 0xffU]);
-    if (HWY_LIKELY(whole)) {
-      std::memcpy(flags, &bytes, kCheckLanes);
-    } else {
-      std::memcpy(flags, &bytes, left);
+    std::memcpy(flags, kFlagsOfKept[good].data(), kCheckLanes);
+  }
+
+  /// The same for the last `left` readings of a row or tile, fewer than a vector.
+  template <class From>
+  TILEFIT_INLINE void take_tail(const From* readings, Index left, Doubles fitted, std::uint8_t* flags) {
+    From padded[kCheckLanes];
+    std::uint8_t found[kCheckLanes];
+    for (int i = 0; i < kCheckLanes; ++i) padded[i] = i < left ? readings[i] : static_cast<From>(kNan);
+    take(padded, fitted, found);
+    for (int i = 0; i < kCheckLanes; ++i) {
+      if (i < left) flags[i] = found[i];
     }
   }
+
+  /// fitted(at) gives the vector of values that starts at reading `at`.
+  template <class From, class Fitted>
+  TILEFIT_INLINE void take_all(const From* readings, Index count, Fitted fitted, std::uint8_t* flags) {
+    Index at = 0;
+    for (; at + kCheckLanes <= count; at += kCheckLanes) take(readings + at, fitted(at), flags + at);
+    if (HWY_UNLIKELY(at < count)) take_tail(readings + at, count - at, fitted(at), flags + at);
+  }
 };
+
+/// Corrects the flags of missing readings, which the judge took for faults, and counts them.
+template <class From>
+HWY_NOINLINE int flag_missing(const From* __restrict values, int count, std::uint8_t* __restrict flags) {
+  constexpr From kLargest = std::numeric_limits<From>::max();
+  int missing = 0;
+  for (int i = 0; i < count; ++i) missing += std::abs(values[i]) <= kLargest ? 0 : 1;
+  if (missing == 0) return 0;
+  for (int i = 0; i < count; ++i) flags[i] += std::abs(values[i]) <= kLargest ? 0 : kMissing - kFaulty;
+  return missing;
+}
 
 template <int kF, class From>
 HWY_NOINLINE Judge judge_grid(const CpuContext& context, const From* values, const double* c,
@@ -71,12 +85,14 @@ HWY_NOINLINE Judge judge_grid(const CpuContext& context, const From* values, con
       });
     }
     for (int r = 0; r < std::min(kCheckLanes, rows - first); ++r, values += columns, flags += columns) {
-      for (int at = 0; at < columns; at += kCheckLanes) {
-        const auto fitted = along_row<Doubles>(
-            functions, [&](int f) { return Doubles(lane_of(of_rows[f], r)); },
+      Doubles row[kRoom] = {};
+      for (int f = 0; f < functions; ++f) row[f] = Doubles(lane_of(of_rows[f], r));
+      const auto fitted = [&](Index at) {
+        return along_row<Doubles>(
+            functions, [&](int f) { return row[f]; },
             [&](int f) -> Doubles { return hn::LoadU(CheckTag(), last + f * column_pitch + at); });
-        judge.take(values + at, columns - at, fitted, flags + at);
-      }
+      };
+      judge.take_all(values, columns, fitted, flags);
     }
   }
   return judge;
@@ -86,8 +102,7 @@ template <class From>
 HWY_NOINLINE Judge judge_points(const BatchView& batch, Index tile, const From* values,
                                 const double* c, std::uint8_t* flags, Judge judge) {
   const BasisView& basis = batch.basis;
-  const Index readings = batch.readings(tile);
-  for (Index at = 0; at < readings; at += kCheckLanes) {
+  const auto fitted = [&](Index at) {
     Doubles table[kAxes][kMaxFunctions];
     for (int a = 0; a < basis.dims; ++a) {
       const double* planes = batch.positions + a * basis.planes() * batch.plane_stride + batch.offsets[tile] + at;
@@ -96,9 +111,9 @@ HWY_NOINLINE Judge judge_points(const BatchView& batch, Index tile, const From* 
           [&](int p) -> Doubles { return hn::LoadU(CheckTag(), planes + p * batch.plane_stride); },
           [&](int f) -> Doubles& { return table[a][f]; });
     }
-    const auto fitted = evaluate<Doubles>(basis, c, [&](int a, int f) { return table[a][f]; });
-    judge.take(values + at, readings - at, fitted, flags + at);
-  }
+    return evaluate<Doubles>(basis, c, [&](int a, int f) { return table[a][f]; });
+  };
+  judge.take_all(values, batch.readings(tile), fitted, flags);
   return judge;
 }
 
@@ -118,5 +133,7 @@ void check_tile(const CpuContext& context, Index tile) {
   }
   const double bound = hn::GetLane(hn::MaxOfLanes(CheckTag(), judge.bound.raw));
   const double squares = hn::GetLane(hn::SumOfLanes(CheckTag(), judge.squares.raw));
-  conclude_check(batch, context.params, tile, judge.present, judge.kept, bound, squares);
+  const auto readings = static_cast<int>(batch.readings(tile));
+  const Index present = readings - (judge.kept == readings ? 0 : flag_missing(values, readings, flags));
+  conclude_check(batch, context.params, tile, present, judge.kept, bound, squares);
 }

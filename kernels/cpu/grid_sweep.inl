@@ -2,6 +2,8 @@
 // grows with the degree and not with the number of terms. kF is the number of functions along a
 // row, or 0 where that is known only at run time.
 
+constexpr int kLongestRun = 16;
+
 template <class V, int kF>
 struct GridSweep {
   using Real = typename V::Real;
@@ -82,15 +84,21 @@ struct GridSweep {
     return squares;
   }
 
-  template <class Visit>
-  TILEFIT_INLINE void each_residual(const V* values, const V* fit, Visit visit) const {
+  /// Calls visit(first, u, residual) for reading first + u, and end_run(first) after each run.
+  template <class Visit, class EndRun>
+  TILEFIT_INLINE void each_residual(const V* values, const V* fit, Visit visit, EndRun end_run) const {
     const int pitch = 2 * row_functions() - 1;
-    for (int row = 0, i = 0; row < rows; ++row) {
+    for (int row = 0; row < rows; ++row) {
       V along[kRoom];
       restrict_to_row(fit, row, along);
       const Real* column = tables.column.data();
-#pragma GCC unroll 2
-      for (int c = 0; c < columns; ++c, ++i, column += pitch) visit(i, residual(values[i], along, column));
+      for (int c = 0; c < columns; c += kLongestRun) {
+        const int first = row * columns + c;
+        const int count = std::min(kLongestRun, columns - c);
+#pragma GCC unroll 4
+        for (int u = 0; u < count; ++u, column += pitch) visit(first, u, residual(values[first + u], along, column));
+        end_run(first);
+      }
     }
   }
 };

@@ -117,13 +117,14 @@ struct PointSweep {
     return squares;
   }
 
-  template <class Visit>
-  TILEFIT_INLINE void each_residual(const V* values, const V* fit, Visit visit) const {
+  template <class Visit, class EndRun>
+  TILEFIT_INLINE void each_residual(const V* values, const V* fit, Visit visit, EndRun end_run) const {
     for (int first = 0; first < readings; first += kRun) {
       fill_table(first, basis.functions);
       const Run r = residuals(values + first, fit);
 #pragma GCC unroll 8
-      for (int u = 0; u < kRun; ++u) visit(first + u, r.at[u]);
+      for (int u = 0; u < kRun; ++u) visit(first, u, r.at[u]);
+      end_run(first);
     }
   }
 };

@@ -2,23 +2,39 @@
 
 template <class V, class Sweep>
 HWY_NOINLINE void write_residuals(const Sweep& sweep, const V* values, const V* fit, V* out) {
-  sweep.each_residual(values, fit, [&](int i, V r) { out[i] = r; });
+  sweep.each_residual(
+      values, fit, [&](int first, int u, V r) { out[first + u] = r; }, [](int /*first*/) {});
 }
 
-template <class V, class Sweep>
-HWY_NOINLINE V find_worst(const Sweep& sweep, const V* values, const V* fit, V& reading) {
-  V largest = V(0);
-  V found = V(0);  // the reading's number from 1, with the sign of its residual
-  V number = V(1);
-  sweep.each_residual(values, fit, [&](int /*i*/, V r) {
-    const V size = abs(r);
-    const auto larger = size > largest;
-    largest = select(larger, size, largest);
-    found = select(larger, V(hn::CopySignToAbs(number.raw, r.raw)), found);
-    number = number + V(1);
-  });
-  reading = max(abs(found) - V(1), V(0));
-  return hn::CopySignToAbs(largest.raw, found.raw);
+/// Within a run of readings, the lowest bits of a residual's size give way to its place in the run,
+/// so that one maximum finds both. On every target, Max(NaN, x) is x.
+template <class D, class Sweep>
+HWY_NOINLINE Lanes<D> find_worst(const Sweep& sweep, const Lanes<D>* values, const Lanes<D>* fit) {
+  using V = Lanes<D>;
+  using Bits = hwy::MakeSigned<hn::TFromD<D>>;
+  const hn::RebindToSigned<D> whole;
+  static constexpr Bits kPlaces[kLongestRun] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+  const auto bits = [&](Bits pattern) { return hn::BitCast(D(), hn::Set(whole, pattern)); };
+  const auto size_bits = bits(std::numeric_limits<Bits>::max() - (kLongestRun - 1));
+  const V least = V(1e-30);  // no subnormal numbers, which are slow
+  V largest = least;
+  V in_run = least;
+  V in_run_before = least;  // two chains, as a maximum takes longer than a reading does
+  V run = V(0);
+  sweep.each_residual(
+      values, fit,
+      [&](int /*first*/, int u, V r) {
+        const V next = max(V(hn::OrAnd(bits(kPlaces[u]), r.raw, size_bits)), in_run_before);
+        in_run_before = in_run;
+        in_run = next;
+      },
+      [&](int first) {
+        const V here = max(in_run, in_run_before);
+        run = select(here > largest, V(first), run);
+        largest = max(here, largest);
+      });
+  const auto place = hn::And(hn::BitCast(whole, largest.raw), hn::Set(whole, kLongestRun - 1));
+  return select(largest > least, run + V(hn::ConvertTo(D(), place)), V(-1));
 }
 
 template <class D>
@@ -102,15 +118,17 @@ class CpuTeam {
     return V(tables().position[plane * batch.longest + i]);
   }
 
-  /// The position of a different reading in each lane.
+  /// The entry of a different reading in each lane.
+  static TILEFIT_INLINE V entry_of(const V* array, V reading) {
+    if constexpr (kLanes == 1) return array[static_cast<Index>(hn::GetLane(reading.raw))];
+    return fetch(reinterpret_cast<const Real*>(array), fused(reading, V(kLanes), V(hn::Iota(D(), 0))));
+  }
+
   [[nodiscard]] TILEFIT_INLINE V position_of(V reading, int axis, int p) const {
     const Index plane = axis * batch.basis.planes() + p;
-    return gather([&](int lane) -> double {
-      const auto i = static_cast<Index>(lane_of(reading, lane));
-      if (batch.scattered) return lane_of(positions_[plane * pitch_ + i], lane);
-      if (kLanes == 1) return position(batch, 0, i, axis, p);
-      return tables().position[plane * batch.longest + i];
-    });
+    if (batch.scattered) return entry_of(positions_ + plane * pitch_, reading);
+    if (kLanes == 1) return V(position(batch, 0, static_cast<Index>(hn::GetLane(reading.raw)), axis, p));
+    return fetch(&tables().position[plane * batch.longest], reading);
   }
 
   HWY_NOINLINE V moments(const V* values, const V* fit, V cut) {
@@ -126,12 +144,16 @@ class CpuTeam {
     with_sweep([&](const auto& sweep) { write_residuals(sweep, values, fit, out); });
   }
 
-  /// The residual of the largest size, and the number of its reading.
-  HWY_NOINLINE V worst(const V* values, const V* fit, V& reading) {
-    return with_sweep([&](const auto& sweep) { return find_worst(sweep, values, fit, reading); });
+  /// The number of the reading with the largest residual, or -1 if all are zero.
+  HWY_NOINLINE V worst(const V* values, const V* fit) {
+    return with_sweep([&](const auto& sweep) { return find_worst(sweep, values, fit); });
   }
 
  private:
+  static TILEFIT_INLINE V fetch(const Real* array, V index) {
+    return hn::GatherIndex(D(), array, hn::ConvertTo(hn::RebindToSigned<D>(), index.raw));
+  }
+
   [[nodiscard]] TILEFIT_INLINE const SweepTables<Real>& tables() const {
     if constexpr (std::is_same_v<Real, float>) {
       return tables_.narrow;

@@ -132,7 +132,7 @@ TILEFIT_STAGE void price_range(Team& t, Constraint<typename Team::V>& worst) {
   int points = 1;
   for (int a = 0; a < basis.dims; ++a) points *= side;
   for (int point = 0; point < points; ++point) {
-    basis_row(t, V(1), [&](int axis, int p) {
+    basis_row(t, [&](int axis, int p) {
       int at = point;
       for (int a = 0; a < axis; ++a) at /= side;
       const double share = static_cast<double>(at % side) / (side - 1);

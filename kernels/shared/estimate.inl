@@ -51,7 +51,7 @@ TILEFIT_STAGE Tally<typename Team::V> tally(Team& t, const typename Team::V* res
   Tally<V> sum{V(0), V(0), V(0), V(0), V(0)};
   const V one = V(1);
   const V inside = one - margin;
-  const V ring = reach + reach;
+  const V ring = reach * V(2.4);
   for (const int i : t.share(t.readings())) {
     const V size = abs(residual[i]);
     const auto plausible = size <= reach;
@@ -87,14 +87,19 @@ TILEFIT_STAGE void triage(Team& t, const typename Team::V* fit,
   // smoothly. A clear gap around a well-determined majority leaves no room for a better one.
   const auto rejects = seen.plausible < seen.present;
   const auto minority = seen.plausible < seen.present * V(t.params.quorum);
-  const auto room = rejects & (minority | (seen.nearby > seen.plausible) | (exposure > V(t.params.loose)));
+  // With few readings for each term, a bent fit can step over the gap.
+  const V tolerated = max(V(0.13), seen.present * V(0.013 / t.terms()));
+  const auto crowded = seen.present - seen.plausible > seen.present * tolerated;
+  const auto trail = seen.nearby > seen.plausible;
+  const auto room = rejects & (minority | crowded | trail | (exposure > V(t.params.loose)));
   const auto coarse = beyond_float<Team>(factor, margin) & (seen.present > V(0));
   store_fit(t, fit, t.batch.coefficients, margin < V(kHuge<Team>));
   update_states(t, [&](TileState& state, int lane) {
     state.exposure = static_cast<float>(lane_of(exposure, lane));
     state.rank = static_cast<std::int32_t>(lane_of(factor.rank, lane));
     state.bound = (lane_of(seen.bound, lane) + lane_of(margin, lane)) * state.unit;
-    const bool confirmed = confirmations > 0 && !lane_of(minority, lane) && state.confirmations >= confirmations;
+    const int needed = lane_of(trail, lane) ? confirmations : 3;
+    const bool confirmed = confirmations > 0 && !lane_of(minority, lane) && state.confirmations >= needed;
     state.marks &= ~kNeedsEstimate;
     set_mark(state, kNeedsSearch, lane_of(room, lane) && !confirmed);
     set_mark(state, kNeedsMinimax, lane_of(seen.kept, lane) < lane_of(seen.plausible, lane));
@@ -128,6 +133,6 @@ TILEFIT_STAGE void estimate(Team& t, bool opened = false) {
     for (const int k : t.share(t.terms())) fit[k] = V(0);
     t.sync();
   }
-  const Factor<V> factor = settle(t, values, fit, cut, reach_of(t), {0.5F, TUNE(W,1.7F), kInFloat<Team> ? 20 : 40});
+  const Factor<V> factor = settle(t, values, fit, cut, reach_of(t), {0.5F, 1.7F, kInFloat<Team> ? 20 : 40});
   triage(t, fit, factor, kNeedsEstimate, 0);
 }

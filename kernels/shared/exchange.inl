@@ -15,9 +15,9 @@ struct Constraint {
   V reading;  // its number
 };
 
-/// Writes the basis at a position to plan.row, times `sign`. plane(axis, p) gives the position.
+/// Writes the basis at a position to plan.row. plane(axis, p) gives the position.
 template <class Team, class Plane>
-TILEFIT_INLINE void basis_row(Team& t, typename Team::V sign, Plane plane) {
+TILEFIT_INLINE void basis_row(Team& t, Plane plane) {
   using V = typename Team::V;
   const BasisView& basis = t.batch.basis;
   V* table = t.at(t.plan.table);
@@ -29,7 +29,7 @@ TILEFIT_INLINE void basis_row(Team& t, typename Team::V sign, Plane plane) {
   }
   t.sync();
   for (const int k : t.share(basis.terms)) {
-    row[k] = sign * product<V>(basis.term + k * kAxes, basis.dims, [&](int a, int f) { return table[a * pitch + f]; });
+    row[k] = product<V>(basis.term + k * kAxes, basis.dims, [&](int a, int f) { return table[a * pitch + f]; });
   }
   t.sync();
 }
@@ -197,6 +197,29 @@ TILEFIT_STAGE typename Team::M give_up_reading(Team& t, typename Team::M where) 
   return found;
 }
 
+/// The most violated constraint of the readings, or the floor; its normal goes to plan.row. Sets
+/// `size` to the largest residual.
+template <class Team>
+TILEFIT_INLINE Constraint<typename Team::V> price_readings(Team& t, typename Team::V floor, typename Team::V& size) {
+  using V = typename Team::V;
+  const int terms = t.terms();
+  const V* moved = t.at(t.plan.moved);
+  V* row = t.at(t.plan.row);
+  const V worst = t.worst(t.at(t.plan.residual), moved);
+  const V reading = max(worst, V(0));
+  basis_row(t, [&](int a, int p) { return t.position_of(reading, a, p); });
+  const V before = t.entry_of(t.at(t.plan.residual), reading);
+  V error = before;
+  for (int k = 0; k < terms; ++k) error = minus_product(row[k], moved[k], error);
+  t.sync();
+  size = keep_if(worst >= V(0), abs(error));
+  const auto is_reading = size > floor;
+  const V sign = keep_if(is_reading, select(error < V(0), V(-1), V(1)));
+  for (const int k : t.share(terms + 1)) row[k] = k < terms ? sign * row[k] : V(1);
+  t.sync();
+  return {max(size, floor) - moved[terms], keep_if(is_reading, abs(before) + V(1e-3)), reading};
+}
+
 template <class Team>
 TILEFIT_STAGE void price_range(Team& t, Constraint<typename Team::V>& worst);
 
@@ -223,9 +246,7 @@ TILEFIT_STAGE Outcome<Team> exchange(Team& t, typename Team::M active, typename 
                                      Goal<typename Team::V> goal) {
   using V = typename Team::V;
   const int terms = t.terms();
-  const V* residual = t.at(t.plan.residual);
   const V* moved = t.at(t.plan.moved);
-  V* row = t.at(t.plan.row);
   open_reference(t, count, goal.floor);
   Outcome<Team> outcome{V(1) < V(0), V(1) < V(0), V(0)};
   for (int number = 0; number < goal.pivots; ++number) {
@@ -237,17 +258,8 @@ TILEFIT_STAGE Outcome<Team> exchange(Team& t, typename Team::M active, typename 
       active = active & (dropped | !infeasible);
     }
     const V level = moved[terms];
-    V reading = V(0);
-    const V error = t.worst(residual, moved, reading);
-    const V size = abs(error);
-    const auto index = [&](int lane) { return static_cast<Index>(lane_of(reading, lane)); };
-    const auto under_floor = goal.floor > size;
-    const V sign = keep_if(!under_floor, select(error < V(0), V(-1), V(1)));
-    basis_row(t, sign, [&](int a, int p) { return t.position_of(reading, a, p); });
-    if (t.leader()) row[terms] = V(1);
-    t.sync();
-    const V blame = abs(t.gather([&](int lane) { return lane_of(residual[index(lane)], lane); }));
-    Constraint<V> entering{max(size, goal.floor) - level, keep_if(!under_floor, blame + V(1e-3)), reading};
+    V size = V(0);
+    Constraint<V> entering = price_readings(t, goal.floor, size);
     if (goal.bounded) price_range(t, entering);
 
     const V tolerance = max(level, goal.floor) * V(kInFloat<Team> ? 1e-5 : 1e-11) + V(1e-14);

@@ -57,7 +57,7 @@ TILEFIT_STAGE void minimax(Team& t, const Step& step) {
     const Factor<V> factor = refit_subset(t, open, rms);
     // Stopping short of delta leaves room to round the coefficients. The rms residual of least
     // squares is a lower bound on the optimum.
-    Goal<V> goal{V(TUNE(FL,0.97)), V(TUNE(EN,0.998)) - margin, V(1) + margin, keep_if(!solved, V(step.drops)),
+    Goal<V> goal{V(TUNE(FL,0.99)), V(TUNE(EN,0.998)) - margin, V(1) + margin, keep_if(!solved, V(step.drops)),
                  12 * terms + 40 + 6 * step.drops, step.to_optimum && t.params.bounded};
     if (step.to_optimum) {
       goal.floor = rms * V(0.99);

@@ -11,7 +11,13 @@ TILEFIT_INLINE void axis_functions(bool trig, int count, Plane plane, Out out) {
   const V twice = first + first;
   out(1) = first;
   if (!trig) {
-    for (int f = 2; f < count; ++f) out(f) = twice * out(f - 1) - out(f - 2);
+    V before = V(1);
+    V latest = first;
+    for (int f = 2; f < count; ++f) {
+      const V next = twice * latest - before;
+      before = latest;
+      out(f) = latest = next;
+    }
     return;
   }
   if (count > 2) out(2) = plane(2);

@@ -66,16 +66,23 @@ TILEFIT_STAGE Score<typename Team::V> score(Team& t, const typename Team::V* res
   using V = typename Team::V;
   Score<V> sum{V(0), V(0), V(0)};
   const V one = V(1);
+  const V outer = V(16);
+  V trail = V(0);
   for (const int i : t.share(t.readings())) {
     const V size = abs(residual[i]);
     const auto plausible = size <= reach;
     // Full credit to 1.1 delta and none past 1.6; a slight slope prefers the closer of two fits.
     const V credit = min(minus_product(size, V(0.002), one), minus_product(size, V(2), V(3.2)));
     sum.points = add_if(size < V(1.6), sum.points, credit);
+    trail = add_if(size < outer, trail, one);
     sum.count = add_if(plausible, sum.count, one);
     sum.shared = add_if(plausible & (abs(leading[i]) <= reach), sum.shared, one);
   }
-  return {t.sum(sum.points), t.sum(sum.count), t.sum(sum.shared)};
+  sum = {t.sum(sum.points), t.sum(sum.count), t.sum(sum.shared)};
+  // A fit that is bent into a block of faults may keep a few readings more than the true one, but
+  // it leaves a trail of near misses on its way there. The charge for them decides close contests.
+  sum.points = sum.points - min((t.sum(trail) - sum.count) * V(TUNE(LAM,2.5)), sum.points * V(TUNE(CAP,0.2)));
+  return sum;
 }
 
 /// Fits the start's subset robustly, then lets the fit grow over the whole tile.
@@ -96,12 +103,12 @@ TILEFIT_STAGE void run_start(Team& t, const Start& start, typename Team::V* fit)
     settle(t, subset, fit, V(kHuge<Team>), V(kHuge<Team>), {1, 1, kInFloat<Team> ? 1 : 2});
   } else {
     const bool gentle = start.shrink > 0.6F;
-    const int passes = (gentle ? 16 : TUNE(P1,6)) * (kInFloat<Team> ? 1 : 3);
+    const int passes = (gentle ? 16 : 5) * (kInFloat<Team> ? 1 : 3);
     // One side of the centre, or the rejected readings, may lie well outside the usual spread.
     const V cut = opening_cut(t, start.other_survey) * V(start.kind == Start::kRejected ? 8 : 1);
-    settle(t, subset, fit, cut, reach, {start.shrink, gentle ? 2.5F : TUNE(W2,1.5F), passes});
+    settle(t, subset, fit, cut, reach, {start.shrink, gentle ? 2.5F : 1.3F, passes});
   }
-  settle(t, t.at(t.plan.values), fit, reach * V(TUNE(G,2)), reach, {0.7F, 100, TUNE(P2,5)});
+  settle(t, t.at(t.plan.values), fit, reach * V(1.5), reach, {0.7F, 100, 5});
 }
 
 template <class Team>
@@ -135,7 +142,7 @@ TILEFIT_STAGE void search(Team& t, const Step& step) {
     run_start(t, step.start[s], fit);
     t.residuals(values, fit, residual);
     const Score<V> found = score(t, residual, leading, reach);
-    const auto same = found.shared >= V(0.98) * max(found.count, lead.count);
+    const auto same = found.shared >= V(0.995) * max(found.count, lead.count);
     const auto wins = found.points > lead.points;
     const auto displaces = wins & !same;
     const auto second = (!(wins | same)) & (found.points > rival_points);

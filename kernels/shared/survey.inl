@@ -1,23 +1,27 @@
 // Before any fit: a centre and a spread that wild values cannot move, from a sample of each tile.
 
-/// Sorts the team's kSample entries with a bitonic network.
-template <class Team>
+/// Sorts the team's kSample entries with a bitonic network, from its round <kRun, kGap> on.
+template <int kRun = 2, int kGap = 1, class Team>
 TILEFIT_INLINE void sort_sample(Team& t, typename Team::V* sample) {
   using V = typename Team::V;
-  for (int run = 2; run <= kSample; run *= 2) {
-    for (int gap = run / 2; gap > 0; gap /= 2) {
-      for (const int pair : t.share(kSample / 2)) {
-        const int i = 2 * pair - (pair & (gap - 1));
-        const int j = gap == run / 2 ? i ^ (run - 1) : i + gap;
-        const V a = sample[i];
-        const V b = sample[j];
-        sample[i] = min(a, b);
-        sample[j] = max(a, b);
-      }
-      t.sync();
-    }
+  for (const int pair : t.share(kSample / 2)) {
+    const int i = 2 * pair - (pair & (kGap - 1));
+    const int j = kGap == kRun / 2 ? i ^ (kRun - 1) : i + kGap;
+    const V a = sample[i];
+    const V b = sample[j];
+    sample[i] = min(a, b);
+    sample[j] = max(a, b);
+  }
+  t.sync();
+  if constexpr (kGap > 1) {
+    sort_sample<kRun, kGap / 2>(t, sample);
+  } else if constexpr (kRun < kSample) {
+    sort_sample<2 * kRun, kRun>(t, sample);
   }
 }
+
+/// One reading from each 32nd of the tile, at an offset that keeps them off any one column.
+TILEFIT_INLINE Index sampled_reading(int k, Index readings) { return ((k * 32 + (k * 13 + 16) % 32) * readings) >> 10; }
 
 /// Fills one lane of the sample from a tile with many gaps: evenly, from the readings it has.
 template <class Team>
@@ -40,29 +44,34 @@ TILEFIT_INLINE void sample_sparse_tile(Team& t, int lane, typename Team::V* samp
   while (filled < kSample) set_lane(sample[filled++], lane, 0.0);
 }
 
+/// Replaces the missing readings in one lane of the sample.
 template <class Team>
+TILEFIT_STAGE void mend_sample(Team& t, int lane, typename Team::V* sample) {
+  const Index first = t.batch.offsets[t.tile(lane)];
+  const Index n = t.batch.readings(t.tile(lane));
+  for (int k = 0; k < kSample; ++k) {
+    Index i = sampled_reading(k, n);
+    for (int tries = 0; !is_finite(lane_of(sample[k], lane)); ++tries) {
+      if (tries == 4 || n <= kSample || ++i == n) return sample_sparse_tile(t, lane, sample);
+      set_lane(sample[k], lane, t.batch.read(t.batch.trusted, first + i));
+    }
+  }
+}
+
+template <class From, class Team>
 TILEFIT_INLINE void draw_sample(Team& t, typename Team::V* sample) {
   using V = typename Team::V;
-  const BatchView& batch = t.batch;
   for (int lane = 0; lane < Team::kLanes; ++lane) {
-    const Index first = batch.offsets[t.tile(lane)];
-    const Index n = batch.readings(t.tile(lane));
-    for (const int k : t.share(kSample)) {
-      // One reading from each 32nd of the tile, at an offset that keeps them off any one column.
-      Index i = ((k * 32 + (k * 13 + 16) % 32) * n) >> 10;
-      double value = n > kSample ? batch.read(batch.trusted, first + i) : kNan;
-      for (int tries = 0; tries < 4 && !is_finite(value) && n > kSample && ++i < n; ++tries) {
-        value = batch.read(batch.trusted, first + i);
-      }
-      set_lane(sample[k], lane, value);
-    }
+    const From* values = static_cast<const From*>(t.batch.trusted) + t.batch.offsets[t.tile(lane)];
+    const Index n = t.batch.readings(t.tile(lane));
+    for (const int k : t.share(kSample)) set_lane(sample[k], lane, n > kSample ? values[sampled_reading(k, n)] : kNan);
   }
   t.sync();
   V poison = V(0);
   for (const int k : t.share(kSample)) poison = poison + sample[k] * V(0);
   poison = t.sum(poison);
   for (int lane = 0; lane < Team::kLanes; ++lane) {
-    if (t.leader() && !is_finite(lane_of(poison, lane))) sample_sparse_tile(t, lane, sample);
+    if (t.leader() && !is_finite(lane_of(poison, lane))) mend_sample(t, lane, sample);
   }
   t.sync();
 }
@@ -71,7 +80,11 @@ template <class Team>
 TILEFIT_STAGE void survey(Team& t) {
   using V = typename Team::V;
   V* sample = t.at(t.plan.sample);
-  draw_sample(t, sample);
+  if (t.batch.is_double) {
+    draw_sample<double>(t, sample);
+  } else {
+    draw_sample<float>(t, sample);
+  }
   sort_sample(t, sample);
 
   constexpr int kHalf = kSample / 2;
