@@ -1,6 +1,8 @@
 # Settings that all of tilefit's own targets share.
 
 set(TILEFIT_LIBRARY_DIR ${PROJECT_BINARY_DIR}/lib)
+# Source stays compatible, but a struct that gains a field needs its users to be compiled again.
+set(TILEFIT_SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 function(tilefit_configure target)
   target_compile_features(${target} PUBLIC cxx_std_20)
@@ -12,7 +14,7 @@ function(tilefit_configure target)
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   # Without contraction, a patch has the same value wherever it is evaluated.
-  set(flags -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno -fno-semantic-interposition
+  set(flags -Wall -Wextra -Wno-psabi -Wno-missing-field-initializers -ffp-contract=off -fno-math-errno -fno-semantic-interposition
             -ffile-prefix-map=${PROJECT_SOURCE_DIR}=.)
   if(TILEFIT_WERROR)
     list(APPEND flags -Werror)

@@ -91,7 +91,7 @@ struct TileState {
   Index kept;
   float rival_score;
   float exposure;  // trace of the inverse Gram matrix: large where readings leave the fit loose
-  std::int32_t rank;
+  std::int32_t rank;  // terms that the readings determine; -1 until a fit is made
   std::int32_t confirmations;
   std::uint32_t marks;
   Verdict verdict;
@@ -153,6 +153,7 @@ struct Params {
   float reach = 2;          // a reading this near a least-squares fit is plausible
   float quorum = 0.65F;     // an agreement under this share leaves room for another answer
   float loose = 1;          // so does an exposure above this
+  float hopeless = 0;       // under this share, no search is made
   bool bounded = false;     // the polynomial must stay within [low, high]
   double low = 0;
   double high = 0;

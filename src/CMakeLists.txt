@@ -1,4 +1,5 @@
 add_library(tilefit SHARED
+  adaptive.cc
   basis.cc
   bytes.cc
   cascade.cc
@@ -13,6 +14,8 @@ add_library(tilefit SHARED
   grid_field.cc
   list_field.cc
   lookup.cc
+  merge_blocks.cc
+  merge_sites.cc
   model.cc
   model_file.cc
   noise.cc
@@ -22,9 +25,11 @@ add_library(tilefit SHARED
   point_domain.cc
   point_field.cc
   render.cc
+  resample.cc
   runtime.cc
   self_test.cc
   settings.cc
+  sites.cc
   solver.cc
   space.cc
   verify.cc
@@ -32,7 +37,7 @@ add_library(tilefit SHARED
 add_library(tilefit::tilefit ALIAS tilefit)
 tilefit_configure_internal(tilefit)
 tilefit_limit_exports(tilefit)
-set_target_properties(tilefit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0.${PROJECT_VERSION_MINOR})
+set_target_properties(tilefit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${TILEFIT_SOVERSION})
 set_source_files_properties(engine.cc PROPERTIES COMPILE_DEFINITIONS TILEFIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(tilefit PRIVATE
   tilefit_cpu Eigen3::Eigen TBB::tbb Threads::Threads zstd::libzstd_shared ${XXHASH_LIBRARY} ${CMAKE_DL_LIBS})

@@ -17,6 +17,13 @@ int degree_limit(Basis kind, int dims);
 /// The number of terms of total degree up to `degree`.
 Index count_terms(Basis kind, int dims, int degree);
 
+/// For Terms::of: scattered points limit no axis.
+inline Extents scattered_extents(int dims) {
+  Extents extents = {1, 1, 1, 1};
+  for (int a = 0; a < dims; ++a) extents[a] = kMaxFunctions;
+  return extents;
+}
+
 class Terms {
  public:
   /// The basis of a tile that has `extents` distinct positions on each axis. An axis with a single

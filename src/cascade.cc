@@ -81,7 +81,8 @@ class StartMaker {
 int search_rounds(const Settings& settings, Effort effort) {
   // Algorithm 3 has its filter, and no search.
   if (settings.options.method == Method::lp && effort != Effort::rough) return 0;
-  if (effort == Effort::scout || effort == Effort::rough) return 1;
+  if (effort == Effort::glance || effort == Effort::rough) return 1;
+  if (effort == Effort::scout) return TUNE(SR,2);
   if (effort != Effort::full) return 0;
   return settings.options.inliers < 0.5 ? 3 * kSearchRounds : TUNE(R,kSearchRounds);
 }
@@ -96,6 +97,7 @@ Params params_for(const Settings& settings, const BasisView& basis, Effort effor
   params.from_given = effort == Effort::refine || effort == Effort::check;
   params.keep_all = effort == Effort::keep_all;
   params.round = !settings.exact && !settings.unrounded && effort != Effort::check;
+  params.hopeless = effort == Effort::glance ? 0.45F : 0;
   params.reach = TUNE(REACH,1.7F);
   params.loose = TUNE(LOOSE,1.0F);
   if (settings.options.range) {
@@ -123,7 +125,7 @@ Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort ef
   };
   const bool lp = settings.options.method == Method::lp && effort != Effort::rough;
   if (effort != Effort::check) {
-    const bool filtered = lp && (effort == Effort::full || effort == Effort::scout);
+    const bool filtered = lp && (effort == Effort::full || effort == Effort::scout || effort == Effort::glance);
     add({.stage = filtered ? Stage::kFilter : Stage::kEstimate, .need = kNeedsEstimate});
   }
 

@@ -4,9 +4,10 @@
 
 #include <fmt/core.h>
 
+#include "src/adaptive.h"
+#include "src/merge_blocks.h"
 #include "src/noise.h"
 #include "src/render.h"
-// ADAPTIVE
 
 namespace tilefit::detail {
 namespace {
@@ -39,7 +40,7 @@ class Driver {
     ledger_.flush();
     for (const BlockRecord& record : decode_records(ranks_.gather(encode_records(records, dims)), dims)) entries.at(record.block) = record.entry;
     std::vector<Store> stores = ranks_.is_root() ? ledger_.stores() : std::vector<Store>{};
-    // MERGE
+    if (settings_.adaptive()) merge_across_blocks(entries, stores);
     if (!ranks_.is_root()) entries.clear();
     advance(progress_.total);
 
@@ -109,12 +110,17 @@ class Driver {
     buffers.tiles.clear();
     Solver solver(settings_, workspace, field);
     std::vector<std::size_t> ends;
-    // FIT
+    if (settings_.adaptive()) {
+      std::vector<Region> regions;
+      for (const Index block : blocks) regions.push_back(domain_.block(block));
+      ends = fit_adaptively(settings_, field, solver, regions, buffers);
+    } else {
       for (const Index block : blocks) {
         domain_.tiles(field, domain_.block(block), buffers.tiles);
         ends.push_back(buffers.tiles.size());
       }
       solver.solve(buffers.tiles, {}, buffers.fits);
+    }
     Renderer renderer(settings_, field, buffers);
     renderer.store_flags(buffers.tiles, buffers.fits);
     std::size_t tile = 0;
@@ -123,6 +129,53 @@ class Driver {
       for (; tile < end; ++tile) renderer.commit(buffers.tiles[tile], buffers.fits, buffers.fits.list[tile], buffers.patches);
       *chunks++ = encode_chunk(buffers.patches, settings_.space, settings_.delta());
     }
+  }
+
+  /// The root merges; then all ranks judge the merged blocks' readings again, since a reading that
+  /// was just outside delta of its block's patch may be inside delta of the new one.
+  void merge_across_blocks(std::vector<ChunkEntry>& entries, std::vector<Store>& stores) {
+    const std::string message = ranks_.is_root() ? merge_blocks(settings_, domain_.tree(), entries, stores).encode(settings_) : "";
+    const BlockMerges merges = BlockMerges::decode(ranks_.broadcast(message), settings_);
+    if (merges.blocks.empty()) return;
+    std::vector<bool> wanted(entries.size());
+    std::vector<std::size_t> patch_of(entries.size());
+    for (std::size_t p = 0; p < merges.blocks.size(); ++p) {
+      for (const Index block : merges.blocks[p]) {
+        wanted[block] = true;
+        patch_of[block] = p;
+      }
+    }
+    std::vector<BlockRecord> records;
+    pass(wanted, [&](Slab& slab) -> Finish {
+      const std::size_t first = records.size();
+      for (const Index block : slab.blocks) records.push_back({block, {domain_.block(block).box}});
+      runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& workspace) {
+        const Index block = slab.blocks[i];
+        Renderer renderer(settings_, *slab.field, workspace.buffers());
+        records[first + i].entry.totals = renderer.rejudge(domain_.block(block), merges.set, merges.set.patches[patch_of[block]]);
+        advance(0);
+      });
+      return [] {};
+    });
+    ledger_.flush();
+
+    const int dims = settings_.space.dims();
+    std::vector<Totals> totals(merges.blocks.size());
+    for (const BlockRecord& record : decode_records(ranks_.gather(encode_records(records, dims)), dims)) totals[patch_of[record.block]].add(record.entry.totals);
+    if (!ranks_.is_root()) return;
+    std::vector<ChunkEntry> remaining;
+    for (std::size_t block = 0; block < entries.size(); ++block) {
+      if (!wanted[block]) remaining.push_back(entries[block]);
+    }
+    stores.emplace_back();
+    for (std::size_t p = 0; p < totals.size(); ++p) {
+      PatchSet one;
+      one.add(merges.set, merges.set.patches[p]);
+      one.patches[0].kept = totals[p].kept;
+      one.patches[0].bound = totals[p].bound;
+      remaining.push_back(stores.back().keep(encode_chunk(one, settings_.space, settings_.delta()), static_cast<int>(stores.size()) - 1));
+    }
+    entries = std::move(remaining);
   }
 
   void advance(Index readings) {

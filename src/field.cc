@@ -5,10 +5,7 @@
 namespace tilefit::detail {
 
 Extents Field::extents(const Region& region) const {
-  if (space_.is_grid()) return region.box.extents();
-  Extents extents = {1, 1, 1, 1};
-  std::fill_n(extents.begin(), space_.dims(), kMaxFunctions);
-  return extents;
+  return space_.is_grid() ? region.box.extents() : scattered_extents(space_.dims());
 }
 
 void Field::copy_coordinates(const Region& region, int axis, double* out) const {

@@ -41,7 +41,8 @@ struct ModelData {
   ModelInfo info;
   Space space;
   Allowance allowance;
-  std::string name = "the model";  // for messages
+  static constexpr const char* kUnnamed = "the model";
+  std::string name = kUnnamed;  // for messages
   std::vector<ChunkEntry> chunks;
   std::vector<Store> stores;
   std::vector<Index> first_patch;  // [chunks + 1]

@@ -30,7 +30,7 @@ void* load_plugin(const std::string& name) {
   return symbol;
 }
 
-std::unique_ptr<Device> open_cuda(int index) {
+std::unique_ptr<Device> open_cuda(const EngineOptions& options) {
   // Only the driver is asked at first: cuBLAS and cuSOLVER take hundreds of megabytes to load.
   if (!has_plugin("cuda")) throw NoDevice("this tilefit was built without the CUDA toolkit");
   void* driver = dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL);
@@ -42,7 +42,7 @@ std::unique_ptr<Device> open_cuda(int index) {
   int status = start(0);
   if (status == 0) status = count_devices(&count);
   if (status != 0 || count == 0) throw NoDevice(fmt::format("the NVIDIA driver finds no device (CUDA status {})", status));
-  return std::unique_ptr<Device>(reinterpret_cast<Device* (*)(int)>(load_plugin("cuda"))(index));
+  return std::unique_ptr<Device>(reinterpret_cast<Device* (*)(int, int)>(load_plugin("cuda"))(options.device, options.local_rank));
 }
 
 }  // namespace tilefit::detail

@@ -64,7 +64,7 @@ Totals Renderer::rejudge(const Region& region, const PatchSet& set, const PatchD
   readings.evaluate(evaluator, buffers_.fitted);
   const double threshold = evaluator.threshold({}, settings_.delta());
   std::uint8_t* flags = at_least(buffers_.flags, readings.size());
-  Totals totals;
+  Totals totals{.patches = 1};
   for (Index i = 0; i < readings.size(); ++i) {
     const double distance = std::abs(readings.value(i) - buffers_.fitted[i]);
     flags[i] = flag_of(readings.value(i), distance, threshold);

@@ -15,7 +15,7 @@ namespace {
 int count_threads(const EngineOptions& options) {
   if (options.threads < 0) throw InvalidArgument(fmt::format("threads must be at least 1, not {}", options.threads));
   if (options.batch < 0) throw InvalidArgument(fmt::format("batch must be at least 1, not {}", options.batch));
-  if (options.device < 0) throw InvalidArgument(fmt::format("there is no device {}", options.device));
+  if (options.device < 0 || options.local_rank < 0) throw InvalidArgument(fmt::format("there is no device {}", options.device));
   if (options.memory < Index{1} << 24) throw InvalidArgument("memory must be at least 16M");
   const auto allowed = static_cast<int>(tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism));
   return std::min(options.threads == 0 ? tbb::this_task_arena::max_concurrency() : options.threads, allowed);
@@ -81,7 +81,7 @@ Runtime::~Runtime() = default;
 
 void Runtime::start_gpu(const DeviceOpener& open_gpu) {
   try {
-    gpu_ = open_gpu(options_.device);
+    gpu_ = open_gpu(options_);
     compare_devices(*cpu_, *gpu_);
   } catch (const Error& error) {
     gpu_.reset();

@@ -44,10 +44,10 @@ class NoDevice : public Error {
   using Error::Error;
 };
 
-using DeviceOpener = std::function<std::unique_ptr<Device>(int index)>;
+using DeviceOpener = std::function<std::unique_ptr<Device>(const EngineOptions&)>;
 
 /// Loads the CUDA backend if the driver reports a device. Throws NoDevice or DeviceError.
-std::unique_ptr<Device> open_cuda(int index);
+std::unique_ptr<Device> open_cuda(const EngineOptions& options);
 
 class Runtime {
  public:
@@ -74,6 +74,8 @@ class Runtime {
   [[nodiscard]] int threads() const { return threads_; }
   [[nodiscard]] bool on_gpu() const { return gpu_ && !gpu_failed_; }
   [[nodiscard]] Index batch_readings() const { return (on_gpu() ? gpu_ : cpu_)->batch_readings(); }
+  /// The hardware that decides the bytes of a result.
+  [[nodiscard]] const char* description() const { return (on_gpu() ? gpu_ : cpu_)->description(); }
   void warn(const std::string& warning);
 
  private:

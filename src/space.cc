@@ -137,6 +137,14 @@ GridInfo normalized(GridInfo grid) {
   return grid;
 }
 
+double border_of(const GridInfo& grid, int a, Index index) {
+  const Axis& axis = grid.axes[a];
+  if (axis.coordinates.empty()) return axis.origin + axis.step * (static_cast<double>(index) - 0.5);
+  if (index == 0) return axis.at(0) - (axis.at(1) - axis.at(0)) / 2;
+  if (index == grid.shape[a]) return axis.at(index - 1) + (axis.at(index - 1) - axis.at(index - 2)) / 2;
+  return (axis.at(index - 1) + axis.at(index)) / 2;
+}
+
 Layout Layout::dense(const Box& box) {
   Layout layout;
   const Extents extents = box.extents();

@@ -98,6 +98,9 @@ class Space {
 /// Checks a grid's description, names its axes, and turns even coordinates into origin and step.
 GridInfo normalized(GridInfo grid);
 
+/// Where reading `index` of a normalized grid's axis begins: halfway from the one before.
+double border_of(const GridInfo& grid, int axis, Index index);
+
 /// Calls visit(index) with the first index of each row of the box, in row-major order.
 template <class Visit>
 void for_each_row(const Box& box, int dims, Visit visit) {

@@ -63,11 +63,11 @@ class Auditor {
   void take_points(const PointsView& points) {
     Index found = 0;
     look_up(model_, points.coordinates, points.count, [&](const detail::Hit& hit) {
-      // The patches of a merged model overlap, and a reading belongs to one that keeps it.
       const bool fitted = hit.evaluator != nullptr;
       const double value = fitted ? hit.evaluator->at(hit.u) : detail::kNan;
       const double threshold = fitted ? hit.evaluator->threshold(model_.allowance, model_.info.delta) : 0;
-      if (!fitted && model_.info.merged) return false;
+      // A merged model's patches may overlap, and a reading belongs to the first that has a value.
+      if (model_.info.merged && (!fitted || !hit.evaluator->supports(hit.u, value, detail::Demand::plausible))) return false;
       account(hit.patch_number, hit.patch).take(points.values[hit.point], value, threshold);
       ++found;
       return true;
@@ -85,6 +85,9 @@ class Auditor {
     const Index judged = claimed.kept + claimed.faulty + claimed.unjudged;
     if (!model_.info.merged && result_.problems.empty() && judged != totals_.kept + totals_.faulty + totals_.unjudged) {
       complain(fmt::format("the model was fitted to {} readings, and the input has {}", judged, totals_.kept + totals_.faulty + totals_.unjudged));
+    }
+    if (model_.info.merged && totals_.kept < detail::quota(model_.info.inliers, totals_.kept + totals_.faulty)) {
+      complain(fmt::format("only {} of {} readings are within delta", totals_.kept, totals_.kept + totals_.faulty));
     }
     result_.holds = result_.problems.empty();
     return result_;
@@ -106,10 +109,10 @@ class Auditor {
     }
     totals_.kept += found.kept;
     totals_.faulty += found.present - found.kept;
+    // A merged model's counts are those of all sites, and the input may be one site's.
+    if (model_.info.merged) return;
     if (found.kept < detail::quota(model_.info.inliers, found.present)) {
       complain(fmt::format("patch {}: only {} of {} readings are within delta", number, found.kept, found.present));
-    } else if (model_.info.merged) {
-      return;  // its counts are those of all sites, and the input may be one site's
     } else if (found.kept != patch.kept || found.present != patch.present) {
       complain(fmt::format("patch {}: {} of {} readings are within delta, and the model says {} of {}", number, found.kept,
                            found.present, patch.kept, patch.present));

@@ -89,6 +89,8 @@ struct EngineOptions {
   std::int64_t memory = std::int64_t{1} << 30;  ///< bytes, for a fit from a GridSource
   int device = 0;                               ///< which GPU
   InstructionSet instruction_set = InstructionSet::automatic;
+  /// Among the processes on one machine; they take the GPUs in turn, from `device` on.
+  int local_rank = 0;
 };
 
 }  // namespace tilefit

@@ -3,6 +3,7 @@
 
 #include "tilefit/engine.h"
 #include "tilefit/error.h"
+#include "tilefit/merge.h"
 #include "tilefit/model.h"
 #include "tilefit/options.h"
 #include "tilefit/views.h"

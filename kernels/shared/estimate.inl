@@ -85,7 +85,7 @@ TILEFIT_STAGE void triage(Team& t, const typename Team::V* fit,
 
   // A fit that is bent through faults leaves readings just out of reach, as its error grows
   // smoothly. A clear gap around a well-determined majority leaves no room for a better one.
-  const auto rejects = seen.plausible < seen.present;
+  const auto rejects = (seen.plausible < seen.present) & (seen.plausible >= seen.present * V(t.params.hopeless));
   const auto minority = seen.plausible < seen.present * V(t.params.quorum);
   // With few readings for each term, a bent fit can step over the gap.
   const V tolerated = max(V(0.13), seen.present * V(0.013 / t.terms()));

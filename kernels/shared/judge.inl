@@ -50,7 +50,7 @@ TILEFIT_INLINE void conclude_check(const BatchView& batch, const Params& params,
   state.squares = squares;
   if (present == 0 || (present < batch.basis.terms && present <= state.rank)) {
     state.verdict = Verdict::kTooFew;
-  } else if (kept < quota(params.inliers, present)) {
+  } else if (kept < quota(params.inliers, present) || state.rank == 0) {
     state.verdict = Verdict::kNoAgreement;
   } else if ((state.marks & kTied) != 0 || (kept <= state.rank && kept < present)) {
     // A fit through no more readings than it has coefficients is as good as one through any others.

@@ -119,6 +119,7 @@ TILEFIT_STAGE void survey(Team& t) {
     state.other_centre = lane_of(other_centre, lane);
     state.other_spread = lane_of(other_spread, lane);
     state.unit = delta + Allowance{}.at(delta, ::fabs(state.centre), state.spread) / 2;
+    state.rank = -1;
     state.marks = kAnyTile | kNeedsEstimate;
     const bool float_will_do = state.spread < 2000 * delta && delta > 1e-30 && delta < 1e30;
     set_mark(state, kNeedsDouble, t.params.always_double || !float_will_do);

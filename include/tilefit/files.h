@@ -1,0 +1,58 @@
+// Fits from files to files, as the tilefit program does them. Link with tilefit::io.
+// docs/files.md describes the formats.
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "tilefit/cluster.h"
+#include "tilefit/engine.h"
+
+namespace tilefit {
+
+struct InputFile {
+  std::filesystem::path path = {};
+  std::string variable = {};  ///< a NetCDF variable, or a raster's band from 1
+  std::vector<double> origin = {};  ///< of a grid that has no coordinates: those of its first reading
+
+  // Tables. A column is given by its name, or by its number from 1. What is empty is detected.
+  std::vector<std::string> coordinates = {};
+  std::string value = {};
+  bool matrix = false;  ///< the table is a grid of values
+  char delimiter = 0;   ///< ' ' stands for any run of blanks
+  char decimal = 0;     ///< '.' or ','
+  std::string encoding = {};  ///< as iconv names it
+};
+
+struct FileJob {
+  InputFile input = {};
+  Options options = {};
+  std::vector<std::string> each = {};  ///< adds to Options::each, by name or by number from 0
+
+  // The outputs; a format follows its extension. They appear together, once all are complete.
+  std::filesystem::path model = {};
+  std::filesystem::path fitted = {};
+  std::filesystem::path flags = {};
+  std::filesystem::path cleaned = {};
+  std::filesystem::path picture = {};
+
+  /// Go on from the blocks that an interrupted run of the same job finished.
+  bool resume = false;
+  /// Every rank calls fit_file with the same job, and sees the same files. Rank 0 gets the result.
+  /// If the call throws on one rank, the caller must end the others.
+  Cluster* cluster = nullptr;
+};
+
+Result fit_file(Engine& engine, const FileJob& job);
+
+/// Writes the model's values on its grid, or at the rows of a table. Returns how many have none.
+std::int64_t evaluate_file(const Model& model, const std::filesystem::path& output, const std::optional<InputFile>& points = std::nullopt);
+
+/// What `input` leaves open is taken from the model: the variable, or the columns.
+Verification verify_file(const Model& model, const InputFile& input);
+
+void save_grid(const GridView& grid, const std::filesystem::path& output);
+
+}  // namespace tilefit

@@ -1,0 +1,290 @@
+#include "src/adaptive.h"
+
+#include <algorithm>
+#include "kernels/tune.h"
+
+namespace tilefit::detail {
+namespace {
+
+/// What a reading costs a fit, in units of delta squared: its squared residual, up to this.
+constexpr double kFaultCost = 4;
+constexpr double kUnjudgedCost = 5;
+/// What a coefficient costs, in units of the residuals' variance. Fitting noise gains about 1.
+#define kTermCost TUNE(TERM,3.0)
+
+struct Outcome {
+  double cost = 0;     // of the readings
+  double squares = 0;  // the part of that from the kept ones
+  Index kept = 0;
+  Index terms = 0;
+
+  void add(const Outcome& other) {
+    cost += other.cost;
+    squares += other.squares;
+    kept += other.kept;
+    terms += other.terms;
+  }
+};
+
+struct Node {
+  Region region;
+  int halves = -1;  // the first of its two children
+  int fit = -1;     // valid while it is a leaf
+  Outcome outcome = {};
+  bool merge_tried = false;
+};
+
+class Adapter {
+ public:
+  Adapter(const Settings& settings, Field& field, Solver& solver, Buffers& buffers)
+      : settings_(settings), field_(field), solver_(solver), buffers_(buffers), fits_(buffers.fits) {}
+
+  std::vector<std::size_t> run(std::span<const Region> blocks) {
+    for (const Region& block : blocks) nodes_.push_back({block});
+    const auto count = static_cast<int>(blocks.size());
+    std::vector<int> first_tiles;
+    for (int block = 0; block < count; ++block) halve_to_first_size(block, first_tiles);
+    split(first_tiles, 0);
+    for (const int node : leaves(0, count)) field_.store_flags(nodes_[node].region, fits_.flags_of(fit_of(node)));
+    while (merge_level(count)) {
+    }
+
+    std::vector<std::size_t> ends;
+    std::vector<Fit> final_fits;
+    for (int block = 0; block < count; ++block) {
+      for (const int node : leaves(block, 1)) {
+        buffers_.tiles.push_back(nodes_[node].region);
+        final_fits.push_back(fit_of(node));
+      }
+      ends.push_back(final_fits.size());
+    }
+    fits_.list = std::move(final_fits);
+    return ends;
+  }
+
+ private:
+  [[nodiscard]] const Fit& fit_of(int node) const { return fits_.list[nodes_[node].fit]; }
+  [[nodiscard]] Index readings(int node) const { return field_.readings(nodes_[node].region); }
+  [[nodiscard]] Index least() const { return product_of(settings_.tile); }
+  /// A split halves a tile once along each variable.
+  [[nodiscard]] int halvings() const { return std::max(settings_.variables(), 1); }
+
+  /// First tiles are large enough to see a cluster of faults for what it is: 32 x 32 for a cubic.
+  [[nodiscard]] Index first_size() const {
+    const Index size = least() << (halvings() == 1 ? 3 : (halvings() == 2 ? 4 : halvings()));
+    return std::max(least(), std::min<Index>(size, 16384));
+  }
+  [[nodiscard]] bool is_first_size(int node) const { return 3 * readings(node) > 2 * first_size(); }
+
+  bool halve(int node) {
+    const Halves halves = field_.halve(nodes_[node].region);
+    if (!halves) return false;
+    nodes_[node].halves = static_cast<int>(nodes_.size());
+    for (const Region& half : *halves) nodes_.push_back({half});
+    return true;
+  }
+
+  void halve_to_first_size(int node, std::vector<int>& out) {
+    if (2 * readings(node) <= 3 * first_size() || !halve(node)) return out.push_back(node);
+    for (const int side : {0, 1}) halve_to_first_size(nodes_[node].halves + side, out);
+  }
+
+  void halve_repeatedly(int node, int times) {
+    if (times == 0 || !halve(node)) return;
+    for (const int side : {0, 1}) halve_repeatedly(nodes_[node].halves + side, times - 1);
+  }
+
+  [[nodiscard]] std::vector<int> leaves(int first, int count) const {
+    std::vector<int> found;
+    const auto visit = [&](auto& self, int node) -> void {
+      if (nodes_[node].halves < 0) return found.push_back(node);
+      for (const int side : {0, 1}) self(self, nodes_[node].halves + side);
+    };
+    for (int node = first; node < first + count; ++node) visit(visit, node);
+    return found;
+  }
+
+  void solve(const std::vector<int>& nodes, const Recipe& recipe) {
+    std::vector<Region> regions;
+    for (const int node : nodes) {
+      nodes_[node].fit = static_cast<int>(fits_.list.size() + regions.size());
+      regions.push_back(nodes_[node].region);
+    }
+    solver_.solve(regions, recipe, fits_);
+  }
+
+  /// Sets a node's outcome, and `misses_` to its faulty readings: {size of residual in deltas, number}.
+  void assess(int node) {
+    const Fit& fit = fit_of(node);
+    const PatchData& patch = fit.patch;
+    misses_.clear();
+    Outcome& outcome = nodes_[node].outcome;
+    outcome = {kUnjudgedCost * static_cast<double>(patch.present)};
+    if (!patch.fitted()) return;
+    const double unit = scalar::threshold({}, settings_.delta(), fits_.coefficients_of(fit), patch.terms->size());
+    outcome = {0, std::min(fit.squares / unit / unit, static_cast<double>(patch.kept)), patch.kept, patch.terms->size()};
+    outcome.cost = outcome.squares;
+    if (patch.kept == patch.present) return;
+    Readings& values = buffers_.readings;
+    values.load(field_, nodes_[node].region);
+    const Evaluator evaluator(settings_.space, patch, fits_.coefficients_of(fit));
+    const std::uint8_t* flags = fits_.flags_of(fit);
+    for (Index i = 0; i < values.size(); ++i) {
+      if (flags[i] != kFaulty) continue;
+      const double size = std::abs(values.value(i) - evaluator.at(values.position(i))) / unit;
+      misses_.emplace_back(size, i);
+      outcome.cost += std::min(size * size, kFaultCost);
+    }
+  }
+
+  /// Decides whether a node that was just assessed is worth splitting. If so, marks in the field the
+  /// readings that it rightly rejected, with the level from which on they are distrusted.
+  ///
+  /// Real structure leaves a patch gradually, so its residuals follow on from delta in small steps.
+  /// What lies beyond the first gap is a fault, and no smaller tile may be bent through it.
+  bool prepare_split(int node, int level) {
+    const Fit& fit = fit_of(node);
+    const PatchData& patch = fit.patch;
+    if (patch.status == Status::too_few_readings) return false;
+    // Half of a large tile is more likely another piece of the field than a block of faults.
+    const bool credible = patch.fitted() && (!is_first_size(node) || 100 * patch.kept >= 56 * patch.present);
+    std::sort(misses_.begin(), misses_.end());
+    if (credible && (misses_.empty() || misses_.front().first > TUNE(NEAR,2.5))) return false;
+    std::uint8_t* marks = at_least(buffers_.flags, readings(node));
+    if (level == 0) {
+      std::fill_n(marks, readings(node), 0);
+    } else {
+      field_.copy_flags(nodes_[node].region, marks);
+    }
+    double reached = 1;
+    for (const auto& [size, i] : misses_) {
+      if (size <= reached + std::max(TUNE(GAP,1.5), reached * TUNE(GAPR,0.3))) {
+        reached = size;
+      } else if (credible && marks[i] == 0) {
+        marks[i] = static_cast<std::uint8_t>(level + 1);
+      }
+    }
+    field_.store_flags(nodes_[node].region, marks);
+    return true;
+  }
+
+  void forget_marks(int node, int level) {
+    std::uint8_t* marks = at_least(buffers_.flags, readings(node));
+    field_.copy_flags(nodes_[node].region, marks);
+    std::replace_if(marks, marks + readings(node), [&](std::uint8_t mark) { return mark > level; }, 0);
+    field_.store_flags(nodes_[node].region, marks);
+  }
+
+  /// Whether the node's leaves are better than the node by more than their coefficients would gain
+  /// from noise alone.
+  [[nodiscard]] bool split_pays(int node) const {
+    const Outcome& whole = nodes_[node].outcome;
+    Outcome parts;
+    for (const int leaf : leaves(node, 1)) parts.add(nodes_[leaf].outcome);
+    const double variance = parts.squares / static_cast<double>(std::max<Index>(1, parts.kept - parts.terms));
+    return parts.kept > whole.kept && whole.cost - parts.cost > kTermCost * variance * static_cast<double>(parts.terms - whole.terms);
+  }
+
+  void split(const std::vector<int>& nodes, int level) {
+    std::vector<int> groups[3];  // first size; may be split; least
+    for (const int node : nodes) groups[readings(node) < 2 * least() ? 2 : (is_first_size(node) ? 0 : 1)].push_back(node);
+    solve(groups[0], {Effort::glance, level > 0});
+    solve(groups[1], {Effort::scout, level > 0});
+    solve(groups[2], {Effort::full, level > 0});
+
+    std::vector<int> tried;
+    std::vector<int> parts;
+    for (const int node : nodes) {
+      assess(node);
+      if (readings(node) < 2 * least() || !prepare_split(node, level)) continue;
+      tried.push_back(node);
+      halve_repeatedly(node, halvings());
+      if (nodes_[node].halves < 0) continue;
+      for (const int leaf : leaves(node, 1)) parts.push_back(leaf);
+    }
+    if (!parts.empty()) split(parts, level + 1);
+
+    // A tile that stays whole now gets the full effort.
+    std::erase_if(tried, [&](int node) { return nodes_[node].halves >= 0 && split_pays(node); });
+    for (const int node : tried) {
+      nodes_[node].halves = -1;
+      forget_marks(node, level);
+    }
+    solve(tried, {Effort::full, true});
+    for (const int node : tried) assess(node);
+  }
+
+  [[nodiscard]] bool keeps_all(int node) {
+    const Fit& merged = fit_of(node);
+    if (!merged.patch.fitted()) return false;
+    // Decoded patches are exact, and must stay so.
+    const double squares = fit_of(nodes_[node].halves).squares + fit_of(nodes_[node].halves + 1).squares;
+    const double slack = 1e-6 * settings_.delta();
+    if (settings_.options.method == Method::wb && std::abs(merged.squares - squares) > 1e-6 * squares + slack * slack) return false;
+    std::uint8_t* before = at_least(buffers_.flags, readings(node));
+    field_.copy_flags(nodes_[node].region, before);
+    const std::uint8_t* after = fits_.flags_of(merged);
+    int lost = 0;
+    for (Index i = 0, count = readings(node); i < count; ++i) lost |= before[i] == kKept && after[i] != kKept ? 1 : 0;
+    return lost == 0;
+  }
+
+  /// Tries every pair of sibling leaves that has not been tried. Returns whether there was one.
+  bool merge_level(int blocks) {
+    std::map<int, std::vector<int>> by_degree;
+    bool any = false;
+    const auto visit = [&](auto& self, int node) -> void {
+      const int first = nodes_[node].halves;
+      if (first < 0) return;
+      if (nodes_[first].halves >= 0 || nodes_[first + 1].halves >= 0) {
+        for (const int side : {0, 1}) self(self, first + side);
+        return;
+      }
+      if (std::exchange(nodes_[node].merge_tried, true)) return;
+      const PatchData& a = fit_of(first).patch;
+      const PatchData& b = fit_of(first + 1).patch;
+      if (a.fitted() && b.fitted()) by_degree[std::max(a.terms->view().degree, b.terms->view().degree)].push_back(node);
+      if (a.present + b.present == 0) join_empty(node);
+      any = true;
+    };
+    for (int block = 0; block < blocks; ++block) visit(visit, block);
+    for (const auto& [degree, nodes] : by_degree) {
+      solve(nodes, {Effort::keep_all, true, degree});
+      for (const int node : nodes) {
+        if (!keeps_all(node)) continue;
+        nodes_[node].halves = -1;
+        field_.store_flags(nodes_[node].region, fits_.flags_of(fit_of(node)));
+      }
+    }
+    return any;
+  }
+
+  void join_empty(int node) {
+    Fit fit = fit_of(nodes_[node].halves);
+    const Region& region = nodes_[node].region;
+    fit.patch.box = region.box;
+    fit.patch.frame = field_.frame(region);
+    fit.flags = fits_.flags_used;
+    fits_.flags_used += readings(node);
+    std::fill_n(at_least(fits_.flags, fits_.flags_used + 1) + fit.flags, readings(node), kMissing);
+    nodes_[node].halves = -1;
+    nodes_[node].fit = static_cast<int>(fits_.list.size());
+    fits_.list.push_back(fit);
+  }
+
+  const Settings& settings_;
+  Field& field_;
+  Solver& solver_;
+  Buffers& buffers_;
+  Fits& fits_;
+  std::vector<Node> nodes_;
+  std::vector<std::pair<double, Index>> misses_;
+};
+
+}  // namespace
+
+std::vector<std::size_t> fit_adaptively(const Settings& settings, Field& field, Solver& solver, std::span<const Region> blocks, Buffers& buffers) {
+  return Adapter(settings, field, solver, buffers).run(blocks);
+}
+
+}  // namespace tilefit::detail

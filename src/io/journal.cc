@@ -1,0 +1,177 @@
+#include "src/io/journal.h"
+
+#include <sys/stat.h>
+
+#include <fmt/format.h>
+
+namespace tilefit::detail {
+namespace {
+
+constexpr Index kRecordHead = 16;
+constexpr std::uint64_t kChunks = 0;  // in place of a checksum: chunks have their own
+
+void append_record(File& file, std::string_view bytes, std::uint64_t sum) {
+  Writer record;
+  record.fixed(bytes.size());
+  record.fixed(sum);
+  record.bytes() += bytes;
+  file.append(record.bytes());
+}
+
+/// Returns the checked records of a file, up to the first that is torn, and where the last one ends.
+std::vector<std::string> read_records(const File& file, Index& end) {
+  std::vector<std::string> records;
+  const Index size = file.size();
+  end = 0;
+  for (Index at = 0; at + kRecordHead <= size;) {
+    const std::string head = file.read(at, kRecordHead);
+    Reader in(head);
+    const std::uint64_t length = in.fixed();
+    const std::uint64_t sum = in.fixed();
+    at += kRecordHead;
+    if (length == 0 || length > static_cast<std::uint64_t>(size - at)) break;
+    if (sum != kChunks) {
+      std::string bytes = file.read(at, length);
+      if (checksum(bytes) != sum) break;
+      records.push_back(std::move(bytes));
+      end = at + static_cast<Index>(length);
+    }
+    at += static_cast<Index>(length);
+  }
+  return records;
+}
+
+/// Reading all of a huge input once more, only to recognise it, would cost as much as the fit saves.
+std::string describe_input(const Path& path) {
+  struct stat status {};
+  ::stat(path.c_str(), &status);
+  const File file(path, File::Mode::read);
+  const Index edge = std::min<Index>(file.size(), 1 << 16);
+  return fmt::format("{} {}.{} {}.{} {}", file.size(), status.st_mtim.tv_sec, status.st_mtim.tv_nsec, status.st_ctim.tv_sec,
+                     status.st_ctim.tv_nsec, checksum(file.read(0, edge) + file.read(file.size() - edge, edge)));
+}
+
+std::string describe_options(const FileJob& job, const Settings& settings) {
+  const Options& o = settings.options;
+  const InputFile& input = job.input;
+  const auto range = o.range.value_or(std::pair(0.0, 0.0));
+  Writer out;
+  write_description(out, settings.info);
+  out.text(fmt::format("{} {} [{}] {} {} [{}] {} {} {} {} {} {} {} {}", o.degree.value_or(-1), static_cast<int>(o.tiling.kind),
+                       fmt::join(settings.tile, " "), o.sample, o.seed, fmt::join(o.each, " "), o.full_precision, o.fill_gaps, range.first,
+                       range.second, o.noise_levels, static_cast<int>(o.locator), o.exhaustive, o.budget));
+  out.text(fmt::format("{} {} {} {}", input.matrix, +input.delimiter, +input.decimal, input.encoding));
+  for (const Path& output : {job.fitted, job.flags, job.cleaned}) out.text(output.filename().string());
+  return std::move(out.bytes());
+}
+
+}  // namespace
+
+Journal::Journal(const FileJob& job, Path beside, const Runtime& runtime, const Ranks& ranks)
+    : job_(job), beside_(std::move(beside)), backend_(fmt::format("{} {}", version(), runtime.description())), ranks_(ranks), keep_(!ranks.is_root()) {
+  if (!ranks.is_root()) return;
+  file_.emplace(path_of(0), File::Mode::update, beside_);
+  if (!file_->try_lock()) throw Error(fmt::format("another tilefit job is writing {}", beside_.string()));
+  earlier_work_ = file_->size() > 0;
+}
+
+Journal::~Journal() {
+  std::error_code ignored;
+  for (int rank = 0; !keep_ && std::filesystem::remove(path_of(rank), ignored);) ++rank;
+}
+
+Path Journal::path_of(int rank) const { return partial_name(beside_, fmt::format("journal-{}", rank)); }
+
+std::string Journal::describe_job(const Settings& settings) const {
+  Writer out;
+  out.text(describe_input(job_.input.path));
+  out.text(describe_options(job_, settings));
+  out.text(backend_);
+  return std::move(out.bytes());
+}
+
+std::vector<BlockRecord> Journal::recover(const std::string& description) {
+  std::vector<BlockRecord> finished;
+  for (int rank = 0; exists(path_of(rank)); ++rank) {
+    File file(path_of(rank), File::Mode::update);
+    Index end = 0;
+    const std::vector<std::string> records = read_records(file, end);
+    if (records.empty()) return {};  // it was killed as it started
+    Reader then(records.front());
+    Reader now(description);
+    for (const char* what : {"the input has", "the options have", "tilefit's version or its backend has"}) {
+      if (then.text() != now.text()) throw Error(fmt::format("cannot resume: {} changed since the interrupted run; leave out --resume to start again", what));
+    }
+    for (std::size_t i = 1; i < records.size(); ++i) {
+      for (const BlockRecord& record : decode_records(records[i], dims_)) finished.push_back(record);
+    }
+    file.resize(end);
+  }
+  const bool outputs_intact = std::all_of(writers_.begin(), writers_.end(), [](const NpyWriter* writer) { return writer->is_started(); });
+  return outputs_intact ? finished : std::vector<BlockRecord>{};
+}
+
+void Journal::start_afresh() {
+  earlier_work_ = false;
+  file_->resize(0);
+  for (int rank = 1; std::filesystem::remove(path_of(rank));) ++rank;
+  for (NpyWriter* writer : writers_) writer->start();
+}
+
+std::vector<BlockRecord> Journal::open(const Settings& settings) {
+  dims_ = settings.space.dims();
+  std::vector<BlockRecord> finished;
+  if (ranks_.is_root()) {
+    const std::string description = describe_job(settings);
+    if (job_.resume) finished = recover(description);
+    if (job_.resume && finished.empty()) warnings.emplace_back("there was no finished work to resume, so the job started from the beginning");
+    if (finished.empty()) start_afresh();
+    for (int rank = 0; rank < ranks_.size(); ++rank) {
+      File file(path_of(rank), File::Mode::update, beside_);
+      if (file.size() == 0) append_record(file, description, checksum(description));
+    }
+  }
+  finished = decode_records(ranks_.broadcast(encode_records(finished, dims_)), dims_);
+  if (!ranks_.is_root()) {
+    if (!exists(path_of(ranks_.rank()))) throw Error(fmt::format("rank {} does not see the files of rank 0 beside {}: ranks need a shared file system", ranks_.rank(), beside_.string()));
+    file_.emplace(path_of(ranks_.rank()), File::Mode::update, beside_);
+  }
+  file_->resize(file_->size());
+  return finished;
+}
+
+std::vector<BlockRecord> Journal::put(const std::vector<Index>& blocks, const std::vector<Chunk>& chunks) {
+  Store joined;
+  std::vector<BlockRecord> records;
+  for (std::size_t i = 0; i < blocks.size(); ++i) {
+    records.push_back({blocks[i], joined.keep(chunks[i], ranks_.rank())});
+    records.back().entry.offset += file_->appended() + kRecordHead;
+  }
+  append_record(*file_, joined.memory, kChunks);
+  file_->start_sync();
+  uncommitted_.insert(uncommitted_.end(), records.begin(), records.end());
+  // Waiting for the disk is slow, so commits grow rarer as a job proves to be long.
+  if (std::chrono::steady_clock::now() - last_commit_ >= interval_) {
+    flush();
+    interval_ = std::min<std::chrono::milliseconds>(interval_ * 3 / 2, std::chrono::seconds(15));
+  }
+  return records;
+}
+
+void Journal::flush() {
+  if (!file_) return;
+  for (const NpyWriter* writer : writers_) writer->file().sync();
+  if (uncommitted_.empty()) return;
+  file_->sync();
+  const std::string commit = encode_records(std::exchange(uncommitted_, {}), dims_);
+  append_record(*file_, commit, checksum(commit));
+  last_commit_ = std::chrono::steady_clock::now();
+}
+
+std::vector<Store> Journal::stores() {
+  std::vector<Store> stores;
+  for (int rank = 0; exists(path_of(rank)); ++rank) stores.push_back({std::make_shared<const File>(path_of(rank), File::Mode::read), {}});
+  return stores;
+}
+
+}  // namespace tilefit::detail

@@ -1,0 +1,87 @@
+#include "synthetic.h"
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+
+namespace tilefit::cli {
+namespace {
+
+class Dice {
+ public:
+  double uniform(double low, double high) { return std::uniform_real_distribution(low, high)(random_); }
+  double sign() { return uniform(-1, 1) < 0 ? -1 : 1; }
+  double noise(Noise kind) {
+    if (kind == Noise::gaussian) return std::clamp(normal_(random_) / 4, -0.999, 0.999);
+    if (kind == Noise::three_levels) return std::floor(uniform(-1, 2));
+    return kind == Noise::uniform ? uniform(-0.999, 0.999) : 0;
+  }
+
+ private:
+  std::mt19937_64 random_{7};  // NOLINT(cert-msc32-c,cert-msc51-cpp): the same grid every time
+  std::normal_distribution<double> normal_;
+};
+
+}  // namespace
+
+Synthetic make_sensor_frame() {
+  constexpr std::int64_t kRows = 384;
+  constexpr std::int64_t kColumns = 512;
+  Synthetic frame{{kRows, kColumns}, {}, std::vector<bool>(kRows * kColumns)};
+  Dice dice;
+  for (std::int64_t row = 0; row < kRows; ++row) {
+    for (std::int64_t column = 0; column < kColumns; ++column) {
+      const auto x = static_cast<double>(column);
+      const auto y = static_cast<double>(row);
+      const auto spot = [&](double at_x, double at_y, double width) { return std::exp(-std::pow(std::hypot(x - at_x, y - at_y) / width, 2)); };
+      const double scene = 20 + 3 * std::sin(x / 110) * std::cos(y / 90) + 7 * spot(150, 130, 38) + 6 * spot(380, 250, 14) - 5 * spot(250, 300, 22);
+      frame.values.push_back(scene + 0.2 * dice.noise(Noise::gaussian));
+    }
+  }
+  const auto spoil = [&](std::int64_t i, double value) {
+    frame.values[i] = value;
+    frame.faulty[i] = true;
+  };
+  for (std::int64_t i = 0; i < kRows * kColumns; ++i) {
+    if (dice.uniform(0, 1) < 0.04) spoil(i, frame.values[i] + dice.sign() * dice.uniform(1.5, 12));
+    if (i / kColumns % 97 == 60) spoil(i, 45);
+  }
+  for (int block = 0; block < 24; ++block) {
+    const auto corner = static_cast<std::int64_t>(dice.uniform(0, kRows - 7)) * kColumns + static_cast<std::int64_t>(dice.uniform(0, kColumns - 7));
+    for (std::int64_t k = 0; k < 49; ++k) spoil(corner + k / 7 * kColumns + k % 7, 0);
+  }
+  return frame;
+}
+
+Synthetic make_tiles(std::int64_t tiles_on_side, int degree, Noise noise, double share, bool edge) {
+  const std::int64_t side = tiles_on_side * kBenchSide;
+  Synthetic grid{{side, side}, std::vector<double>(side * side), std::vector<bool>(side * side)};
+  Dice dice;
+  for (std::int64_t tile = 0; tile < tiles_on_side * tiles_on_side; ++tile) {
+    std::vector<double> c((degree + 1) * (degree + 2) / 2);
+    for (double& coefficient : c) coefficient = dice.uniform(-0.4, 0.4);
+    const double angle = dice.uniform(0, 6.283);
+    const double across[] = {std::cos(angle), std::sin(angle)};
+    const double shift = dice.sign() * dice.uniform(20, 50) * kBenchDelta;
+    for (std::int64_t k = 0; k < kBenchSide * kBenchSide; ++k) {
+      const auto [row, column] = std::div(k, kBenchSide);
+      const double x = (2 * static_cast<double>(column) + 1) / kBenchSide - 1;
+      const double y = (2 * static_cast<double>(row) + 1) / kBenchSide - 1;
+      double value = 0;
+      auto next = c.begin();
+      for (int i = degree; i >= 0; --i) {
+        double along = 0;
+        for (int j = degree - i; j >= 0; --j) along = along * y + *next++;
+        value = value * x + along;
+      }
+      const bool faulty = edge ? x * across[0] + y * across[1] < 2 * share - 1 : dice.uniform(0, 1) < share;
+      if (faulty) value += edge ? shift : dice.sign() * dice.uniform(6, 100) * kBenchDelta;
+      const std::int64_t i = (tile / tiles_on_side * kBenchSide + row) * side + tile % tiles_on_side * kBenchSide + column;
+      grid.values[i] = value + kBenchDelta * dice.noise(noise);
+      grid.faulty[i] = faulty;
+    }
+  }
+  return grid;
+}
+
+}  // namespace tilefit::cli

@@ -1,0 +1,27 @@
+// Faulty grids with a known truth, for the demo and the benchmark.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+namespace tilefit::cli {
+
+struct Synthetic {
+  std::vector<std::int64_t> shape;
+  std::vector<double> values;
+  std::vector<bool> faulty;
+};
+
+/// A smooth scene with a few warm spots, as a damaged thermal camera would see it.
+Synthetic make_sensor_frame();
+
+constexpr std::int64_t kBenchSide = 16;
+constexpr double kBenchDelta = 0.01;
+
+enum class Noise { uniform, gaussian, three_levels, none };
+
+/// Tiles that are each their own polynomial. The faults are a share of spikes, or with `edge` one
+/// side of each tile, shifted.
+Synthetic make_tiles(std::int64_t tiles_on_side, int degree, Noise noise, double share, bool edge);
+
+}  // namespace tilefit::cli
