@@ -27,7 +27,8 @@ struct Baseline {
 
   /// position(axis) gives a vector of coordinates.
   template <class Position>
-  void build_design(const Workload& work, const std::vector<std::vector<int>>& terms, Position position) {
+  void build_design(const Workload& work, const std::vector<std::vector<int>>& terms,
+                    Position position) {
     for (int a = 0; a < work.spec.dims; ++a) {
       Vector* t = functions[a];
       t[0].setOnes();
@@ -52,8 +53,10 @@ struct Baseline {
     for (int pass = 0; pass < passes; ++pass) {
       if (pass > 0) {
         residuals = values - (design * c).array();
-        const Real cut = std::max(3 * static_cast<Real>(work.spec.delta), 4 * (residuals.abs() * weights).sum() / weights.sum());
-        weights = present * (1 - (residuals * (1 / cut)).square()).max(Real{0}).square();  // Tukey's
+        const Real cut = std::max(3 * static_cast<Real>(work.spec.delta),
+                                  4 * (residuals.abs() * weights).sum() / weights.sum());
+        weights =
+            present * (1 - (residuals * (1 / cut)).square()).max(Real{0}).square();  // Tukey's
       }
       weighted = weights.matrix().asDiagonal() * design;
       const Gram gram = weighted.transpose() * design;
@@ -69,7 +72,9 @@ std::vector<double> run(const Workload& work, int passes, double* fitted) {
   const auto solver = std::make_unique<Solver>();
   const auto terms = testing::exponents(work.spec.dims, work.spec.degree);
   solver->build_design(work, terms, [&](int a) {
-    return Solver::Vector::NullaryExpr([&, a](Eigen::Index i) { return static_cast<Real>(testing::grid_position(i, work.spec.side, work.spec.dims)[a]); });
+    return Solver::Vector::NullaryExpr([&, a](Eigen::Index i) {
+      return static_cast<Real>(testing::grid_position(i, work.spec.side, work.spec.dims)[a]);
+    });
   });
   const auto* readings = static_cast<const Real*>(work.batch().values.data());
   std::vector<double> coefficients;
@@ -77,7 +82,8 @@ std::vector<double> run(const Workload& work, int passes, double* fitted) {
   for (std::int64_t first = 0; first < work.spec.tiles * kReadings; first += kReadings) {
     if (work.spec.scattered) {
       solver->build_design(work, terms, [&](int a) {
-        return Eigen::Map<const Eigen::Array<double, kReadings, 1>>(&work.coordinates[a][first]).template cast<Real>();
+        return Eigen::Map<const Eigen::Array<double, kReadings, 1>>(&work.coordinates[a][first])
+            .template cast<Real>();
       });
     }
     const auto c = solver->fit(work, readings + first, passes);
@@ -99,14 +105,18 @@ std::vector<double> eigen_baseline(const Workload& work, int passes, double* fit
     std::vector<double> (*run)(const Workload&, int, double*);
   };
   constexpr Shape kShapes[] = {
-      {false, 256, 3, run<float, 256, 3>},     {false, 256, 6, run<float, 256, 6>},     {false, 256, 10, run<float, 256, 10>},
-      {false, 256, 15, run<float, 256, 15>},   {false, 256, 21, run<float, 256, 21>},   {false, 64, 10, run<float, 64, 10>},
-      {false, 1024, 10, run<float, 1024, 10>}, {false, 4096, 10, run<float, 4096, 10>}, {false, 512, 20, run<float, 512, 20>},
-      {true, 256, 6, run<double, 256, 6>},     {true, 256, 10, run<double, 256, 10>},
+      {false, 256, 3, run<float, 256, 3>},     {false, 256, 6, run<float, 256, 6>},
+      {false, 256, 10, run<float, 256, 10>},   {false, 256, 15, run<float, 256, 15>},
+      {false, 256, 21, run<float, 256, 21>},   {false, 64, 10, run<float, 64, 10>},
+      {false, 1024, 10, run<float, 1024, 10>}, {false, 4096, 10, run<float, 4096, 10>},
+      {false, 512, 20, run<float, 512, 20>},   {true, 256, 6, run<double, 256, 6>},
+      {true, 256, 10, run<double, 256, 10>},
   };
   const std::size_t terms = testing::exponents(work.spec.dims, work.spec.degree).size();
   for (const Shape& shape : kShapes) {
-    if (shape.is_double == work.spec.is_double && shape.readings == work.readings && shape.terms == terms) return shape.run(work, passes, fitted);
+    if (shape.is_double == work.spec.is_double && shape.readings == work.readings &&
+        shape.terms == terms)
+      return shape.run(work, passes, fitted);
   }
   throw Error("the Eigen baseline is not compiled for this shape");
 }

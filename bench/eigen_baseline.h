@@ -10,6 +10,7 @@ namespace tilefit::bench {
 
 /// Fits each tile with `passes` passes (1 is plain least squares), and returns the coefficients.
 /// With `fitted`, also writes the values. Throws for a shape that was not compiled in.
-std::vector<double> eigen_baseline(const testing::Workload& work, int passes = 5, double* fitted = nullptr);
+std::vector<double> eigen_baseline(const testing::Workload& work, int passes = 5,
+                                   double* fitted = nullptr);
 
 }  // namespace tilefit::bench

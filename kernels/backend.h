@@ -32,7 +32,8 @@ struct Cut {
   std::int32_t above;
 };
 
-TILEFIT_SHARED std::int32_t find_leaf(const Cut* tree, const double* coordinates, Index count, Index point) {
+TILEFIT_SHARED std::int32_t find_leaf(const Cut* tree, const double* coordinates, Index count,
+                                      Index point) {
   std::int32_t node = 0;
   while (node >= 0) {
     const Cut& cut = tree[node];

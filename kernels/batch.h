@@ -19,7 +19,8 @@ constexpr int kMaxTerms = 128;
 constexpr int kMaxFunctions = 25;  // basis functions along one axis
 constexpr int kMaxMomentFunctions = 2 * kMaxFunctions - 1;
 
-/// A larger tile is solved by itself and in double: a SIMD lane for each would take too much memory.
+/// A larger tile is solved by itself and in double: a SIMD lane for each would take too much
+/// memory.
 constexpr Index kLargestInLanes = Index{1} << 17;
 
 /// A set of products of one function from each axis, arranged for separable sums. Product
@@ -44,11 +45,11 @@ struct BasisView {
   int degree = 0;
   bool trig = false;
   int terms = 0;
-  int functions = 0;                   // the most that any axis has
-  const std::uint8_t* term = nullptr;  // [terms][kAxes], lowest degree first
-  Products rows;                       // the terms again
-  const std::int16_t* term_of = nullptr;  // product of `rows` -> term
-  Products moments;                       // every product of two terms is a sum of these
+  int functions = 0;                         // the most that any axis has
+  const std::uint8_t* term = nullptr;        // [terms][kAxes], lowest degree first
+  Products rows;                             // the terms again
+  const std::int16_t* term_of = nullptr;     // product of `rows` -> term
+  Products moments;                          // every product of two terms is a sum of these
   const std::int32_t* gram_start = nullptr;  // entry (i, j <= i) is number i (i + 1) / 2 + j
   const GramPart* gram = nullptr;
 
@@ -80,17 +81,17 @@ enum class Verdict : std::uint8_t { kFitted, kTooFew, kNoAgreement, kTie, kBudge
 enum FlagValue : std::uint8_t { kKept, kFaulty, kMissing, kUnjudged };
 
 struct TileState {
-  double centre;      // a typical honest value
-  double spread;      // their typical distance from it
+  double centre;        // a typical honest value
+  double spread;        // their typical distance from it
   double other_centre;  // a second opinion, for the search
   double other_spread;
-  double unit;   // delta plus half the rounding allowance; stages work in this unit
-  double bound;  // the largest residual of a kept reading
+  double unit;     // delta plus half the rounding allowance; stages work in this unit
+  double bound;    // the largest residual of a kept reading
   double squares;  // the sum of the squares of the kept readings' residuals
   Index present;
   Index kept;
   float rival_score;
-  float exposure;  // trace of the inverse Gram matrix: large where readings leave the fit loose
+  float exposure;     // trace of the inverse Gram matrix: large where readings leave the fit loose
   std::int32_t rank;  // terms that the readings determine; -1 until a fit is made
   std::int32_t confirmations;
   std::uint32_t marks;
@@ -102,7 +103,8 @@ struct BatchView {
   bool scattered = false;
   GridTables grid;
   std::uint64_t geometry = 0;  // equal for batches with the same basis and grid
-  const double* positions = nullptr;  // scattered: [dims][planes][plane_stride], with 8 spare entries at the end
+  const double* positions =
+      nullptr;  // scattered: [dims][planes][plane_stride], with 8 spare entries at the end
   Index plane_stride = 0;
 
   Index tiles = 0;
@@ -150,7 +152,7 @@ struct Params {
   bool from_given = false;  // the estimate starts from the batch's coefficients
   bool keep_all = false;    // every trusted reading must be kept
   bool round = false;       // the check first rounds the coefficients
-  float reach = 2;          // a reading this near a least-squares fit is plausible
+  float reach = 1.7F;       // a reading this near a least-squares fit is plausible
   float quorum = 0.65F;     // an agreement under this share leaves room for another answer
   float loose = 1;          // so does an exposure above this
   float hopeless = 0;       // under this share, no search is made
@@ -183,8 +185,8 @@ struct Start {
 struct Step {
   Stage stage = Stage::kSurvey;
   std::uint32_t need = kAnyTile;
-  bool in_double = false;  // takes the tiles marked kNeedsDouble, and otherwise the rest
-  bool on_rival = false;   // search: keep the best as it is; minimax: work on the rival
+  bool in_double = false;   // takes the tiles marked kNeedsDouble, and otherwise the rest
+  bool on_rival = false;    // search: keep the best as it is; minimax: work on the rival
   bool to_optimum = false;  // minimax: go on after every reading is within delta
   int drops = 0;            // minimax: readings that one attempt may give up
   int confirmations = 0;    // search: a tile leaves once this many starts found its best

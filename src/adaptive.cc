@@ -1,7 +1,6 @@
 #include "src/adaptive.h"
 
 #include <algorithm>
-#include "kernels/tune.h"
 
 namespace tilefit::detail {
 namespace {
@@ -10,19 +9,26 @@ namespace {
 constexpr double kFaultCost = 4;
 constexpr double kUnjudgedCost = 5;
 /// What a coefficient costs, in units of the residuals' variance. Fitting noise gains about 1.
-#define kTermCost TUNE(TERM,3.0)
+constexpr double kTermCost = 3;
+/// In deltas: a miss this near may be real structure, and so may one that follows it by this step,
+/// or by this share of its size.
+constexpr double kNearMiss = 2.5;
+constexpr double kMissStep = 1.5;
+constexpr double kMissGrowth = 0.3;
 
 struct Outcome {
   double cost = 0;     // of the readings
   double squares = 0;  // the part of that from the kept ones
   Index kept = 0;
   Index terms = 0;
+  Index unjudged = 0;
 
   void add(const Outcome& other) {
     cost += other.cost;
     squares += other.squares;
     kept += other.kept;
     terms += other.terms;
+    unjudged += other.unjudged;
   }
 };
 
@@ -37,7 +43,11 @@ struct Node {
 class Adapter {
  public:
   Adapter(const Settings& settings, Field& field, Solver& solver, Buffers& buffers)
-      : settings_(settings), field_(field), solver_(solver), buffers_(buffers), fits_(buffers.fits) {}
+      : settings_(settings),
+        field_(field),
+        solver_(solver),
+        buffers_(buffers),
+        fits_(buffers.fits) {}
 
   std::vector<std::size_t> run(std::span<const Region> blocks) {
     for (const Region& block : blocks) nodes_.push_back({block});
@@ -45,7 +55,8 @@ class Adapter {
     std::vector<int> first_tiles;
     for (int block = 0; block < count; ++block) halve_to_first_size(block, first_tiles);
     split(first_tiles, 0);
-    for (const int node : leaves(0, count)) field_.store_flags(nodes_[node].region, fits_.flags_of(fit_of(node)));
+    for (const int node : leaves(0, count))
+      field_.store_flags(nodes_[node].region, fits_.flags_of(fit_of(node)));
     while (merge_level(count)) {
     }
 
@@ -113,16 +124,20 @@ class Adapter {
     solver_.solve(regions, recipe, fits_);
   }
 
-  /// Sets a node's outcome, and `misses_` to its faulty readings: {size of residual in deltas, number}.
+  /// Sets a node's outcome, and `misses_` to its faulty readings: {size of residual in deltas,
+  /// number}.
   void assess(int node) {
     const Fit& fit = fit_of(node);
     const PatchData& patch = fit.patch;
     misses_.clear();
     Outcome& outcome = nodes_[node].outcome;
-    outcome = {kUnjudgedCost * static_cast<double>(patch.present)};
+    outcome = {.cost = kUnjudgedCost * static_cast<double>(patch.present),
+               .unjudged = patch.present};
     if (!patch.fitted()) return;
-    const double unit = scalar::threshold({}, settings_.delta(), fits_.coefficients_of(fit), patch.terms->size());
-    outcome = {0, std::min(fit.squares / unit / unit, static_cast<double>(patch.kept)), patch.kept, patch.terms->size()};
+    const double unit =
+        scalar::threshold({}, settings_.delta(), fits_.coefficients_of(fit), patch.terms->size());
+    outcome = {0, std::min(fit.squares / unit / unit, static_cast<double>(patch.kept)), patch.kept,
+               patch.terms->size()};
     outcome.cost = outcome.squares;
     if (patch.kept == patch.present) return;
     Readings& values = buffers_.readings;
@@ -137,8 +152,8 @@ class Adapter {
     }
   }
 
-  /// Decides whether a node that was just assessed is worth splitting. If so, marks in the field the
-  /// readings that it rightly rejected, with the level from which on they are distrusted.
+  /// Decides whether a node that was just assessed is worth splitting. If so, marks in the field
+  /// the readings that it rightly rejected, with the level from which on they are distrusted.
   ///
   /// Real structure leaves a patch gradually, so its residuals follow on from delta in small steps.
   /// What lies beyond the first gap is a fault, and no smaller tile may be bent through it.
@@ -147,9 +162,10 @@ class Adapter {
     const PatchData& patch = fit.patch;
     if (patch.status == Status::too_few_readings) return false;
     // Half of a large tile is more likely another piece of the field than a block of faults.
-    const bool credible = patch.fitted() && (!is_first_size(node) || 100 * patch.kept >= 56 * patch.present);
+    const bool credible =
+        patch.fitted() && (!is_first_size(node) || 100 * patch.kept >= 56 * patch.present);
     std::sort(misses_.begin(), misses_.end());
-    if (credible && (misses_.empty() || misses_.front().first > TUNE(NEAR,2.5))) return false;
+    if (credible && (misses_.empty() || misses_.front().first > kNearMiss)) return false;
     std::uint8_t* marks = at_least(buffers_.flags, readings(node));
     if (level == 0) {
       std::fill_n(marks, readings(node), 0);
@@ -158,7 +174,7 @@ class Adapter {
     }
     double reached = 1;
     for (const auto& [size, i] : misses_) {
-      if (size <= reached + std::max(TUNE(GAP,1.5), reached * TUNE(GAPR,0.3))) {
+      if (size <= reached + std::max(kMissStep, reached * kMissGrowth)) {
         reached = size;
       } else if (credible && marks[i] == 0) {
         marks[i] = static_cast<std::uint8_t>(level + 1);
@@ -171,23 +187,55 @@ class Adapter {
   void forget_marks(int node, int level) {
     std::uint8_t* marks = at_least(buffers_.flags, readings(node));
     field_.copy_flags(nodes_[node].region, marks);
-    std::replace_if(marks, marks + readings(node), [&](std::uint8_t mark) { return mark > level; }, 0);
+    std::replace_if(
+        marks, marks + readings(node), [&](std::uint8_t mark) { return mark > level; }, 0);
     field_.store_flags(nodes_[node].region, marks);
+  }
+
+  [[nodiscard]] Outcome outcome_of_leaves(int node) const {
+    Outcome sum;
+    for (const int leaf : leaves(node, 1)) sum.add(nodes_[leaf].outcome);
+    return sum;
+  }
+
+  /// A part that cannot be fitted by itself, such as a sliver of coast, is tried with its sibling.
+  /// `nodes` lie `depth` halvings above the parts of a split.
+  void rescue_parts(const std::vector<int>& nodes, int depth, int level) {
+    std::vector<int> needy;
+    for (const int node : nodes) {
+      for (int side = 0; depth > 1 && nodes_[node].halves >= 0 && side < 2; ++side) {
+        const int half = nodes_[node].halves + side;
+        if (nodes_[half].halves >= 0 && outcome_of_leaves(half).unjudged > 0) needy.push_back(half);
+      }
+    }
+    if (needy.empty()) return;
+    rescue_parts(needy, depth - 1, level);
+    std::erase_if(needy, [&](int node) { return outcome_of_leaves(node).unjudged == 0; });
+    for (const int node : needy) forget_marks(node, level + 1);
+    solve(needy, {Effort::full, true});
+    for (const int node : needy) {
+      assess(node);
+      if (fit_of(node).patch.fitted()) nodes_[node].halves = -1;
+    }
   }
 
   /// Whether the node's leaves are better than the node by more than their coefficients would gain
   /// from noise alone.
   [[nodiscard]] bool split_pays(int node) const {
     const Outcome& whole = nodes_[node].outcome;
-    Outcome parts;
-    for (const int leaf : leaves(node, 1)) parts.add(nodes_[leaf].outcome);
-    const double variance = parts.squares / static_cast<double>(std::max<Index>(1, parts.kept - parts.terms));
-    return parts.kept > whole.kept && whole.cost - parts.cost > kTermCost * variance * static_cast<double>(parts.terms - whole.terms);
+    const Outcome parts = outcome_of_leaves(node);
+    if (parts.unjudged > whole.unjudged) return false;
+    const double variance =
+        parts.squares / static_cast<double>(std::max<Index>(1, parts.kept - parts.terms));
+    return parts.kept > whole.kept &&
+           whole.cost - parts.cost >
+               kTermCost * variance * static_cast<double>(parts.terms - whole.terms);
   }
 
   void split(const std::vector<int>& nodes, int level) {
     std::vector<int> groups[3];  // first size; may be split; least
-    for (const int node : nodes) groups[readings(node) < 2 * least() ? 2 : (is_first_size(node) ? 0 : 1)].push_back(node);
+    for (const int node : nodes)
+      groups[readings(node) < 2 * least() ? 2 : (is_first_size(node) ? 0 : 1)].push_back(node);
     solve(groups[0], {Effort::glance, level > 0});
     solve(groups[1], {Effort::scout, level > 0});
     solve(groups[2], {Effort::full, level > 0});
@@ -204,6 +252,8 @@ class Adapter {
     }
     if (!parts.empty()) split(parts, level + 1);
 
+    rescue_parts(tried, halvings(), level);
+
     // A tile that stays whole now gets the full effort.
     std::erase_if(tried, [&](int node) { return nodes_[node].halves >= 0 && split_pays(node); });
     for (const int node : tried) {
@@ -218,14 +268,18 @@ class Adapter {
     const Fit& merged = fit_of(node);
     if (!merged.patch.fitted()) return false;
     // Decoded patches are exact, and must stay so.
-    const double squares = fit_of(nodes_[node].halves).squares + fit_of(nodes_[node].halves + 1).squares;
+    const double squares =
+        fit_of(nodes_[node].halves).squares + fit_of(nodes_[node].halves + 1).squares;
     const double slack = 1e-6 * settings_.delta();
-    if (settings_.options.method == Method::wb && std::abs(merged.squares - squares) > 1e-6 * squares + slack * slack) return false;
+    if (settings_.options.method == Method::wb &&
+        std::abs(merged.squares - squares) > 1e-6 * squares + slack * slack)
+      return false;
     std::uint8_t* before = at_least(buffers_.flags, readings(node));
     field_.copy_flags(nodes_[node].region, before);
     const std::uint8_t* after = fits_.flags_of(merged);
     int lost = 0;
-    for (Index i = 0, count = readings(node); i < count; ++i) lost |= before[i] == kKept && after[i] != kKept ? 1 : 0;
+    for (Index i = 0, count = readings(node); i < count; ++i)
+      lost |= before[i] == kKept && after[i] != kKept ? 1 : 0;
     return lost == 0;
   }
 
@@ -243,7 +297,8 @@ class Adapter {
       if (std::exchange(nodes_[node].merge_tried, true)) return;
       const PatchData& a = fit_of(first).patch;
       const PatchData& b = fit_of(first + 1).patch;
-      if (a.fitted() && b.fitted()) by_degree[std::max(a.terms->view().degree, b.terms->view().degree)].push_back(node);
+      if (a.fitted() && b.fitted())
+        by_degree[std::max(a.terms->view().degree, b.terms->view().degree)].push_back(node);
       if (a.present + b.present == 0) join_empty(node);
       any = true;
     };
@@ -283,7 +338,8 @@ class Adapter {
 
 }  // namespace
 
-std::vector<std::size_t> fit_adaptively(const Settings& settings, Field& field, Solver& solver, std::span<const Region> blocks, Buffers& buffers) {
+std::vector<std::size_t> fit_adaptively(const Settings& settings, Field& field, Solver& solver,
+                                        std::span<const Region> blocks, Buffers& buffers) {
   return Adapter(settings, field, solver, buffers).run(blocks);
 }
 

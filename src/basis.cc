@@ -11,7 +11,9 @@ namespace {
 
 using Tuple = std::array<std::uint8_t, kAxes>;
 
-int degree_of(Basis kind, int function) { return kind == Basis::trig ? (function + 1) / 2 : function; }
+int degree_of(Basis kind, int function) {
+  return kind == Basis::trig ? (function + 1) / 2 : function;
+}
 
 int degree_of(Basis kind, const Tuple& tuple) {
   int sum = 0;
@@ -19,9 +21,12 @@ int degree_of(Basis kind, const Tuple& tuple) {
   return sum;
 }
 
-int functions_of(Basis kind, int degree) { return kind == Basis::trig ? 2 * degree + 1 : degree + 1; }
+int functions_of(Basis kind, int degree) {
+  return kind == Basis::trig ? 2 * degree + 1 : degree + 1;
+}
 
-Products arrange(Basis kind, int degree, std::array<int, kAxes> functions, int last, std::vector<Tuple>& outers) {
+Products arrange(Basis kind, int degree, std::array<int, kAxes> functions, int last,
+                 std::vector<Tuple>& outers) {
   Products products;
   products.functions = functions[last];
   functions[last] = 1;
@@ -30,9 +35,9 @@ Products arrange(Basis kind, int degree, std::array<int, kAxes> functions, int l
   products.outer = outers.front().data();
   for (int f = 0; f < products.functions; ++f) {
     products.start[f] = static_cast<std::int16_t>(products.size);
-    products.count[f] = static_cast<std::int16_t>(std::count_if(outers.begin(), outers.end(), [&](const Tuple& outer) {
-      return degree_of(kind, outer) + degree_of(kind, f) <= degree;
-    }));
+    products.count[f] = static_cast<std::int16_t>(std::count_if(
+        outers.begin(), outers.end(),
+        [&](const Tuple& outer) { return degree_of(kind, outer) + degree_of(kind, f) <= degree; }));
     products.size += products.count[f];
   }
   return products;
@@ -40,7 +45,8 @@ Products arrange(Basis kind, int degree, std::array<int, kAxes> functions, int l
 
 int number_in(const Products& products, const std::vector<Tuple>& outers, Tuple tuple, int last) {
   const int f = std::exchange(tuple[last], 0);
-  return products.start[f] + static_cast<int>(std::find(outers.begin(), outers.end(), tuple) - outers.begin());
+  return products.start[f] +
+         static_cast<int>(std::find(outers.begin(), outers.end(), tuple) - outers.begin());
 }
 
 /// The product of two functions of one axis, as a sum of two: {function, weight}.
@@ -51,7 +57,8 @@ std::array<std::pair<int, float>, 2> multiply(bool trig, int f, int g) {
   const int a = (f + 1) / 2;
   const int b = (g + 1) / 2;
   const auto cosine = [](int harmonic) { return std::max(0, 2 * std::abs(harmonic) - 1); };
-  if (is_sine(f) == is_sine(g)) return {{{cosine(a + b), is_sine(f) ? -0.5F : 0.5F}, {cosine(a - b), 0.5F}}};
+  if (is_sine(f) == is_sine(g))
+    return {{{cosine(a + b), is_sine(f) ? -0.5F : 0.5F}, {cosine(a - b), 0.5F}}};
   const float sign = a > b ? 0.5F : -0.5F;
   return {{{2 * (a + b), 0.5F}, {2 * std::abs(a - b), a == b ? 0.0F : sign}}};
 }
@@ -61,13 +68,16 @@ std::array<std::pair<int, float>, 2> multiply(bool trig, int f, int g) {
 Index count_terms(Basis kind, int dims, int degree) {
   if (dims == 0) return 1;
   Index count = 0;
-  for (int f = 0; f < functions_of(kind, degree); ++f) count += count_terms(kind, dims - 1, degree - degree_of(kind, f));
+  for (int f = 0; f < functions_of(kind, degree); ++f)
+    count += count_terms(kind, dims - 1, degree - degree_of(kind, f));
   return count;
 }
 
 int degree_limit(Basis kind, int dims) {
   int degree = 0;
-  while (functions_of(kind, degree + 1) <= kMaxFunctions && count_terms(kind, dims, degree + 1) <= kMaxTerms) ++degree;
+  while (functions_of(kind, degree + 1) <= kMaxFunctions &&
+         count_terms(kind, dims, degree + 1) <= kMaxTerms)
+    ++degree;
   return degree;
 }
 
@@ -94,7 +104,8 @@ const Terms& Terms::of(Basis kind, int degree, const Extents& extents) {
   std::array<int, kAxes> functions{};
   for (int a = 0; a < kAxes; ++a) {
     const Index all = functions_of(kind, degree);
-    functions[a] = static_cast<int>(kind == Basis::trig && extents[a] > 1 ? all : std::min(all, extents[a]));
+    functions[a] =
+        static_cast<int>(kind == Basis::trig && extents[a] > 1 ? all : std::min(all, extents[a]));
   }
   using Key = std::tuple<Basis, int, std::array<int, kAxes>>;
   const Key key{kind, degree, functions};
@@ -153,7 +164,9 @@ void Terms::build_gram() {
         parts[tuple] += weight;
       }
       for (const auto& [tuple, weight] : parts) {
-        if (weight != 0) gram_.push_back({number_in(view_.moments, moment_outers_, tuple, view_.dims - 1), weight});
+        if (weight != 0)
+          gram_.push_back(
+              {number_in(view_.moments, moment_outers_, tuple, view_.dims - 1), weight});
       }
       gram_start_.push_back(static_cast<std::int32_t>(gram_.size()));
     }

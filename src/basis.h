@@ -31,7 +31,8 @@ class Terms {
   static const Terms& of(Basis kind, int degree, const Extents& extents);
 
   /// As `of`, but for any degree; a decoder's polynomials go past the limits of the kernels.
-  static std::vector<std::array<std::uint8_t, kAxes>> list(Basis kind, int degree, std::array<int, kAxes> functions);
+  static std::vector<std::array<std::uint8_t, kAxes>> list(Basis kind, int degree,
+                                                           std::array<int, kAxes> functions);
 
   Terms(Basis kind, int degree, std::array<int, kAxes> functions);
   Terms(const Terms&) = delete;

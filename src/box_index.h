@@ -18,7 +18,8 @@ class BoxIndex {
     while (levels_.back().size() > 1) {
       const std::vector<Box>& below = levels_.back();
       std::vector<Box> above;
-      for (std::size_t i = 0; i < below.size(); i += 2) above.push_back(i + 1 < below.size() ? below[i].joined(below[i + 1]) : below[i]);
+      for (std::size_t i = 0; i < below.size(); i += 2)
+        above.push_back(i + 1 < below.size() ? below[i].joined(below[i + 1]) : below[i]);
       levels_.push_back(std::move(above));
     }
   }

@@ -64,7 +64,9 @@ class Writer {
   std::string& bytes() { return bytes_; }
 
  private:
-  static std::uint64_t zigzag(std::int64_t value) { return (static_cast<std::uint64_t>(value) << 1U) ^ (value < 0 ? ~0ULL : 0); }
+  static std::uint64_t zigzag(std::int64_t value) {
+    return (static_cast<std::uint64_t>(value) << 1U) ^ (value < 0 ? ~0ULL : 0);
+  }
 
   std::string bytes_;
 };

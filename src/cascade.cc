@@ -1,5 +1,4 @@
 #include "src/cascade.h"
-#include "kernels/tune.h"
 
 namespace tilefit::detail {
 namespace {
@@ -41,7 +40,8 @@ class StartMaker {
 
  private:
   void sides(Start::Kind kind) {
-    for (const float sign : {1.0F, -1.0F}) starts_.push_back({.kind = kind, .other_survey = other_survey_, .sign = sign});
+    for (const float sign : {1.0F, -1.0F})
+      starts_.push_back({.kind = kind, .other_survey = other_survey_, .sign = sign});
   }
 
   /// The two halves across axis a, tilted by `tilt` towards axis b.
@@ -82,9 +82,9 @@ int search_rounds(const Settings& settings, Effort effort) {
   // Algorithm 3 has its filter, and no search.
   if (settings.options.method == Method::lp && effort != Effort::rough) return 0;
   if (effort == Effort::glance || effort == Effort::rough) return 1;
-  if (effort == Effort::scout) return TUNE(SR,2);
+  if (effort == Effort::scout) return 2;
   if (effort != Effort::full) return 0;
-  return settings.options.inliers < 0.5 ? 3 * kSearchRounds : TUNE(R,kSearchRounds);
+  return settings.options.inliers < 0.5 ? 3 * kSearchRounds : kSearchRounds;
 }
 
 Params params_for(const Settings& settings, const BasisView& basis, Effort effort, bool huge) {
@@ -98,8 +98,6 @@ Params params_for(const Settings& settings, const BasisView& basis, Effort effor
   params.keep_all = effort == Effort::keep_all;
   params.round = !settings.exact && !settings.unrounded && effort != Effort::check;
   params.hopeless = effort == Effort::glance ? 0.45F : 0;
-  params.reach = TUNE(REACH,1.7F);
-  params.loose = TUNE(LOOSE,1.0F);
   if (settings.options.range) {
     params.bounded = true;
     std::tie(params.low, params.high) = *settings.options.range;
@@ -109,8 +107,11 @@ Params params_for(const Settings& settings, const BasisView& basis, Effort effor
 
 }  // namespace
 
-Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort effort, bool tiny, bool huge) {
-  Cascade cascade{params_for(settings, basis, effort, huge), {{.stage = Stage::kSurvey, .in_double = true}}, {}};
+Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort effort, bool tiny,
+                     bool huge) {
+  Cascade cascade{params_for(settings, basis, effort, huge),
+                  {{.stage = Stage::kSurvey, .in_double = true}},
+                  {}};
   // A tile that proves too much for float keeps its mark, and the step in double takes it up.
   const auto add = [&](Step step) {
     if (!cascade.params.always_double) cascade.steps.push_back(step);
@@ -125,19 +126,24 @@ Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort ef
   };
   const bool lp = settings.options.method == Method::lp && effort != Effort::rough;
   if (effort != Effort::check) {
-    const bool filtered = lp && (effort == Effort::full || effort == Effort::scout || effort == Effort::glance);
+    const bool filtered =
+        lp && (effort == Effort::full || effort == Effort::scout || effort == Effort::glance);
     add({.stage = filtered ? Stage::kFilter : Stage::kEstimate, .need = kNeedsEstimate});
   }
 
   StartMaker maker(basis.dims, settings.options.seed);
   const int rounds = search_rounds(settings, effort);
   for (int round = 0; round < rounds; ++round) {
-    add_search({.need = kNeedsSearch, .confirmations = TUNE(CONF,5)}, maker.round(round));
+    add_search({.need = kNeedsSearch, .confirmations = 5}, maker.round(round));
   }
 
   if (effort != Effort::check && effort != Effort::rough) {
-    const int drops = effort == Effort::full || effort == Effort::refine || lp ? basis.terms + 6 : 0;
-    add({.stage = Stage::kMinimax, .need = lp ? kAnyTile : kNeedsMinimax, .to_optimum = lp, .drops = effort == Effort::keep_all ? 0 : drops});
+    const int drops =
+        effort == Effort::full || effort == Effort::refine || lp ? basis.terms + 6 : 0;
+    add({.stage = Stage::kMinimax,
+         .need = lp ? kAnyTile : kNeedsMinimax,
+         .to_optimum = lp,
+         .drops = effort == Effort::keep_all ? 0 : drops});
     const int duels = rounds == 0 ? 0 : 1 + (tiny && effort == Effort::full ? kTinyTileDuels : 0);
     for (int duel = 0; duel < duels; ++duel) {
       if (duel > 0) add_search({.need = kHasRejects, .on_rival = true}, {maker.random_subset()});

@@ -10,12 +10,12 @@ namespace tilefit::detail {
 
 enum class Effort : std::uint8_t {
   full,
-  scout,    // for a tile that may yet be split: a short search, and no reading is given up
-  glance,   // the same, with no search at all where less than half agrees
-  rough,    // for estimating delta: a short search, and no minimax
-  refine,   // from given coefficients, with no search
+  scout,     // for a tile that may yet be split: a short search, and no reading is given up
+  glance,    // the same, with no search at all where less than half agrees
+  rough,     // for estimating delta: a short search, and no minimax
+  refine,    // from given coefficients, with no search
   keep_all,  // one polynomial for all trusted readings, if there is one
-  check,    // only judge given coefficients
+  check,     // only judge given coefficients
 };
 
 struct Cascade {
@@ -25,8 +25,11 @@ struct Cascade {
 };
 
 /// Tiles with so few readings for their terms that least squares says little about the agreement.
-inline bool is_tiny(Index readings, int terms) { return readings <= 20 || readings <= 2 * Index{terms}; }
+inline bool is_tiny(Index readings, int terms) {
+  return readings <= 20 || readings <= 2 * Index{terms};
+}
 
-Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort effort, bool tiny, bool huge);
+Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort effort, bool tiny,
+                     bool huge);
 
 }  // namespace tilefit::detail

@@ -10,7 +10,9 @@ constexpr unsigned kHasSupport = 8;
 constexpr unsigned kWholeNumbers = 16;
 constexpr int kBoundSteps = 255;
 
-double power_of_two(int exponent) { return std::bit_cast<double>(static_cast<std::uint64_t>(exponent + 1023) << 52U); }
+double power_of_two(int exponent) {
+  return std::bit_cast<double>(static_cast<std::uint64_t>(exponent + 1023) << 52U);
+}
 
 /// Whether the coefficients are small whole multiples of a power of two, and of which.
 bool common_exponent(const double* c, int terms, int& exponent) {
@@ -36,20 +38,24 @@ struct Streams {
   std::array<Stream*, 6> all() { return {&kinds, &boxes, &counts, &scales, &whole, &reals}; }
 };
 
-void write_place(Streams<Writer>& out, const PatchData& patch, const Box& previous, const Space& space) {
+void write_place(Streams<Writer>& out, const PatchData& patch, const Box& previous,
+                 const Space& space) {
   for (int a = 0; a < space.dims(); ++a) {
     if (space.is_grid()) {
       out.boxes.integer(static_cast<Index>(patch.box.lo[a] - previous.lo[a]));
       out.boxes.count(static_cast<Index>(patch.box.hi[a] - patch.box.lo[a]));
     } else {
-      for (const double x : {patch.box.lo[a], patch.box.hi[a], patch.frame.centre[a], patch.frame.half[a]}) out.boxes.real(x);
+      for (const double x :
+           {patch.box.lo[a], patch.box.hi[a], patch.frame.centre[a], patch.frame.half[a]})
+        out.boxes.real(x);
       out.kinds.byte(patch.terms->functions()[a]);
     }
   }
 }
 
 /// Returns the distinct positions on each axis, as Terms::of takes them.
-Extents read_place(Streams<Reader>& in, PatchData& patch, const Box& previous, const Box& within, const Space& space) {
+Extents read_place(Streams<Reader>& in, PatchData& patch, const Box& previous, const Box& within,
+                   const Space& space) {
   Extents extents = {1, 1, 1, 1};
   for (int a = 0; a < space.dims(); ++a) {
     if (space.is_grid()) {
@@ -57,13 +63,17 @@ Extents read_place(Streams<Reader>& in, PatchData& patch, const Box& previous, c
       extents[a] = in.boxes.count();
       patch.box.hi[a] = patch.box.lo[a] + static_cast<double>(extents[a]);
     } else {
-      for (double* x : {&patch.box.lo[a], &patch.box.hi[a], &patch.frame.centre[a], &patch.frame.half[a]}) *x = in.boxes.real();
+      for (double* x :
+           {&patch.box.lo[a], &patch.box.hi[a], &patch.frame.centre[a], &patch.frame.half[a]})
+        *x = in.boxes.real();
       extents[a] = in.kinds.byte();
-      require(extents[a] > 0 && is_finite(patch.frame.centre[a]) && is_finite(patch.frame.half[a]) && patch.frame.half[a] != 0,
+      require(extents[a] > 0 && is_finite(patch.frame.centre[a]) &&
+                  is_finite(patch.frame.half[a]) && patch.frame.half[a] != 0,
               "a patch has no frame");
     }
   }
-  require(!patch.box.empty() && patch.box.clipped(within) == patch.box, "a patch lies outside its block");
+  require(!patch.box.empty() && patch.box.clipped(within) == patch.box,
+          "a patch lies outside its block");
   if (space.is_grid()) patch.frame = space.frame_of(patch.box);
   return extents;
 }
@@ -75,7 +85,9 @@ void ChunkEntry::write(Writer& out, int dims) const {
     out.real(box.lo[a]);
     out.real(box.hi[a]);
   }
-  for (const Index n : {totals.patches, totals.unfitted, totals.kept, totals.faulty, totals.unjudged, size}) out.count(n);
+  for (const Index n :
+       {totals.patches, totals.unfitted, totals.kept, totals.faulty, totals.unjudged, size})
+    out.count(n);
   out.real(totals.bound);
   out.real(totals.allowance);
   out.fixed(checksum);
@@ -109,8 +121,10 @@ Chunk encode_chunk(const PatchSet& set, const Space& space, double delta) {
     const double* c = set.coefficients(patch);
     const int terms = patch.terms->size();
     int exponent = 0;
-    const bool whole = patch.fitted() && patch.bound <= delta && delta > 0 && common_exponent(c, terms, exponent);
-    out.kinds.byte(static_cast<unsigned>(patch.status) | (patch.has_support ? kHasSupport : 0) | (whole ? kWholeNumbers : 0));
+    const bool whole =
+        patch.fitted() && patch.bound <= delta && delta > 0 && common_exponent(c, terms, exponent);
+    out.kinds.byte(static_cast<unsigned>(patch.status) | (patch.has_support ? kHasSupport : 0) |
+                   (whole ? kWholeNumbers : 0));
     out.kinds.byte(patch.terms->view().degree);
     write_place(out, patch, *previous, space);
     previous = &patch.box;
@@ -141,7 +155,8 @@ Chunk encode_chunk(const PatchSet& set, const Space& space, double delta) {
   return chunk;
 }
 
-PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Space& space, double delta) {
+PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Space& space,
+                      double delta) {
   require(checksum(bytes) == entry.checksum, "a block of patches does not match its checksum");
   constexpr std::size_t kLargestChunk = std::size_t{1} << 27U;
   const std::string plain = decompress(bytes, kLargestChunk);
@@ -162,13 +177,19 @@ PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Spa
     PatchData patch;
     const unsigned kind = in.kinds.byte();
     const auto degree = static_cast<int>(in.kinds.byte());
-    require((kind & kStatusBits) <= static_cast<unsigned>(Status::budget_spent) && kind < 2 * kWholeNumbers, "a patch is of an unknown kind");
+    require((kind & kStatusBits) <= static_cast<unsigned>(Status::budget_spent) &&
+                kind < 2 * kWholeNumbers,
+            "a patch is of an unknown kind");
     patch.status = static_cast<Status>(kind & kStatusBits);
     const Extents extents = read_place(in, patch, previous, entry.box, space);
     previous = patch.box;
-    require(degree <= limits[std::count_if(extents.begin(), extents.end(), [](Index e) { return e > 1; })], "a patch's degree is past the limit");
+    require(
+        degree <=
+            limits[std::count_if(extents.begin(), extents.end(), [](Index e) { return e > 1; })],
+        "a patch's degree is past the limit");
     patch.terms = &Terms::of(space.basis(), degree, extents);
-    patch.present = space.is_grid() ? patch.box.volume() - in.counts.count(patch.box.volume()) : in.counts.count();
+    patch.present = space.is_grid() ? patch.box.volume() - in.counts.count(patch.box.volume())
+                                    : in.counts.count();
     patch.numbers = set.numbers.size();
     if (patch.fitted()) {
       patch.kept = patch.present - in.counts.count(patch.present);
@@ -179,13 +200,15 @@ PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Spa
         const Index exponent = in.scales.integer();
         require(exponent > -900 && exponent < 900, "a patch's scale is out of range");
         const double scale = power_of_two(static_cast<int>(exponent));
-        for (int k = 0; k < patch.terms->size(); ++k) set.numbers.push_back(static_cast<double>(in.whole.integer()) * scale);
+        for (int k = 0; k < patch.terms->size(); ++k)
+          set.numbers.push_back(static_cast<double>(in.whole.integer()) * scale);
       } else {
         patch.bound = finite();
         for (int k = 0; k < patch.terms->size(); ++k) set.numbers.push_back(finite());
       }
       for (std::size_t k = 0; k < patch.support_size(); ++k) set.numbers.push_back(finite());
-      require(set.numbers.size() <= kLargestChunk / sizeof(double), "a block of patches is too large");
+      require(set.numbers.size() <= kLargestChunk / sizeof(double),
+              "a block of patches is too large");
     }
     set.patches.push_back(patch);
   }

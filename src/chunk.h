@@ -34,6 +34,7 @@ struct Chunk {
 Chunk encode_chunk(const PatchSet& set, const Space& space, double delta);
 
 /// Throws Malformed.
-PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Space& space, double delta);
+PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Space& space,
+                      double delta);
 
 }  // namespace tilefit::detail

@@ -53,7 +53,8 @@ class Domain {
   virtual Probes probe() = 0;
 
   /// Groups the wanted blocks into slabs, at least `at_least` of them if there are enough.
-  [[nodiscard]] virtual std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted, Index at_least) const = 0;
+  [[nodiscard]] virtual std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
+                                                              Index at_least) const = 0;
   /// Whether `read` and `write` take long enough to be worth threads of their own.
   [[nodiscard]] virtual bool streams() const { return false; }
   /// Sets the field of a slab whose blocks are set.
@@ -61,14 +62,18 @@ class Domain {
   virtual void write(Slab& /*slab*/) {}
 };
 
-/// Adds a region of a field to the probes, if it has enough readings to say something or `sparse_too`.
-void add_probe(const Settings& settings, const Field& field, const Region& region, Probes& probes, bool sparse_too = false);
+/// Adds a region of a field to the probes, if it has enough readings to say something or
+/// `sparse_too`.
+void add_probe(const Settings& settings, const Field& field, const Region& region, Probes& probes,
+               bool sparse_too = false);
 
 /// The size of the tiles on which delta is estimated.
 Extents probe_size(const Settings& settings);
 
 /// The most probes to take, for tiles of this many readings.
-inline Index probes_wanted(Index readings) { return std::clamp<Index>(32768 / std::max<Index>(readings, 1), 8, 256); }
+inline Index probes_wanted(Index readings) {
+  return std::clamp<Index>(32768 / std::max<Index>(readings, 1), 8, 256);
+}
 
 /// Step k of a walk that visits each of `count` numbers once, and spreads out from the start.
 Index spread_out(Index k, Index count);

@@ -14,7 +14,8 @@ namespace {
 
 class Driver {
  public:
-  Driver(Runtime& runtime, const Settings& settings, Domain& domain, Ledger& ledger, const Ranks& ranks)
+  Driver(Runtime& runtime, const Settings& settings, Domain& domain, Ledger& ledger,
+         const Ranks& ranks)
       : runtime_(runtime), settings_(settings), domain_(domain), ledger_(ledger), ranks_(ranks) {}
 
   Result run() {
@@ -34,17 +35,21 @@ class Driver {
     std::vector<BlockRecord> records;
     pass(wanted, [&](Slab& slab) -> Finish {
       return [&, chunks = fit_slab(slab)] {
-        for (const BlockRecord& record : ledger_.put(slab.blocks, chunks)) records.push_back(record);
+        for (const BlockRecord& record : ledger_.put(slab.blocks, chunks))
+          records.push_back(record);
       };
     });
     ledger_.flush();
-    for (const BlockRecord& record : decode_records(ranks_.gather(encode_records(records, dims)), dims)) entries.at(record.block) = record.entry;
+    for (const BlockRecord& record :
+         decode_records(ranks_.gather(encode_records(records, dims)), dims))
+      entries.at(record.block) = record.entry;
     std::vector<Store> stores = ranks_.is_root() ? ledger_.stores() : std::vector<Store>{};
     if (settings_.adaptive()) merge_across_blocks(entries, stores);
     if (!ranks_.is_root()) entries.clear();
     advance(progress_.total);
 
-    const Model model(std::make_shared<ModelData>(settings_.info, std::move(entries), std::move(stores)));
+    const Model model(
+        std::make_shared<ModelData>(settings_.info, std::move(entries), std::move(stores)));
     static_cast<Counts&>(report) = model.info().counts;
     report.delta = settings_.delta();
     report.bound = model.info().bound;
@@ -58,12 +63,15 @@ class Driver {
   /// Works on this rank's share of the wanted blocks. While one slab is worked on, the next is read
   /// and the last is written.
   void pass(const std::vector<bool>& wanted, const std::function<Finish(Slab&)>& work) {
-    const std::vector<std::vector<Index>> all = domain_.slabs(wanted, ranks_.size() > 1 ? 4 * ranks_.size() : 1);
+    const std::vector<std::vector<Index>> all =
+        domain_.slabs(wanted, ranks_.size() > 1 ? 4 * ranks_.size() : 1);
     const auto policy = domain_.streams() ? std::launch::async : std::launch::deferred;
     std::array<Slab, 3> slabs;
     std::future<void> reading;  // after the slabs, so that these wait before those go
     std::future<void> writing;
-    const auto slab_at = [&](std::size_t turn) -> Slab& { return slabs[domain_.streams() ? turn % slabs.size() : 0]; };
+    const auto slab_at = [&](std::size_t turn) -> Slab& {
+      return slabs[domain_.streams() ? turn % slabs.size() : 0];
+    };
     const auto start_reading = [&](std::size_t turn) {
       const std::size_t number = turn * ranks_.size() + ranks_.rank();
       if (number >= all.size()) return;
@@ -92,8 +100,11 @@ class Driver {
     // leaves a block only a few tiles for the lanes.
     const auto count = std::ssize(slab.blocks);
     const Index each = std::max<Index>(1, domain_.readings(slab.blocks.front()));
-    const Index ideal = std::max(runtime_.batch_readings(), settings_.adaptive() ? 8 * kBlockReadings : 0) / each;
-    const Index group = std::clamp<Index>(count / (runtime_.threads() > 1 ? 2 * runtime_.threads() : 1), 1, std::max<Index>(1, ideal));
+    const Index ideal =
+        std::max(runtime_.batch_readings(), settings_.adaptive() ? 8 * kBlockReadings : 0) / each;
+    const Index group =
+        std::clamp<Index>(count / (runtime_.threads() > 1 ? 2 * runtime_.threads() : 1), 1,
+                          std::max<Index>(1, ideal));
     std::vector<Chunk> chunks(count);
     runtime_.for_each((count + group - 1) / group, [&](Index number, Workspace& workspace) {
       const Index first = number * group;
@@ -104,7 +115,8 @@ class Driver {
     return chunks;
   }
 
-  void fit_blocks(Field& field, std::span<const Index> blocks, Workspace& workspace, Chunk* chunks) const {
+  void fit_blocks(Field& field, std::span<const Index> blocks, Workspace& workspace,
+                  Chunk* chunks) const {
     Buffers& buffers = workspace.buffers();
     buffers.fits.clear();
     buffers.tiles.clear();
@@ -126,7 +138,9 @@ class Driver {
     std::size_t tile = 0;
     for (const std::size_t end : ends) {
       buffers.patches.clear();
-      for (; tile < end; ++tile) renderer.commit(buffers.tiles[tile], buffers.fits, buffers.fits.list[tile], buffers.patches);
+      for (; tile < end; ++tile)
+        renderer.commit(buffers.tiles[tile], buffers.fits, buffers.fits.list[tile],
+                        buffers.patches);
       *chunks++ = encode_chunk(buffers.patches, settings_.space, settings_.delta());
     }
   }
@@ -134,7 +148,10 @@ class Driver {
   /// The root merges; then all ranks judge the merged blocks' readings again, since a reading that
   /// was just outside delta of its block's patch may be inside delta of the new one.
   void merge_across_blocks(std::vector<ChunkEntry>& entries, std::vector<Store>& stores) {
-    const std::string message = ranks_.is_root() ? merge_blocks(settings_, domain_.tree(), entries, stores).encode(settings_) : "";
+    const std::string message =
+        ranks_.is_root()
+            ? merge_blocks(settings_, domain_.tree(), entries, stores).encode(settings_)
+            : "";
     const BlockMerges merges = BlockMerges::decode(ranks_.broadcast(message), settings_);
     if (merges.blocks.empty()) return;
     std::vector<bool> wanted(entries.size());
@@ -152,7 +169,8 @@ class Driver {
       runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& workspace) {
         const Index block = slab.blocks[i];
         Renderer renderer(settings_, *slab.field, workspace.buffers());
-        records[first + i].entry.totals = renderer.rejudge(domain_.block(block), merges.set, merges.set.patches[patch_of[block]]);
+        records[first + i].entry.totals =
+            renderer.rejudge(domain_.block(block), merges.set, merges.set.patches[patch_of[block]]);
         advance(0);
       });
       return [] {};
@@ -161,7 +179,9 @@ class Driver {
 
     const int dims = settings_.space.dims();
     std::vector<Totals> totals(merges.blocks.size());
-    for (const BlockRecord& record : decode_records(ranks_.gather(encode_records(records, dims)), dims)) totals[patch_of[record.block]].add(record.entry.totals);
+    for (const BlockRecord& record :
+         decode_records(ranks_.gather(encode_records(records, dims)), dims))
+      totals[patch_of[record.block]].add(record.entry.totals);
     if (!ranks_.is_root()) return;
     std::vector<ChunkEntry> remaining;
     for (std::size_t block = 0; block < entries.size(); ++block) {
@@ -173,7 +193,8 @@ class Driver {
       one.add(merges.set, merges.set.patches[p]);
       one.patches[0].kept = totals[p].kept;
       one.patches[0].bound = totals[p].bound;
-      remaining.push_back(stores.back().keep(encode_chunk(one, settings_.space, settings_.delta()), static_cast<int>(stores.size()) - 1));
+      remaining.push_back(stores.back().keep(encode_chunk(one, settings_.space, settings_.delta()),
+                                             static_cast<int>(stores.size()) - 1));
     }
     entries = std::move(remaining);
   }
@@ -219,7 +240,8 @@ std::vector<BlockRecord> decode_records(std::string_view bytes, int dims) {
   return records;
 }
 
-Result run_fit(Runtime& runtime, Settings& settings, Domain& domain, Ledger& ledger, const Ranks& ranks) {
+Result run_fit(Runtime& runtime, Settings& settings, Domain& domain, Ledger& ledger,
+               const Ranks& ranks) {
   if (!settings.options.delta) {
     Writer message;
     if (ranks.is_root()) message.real(estimate_delta(runtime, settings, domain.probe()));
@@ -228,12 +250,16 @@ Result run_fit(Runtime& runtime, Settings& settings, Domain& domain, Ledger& led
   return Driver(runtime, settings, domain, ledger, ranks).run();
 }
 
-Index slab_readings(const Runtime& runtime) { return std::max(Index{1} << 21, 2 * runtime.batch_readings()) * runtime.threads(); }
+Index slab_readings(const Runtime& runtime) {
+  return std::max(Index{1} << 21, 2 * runtime.batch_readings()) * runtime.threads();
+}
 
 void check_outputs(const Outputs& outputs, Index readings) {
-  for (const std::size_t size : {outputs.flags.size(), outputs.fitted.size(), outputs.cleaned.size()}) {
+  for (const std::size_t size :
+       {outputs.flags.size(), outputs.fitted.size(), outputs.cleaned.size()}) {
     if (size != 0 && static_cast<Index>(size) != readings) {
-      throw InvalidArgument(fmt::format("an output has room for {} entries, and there are {} readings", size, readings));
+      throw InvalidArgument(fmt::format(
+          "an output has room for {} entries, and there are {} readings", size, readings));
     }
   }
 }

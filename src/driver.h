@@ -1,4 +1,5 @@
-// One fit of a whole input: blocks are read, fitted, written and recorded, then merged across blocks.
+// One fit of a whole input: blocks are read, fitted, written and recorded, then merged across
+// blocks.
 #pragma once
 
 #include "src/domain.h"
@@ -24,9 +25,11 @@ class Ledger {
   /// The blocks that an earlier run finished; the same on all ranks.
   virtual std::vector<BlockRecord> open(const Settings& /*settings*/) { return {}; }
   /// Records blocks whose outputs have been written, and returns where they are.
-  virtual std::vector<BlockRecord> put(const std::vector<Index>& blocks, const std::vector<Chunk>& chunks) {
+  virtual std::vector<BlockRecord> put(const std::vector<Index>& blocks,
+                                       const std::vector<Chunk>& chunks) {
     std::vector<BlockRecord> records;
-    for (std::size_t i = 0; i < blocks.size(); ++i) records.push_back({blocks[i], memory_.keep(chunks[i], 0)});
+    for (std::size_t i = 0; i < blocks.size(); ++i)
+      records.push_back({blocks[i], memory_.keep(chunks[i], 0)});
     return records;
   }
   /// Makes all that was put and written visible to other ranks.
@@ -39,7 +42,8 @@ class Ledger {
 };
 
 /// Estimates delta if need be, and fits. On ranks other than the root, the model is empty.
-Result run_fit(Runtime& runtime, Settings& settings, Domain& domain, Ledger& ledger, const Ranks& ranks);
+Result run_fit(Runtime& runtime, Settings& settings, Domain& domain, Ledger& ledger,
+               const Ranks& ranks);
 
 /// How many readings a slab should have to keep the runtime busy.
 Index slab_readings(const Runtime& runtime);

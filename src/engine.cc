@@ -14,7 +14,8 @@ Result fit_in_memory(detail::Runtime& runtime, detail::Settings& settings, detai
 
 }  // namespace
 
-Engine::Engine(const EngineOptions& options) : runtime_(std::make_shared<detail::Runtime>(options, detail::open_cuda)) {}
+Engine::Engine(const EngineOptions& options)
+    : runtime_(std::make_shared<detail::Runtime>(options, detail::open_cuda)) {}
 
 Result Engine::fit(const GridView& grid, const Options& options, const Outputs& outputs) {
   const detail::Runtime::Call call(*runtime_);
@@ -30,7 +31,8 @@ Result Engine::fit(const GridView& grid, const Options& options, const Outputs& 
 Result Engine::fit(GridSource& source, const Options& options, const GridSink& sink) {
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::grid_settings(options, source.info());
-  detail::GridDomain domain(settings, source, sink, runtime_->options().memory, slab_readings(*runtime_));
+  detail::GridDomain domain(settings, source, sink, runtime_->options().memory,
+                            slab_readings(*runtime_));
   Result result = fit_in_memory(*runtime_, settings, domain);
   call.finish(result.report);
   return result;
@@ -42,7 +44,8 @@ Result Engine::fit(const PointsView& points, const Options& options, const Outpu
   detail::check_outputs(outputs, points.count);
   detail::PointDomain domain(settings, *runtime_, points, outputs);
   Result result = fit_in_memory(*runtime_, settings, domain);
-  if (result.report.missing > 0) detail::judge_points(result.model, points, outputs, options.fill_gaps, true);
+  if (result.report.missing > 0)
+    detail::judge_points(result.model, points, outputs, options.fill_gaps, true);
   call.finish(result.report);
   return result;
 }

@@ -7,25 +7,30 @@
 namespace tilefit::detail {
 namespace {
 
-void fill_axis(const Space& space, const PatchData& patch, int a, double u, int functions, double* out) {
+void fill_axis(const Space& space, const PatchData& patch, int a, double u, int functions,
+               double* out) {
   scalar::axis_functions<double>(
-      patch.terms->view().trig, functions, [&](int p) { return space.plane(patch.frame, patch.terms->axis(a), u, p); },
+      patch.terms->view().trig, functions,
+      [&](int p) { return space.plane(patch.frame, patch.terms->axis(a), u, p); },
       [&](int f) -> double& { return out[f]; });
 }
 
 }  // namespace
 
 AxisTable::AxisTable(const Space& space, const PatchData& patch, const Point& u, int functions) {
-  for (int a = 0; a < patch.terms->view().dims; ++a) fill_axis(space, patch, a, u[patch.terms->axis(a)], functions, table_[a]);
+  for (int a = 0; a < patch.terms->view().dims; ++a)
+    fill_axis(space, patch, a, u[patch.terms->axis(a)], functions, table_[a]);
 }
 
 void design_row(const Space& space, const PatchData& patch, const Point& u, double* row) {
   const BasisView& basis = patch.terms->view();
   const AxisTable table(space, patch, u, basis.functions);
-  for (Index k = 0; k < basis.terms; ++k) row[k] = scalar::product<double>(basis.term + k * kAxes, basis.dims, std::cref(table));
+  for (Index k = 0; k < basis.terms; ++k)
+    row[k] = scalar::product<double>(basis.term + k * kAxes, basis.dims, std::cref(table));
 }
 
-void add_to_support(const Space& space, const PatchData& patch, const Point& u, double value, std::vector<double>& support) {
+void add_to_support(const Space& space, const PatchData& patch, const Point& u, double value,
+                    std::vector<double>& support) {
   const BasisView& basis = patch.terms->view();
   const Products& moments = basis.moments;
   if (support.empty()) {
@@ -36,14 +41,16 @@ void add_to_support(const Space& space, const PatchData& patch, const Point& u, 
   support[1] = std::max(support[1], value);
   const AxisTable table(space, patch, u, 2 * basis.functions - 1);
   for (Index o = 0; o < moments.outers; ++o) {
-    const auto outer = scalar::product<double>(moments.outer + o * kAxes, basis.dims - 1, std::cref(table));
+    const auto outer =
+        scalar::product<double>(moments.outer + o * kAxes, basis.dims - 1, std::cref(table));
     for (int f = 0; f < moments.functions && o < moments.count[f]; ++f) {
       support[2 + moments.start[f] + o] += outer * table(basis.dims - 1, f);
     }
   }
 }
 
-Evaluator::Evaluator(const Space& space, const PatchData& patch, const double* coefficients, std::span<const double> support)
+Evaluator::Evaluator(const Space& space, const PatchData& patch, const double* coefficients,
+                     std::span<const double> support)
     : space_(space), patch_(patch), coefficients_(coefficients), support_(support) {}
 
 double Evaluator::at(const Point& u) const {
@@ -73,16 +80,20 @@ void Evaluator::on_grid(const Box& box, double* values) const {
     double table[kAxes][kMaxFunctions];
     for (int a = 0; a < last; ++a) {
       const int axis = patch_.terms->axis(a);
-      fill_axis(space_, patch_, a, space_.model_of_index(axis, at[axis]), basis.functions, table[a]);
+      fill_axis(space_, patch_, a, space_.model_of_index(axis, at[axis]), basis.functions,
+                table[a]);
     }
     double row[kMaxFunctions] = {};
     for (int f = 0; f < functions; ++f) {
       row[f] = scalar::row_coefficient<double>(basis, coefficients_, f, [&](Index o) {
-        return scalar::product<double>(basis.rows.outer + o * kAxes, last, [&](int a, int g) { return table[a][g]; });
+        return scalar::product<double>(basis.rows.outer + o * kAxes, last,
+                                       [&](int a, int g) { return table[a][g]; });
       });
     }
-    for (const double* column = along.data(); column != along.data() + along.size(); column += functions) {
-      *values++ = scalar::along_row<double>(functions, [&](int f) { return row[f]; }, [&](int f) { return column[f]; });
+    for (const double* column = along.data(); column != along.data() + along.size();
+         column += functions) {
+      *values++ = scalar::along_row<double>(
+          functions, [&](int f) { return row[f]; }, [&](int f) { return column[f]; });
     }
   });
 }
@@ -102,7 +113,8 @@ bool Evaluator::supports(const Point& u, double value, Demand demand) const {
     for (int i = 0; i < terms; ++i) {
       for (int j = 0; j <= i; ++j) gram(i, j) = scalar::gram_entry(basis, &support_[2], i, j);
     }
-    gram.diagonal().array() += 1e-11 * support_[2];  // an undetermined term then has a huge leverage
+    gram.diagonal().array() +=
+        1e-11 * support_[2];  // an undetermined term then has a huge leverage
     const Eigen::MatrixXd lower = gram.llt().matrixL();
     factor_.assign(lower.data(), lower.data() + lower.size());
   }

@@ -22,7 +22,8 @@ class AxisTable {
 void design_row(const Space& space, const PatchData& patch, const Point& u, double* row);
 
 /// Adds a kept reading to a support (see PatchData::support_size); an empty one is started.
-void add_to_support(const Space& space, const PatchData& patch, const Point& u, double value, std::vector<double>& support);
+void add_to_support(const Space& space, const PatchData& patch, const Point& u, double value,
+                    std::vector<double>& support);
 
 /// How sure a value must be to be given out.
 enum class Demand {
@@ -33,7 +34,8 @@ enum class Demand {
 class Evaluator {
  public:
   /// `patch` must be fitted.
-  Evaluator(const Space& space, const PatchData& patch, const double* coefficients, std::span<const double> support = {});
+  Evaluator(const Space& space, const PatchData& patch, const double* coefficients,
+            std::span<const double> support = {});
   Evaluator(const Space& space, const PatchSet& set, const PatchData& patch)
       : Evaluator(space, patch, set.coefficients(patch), set.support(patch)) {}
 

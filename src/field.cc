@@ -9,7 +9,8 @@ Extents Field::extents(const Region& region) const {
 }
 
 void Field::copy_coordinates(const Region& region, int axis, double* out) const {
-  for_each_index(region.box, space_.dims(), [&](const Extents& at) { *out++ = space_.model_of_index(axis, at[axis]); });
+  for_each_index(region.box, space_.dims(),
+                 [&](const Extents& at) { *out++ = space_.model_of_index(axis, at[axis]); });
 }
 
 void Field::copy_many_values(std::span<const Region> regions, char* out) const {
@@ -19,7 +20,8 @@ void Field::copy_many_values(std::span<const Region> regions, char* out) const {
   }
 }
 
-void Field::store_many_flags(std::span<const Region> regions, std::span<const std::uint8_t* const> flags) {
+void Field::store_many_flags(std::span<const Region> regions,
+                             std::span<const std::uint8_t* const> flags) {
   for (std::size_t i = 0; i < regions.size(); ++i) store_flags(regions[i], flags[i]);
 }
 
@@ -37,7 +39,8 @@ void Readings::load(const Field& field, const Region& region) {
   }
   if (space_->is_grid()) return;
   coordinates_.resize(count * space_->dims());
-  for (int a = 0; a < space_->dims(); ++a) field.copy_coordinates(region, a, coordinates_.data() + a * count);
+  for (int a = 0; a < space_->dims(); ++a)
+    field.copy_coordinates(region, a, coordinates_.data() + a * count);
 }
 
 Point Readings::position(Index i) const {

@@ -27,16 +27,22 @@ class Field {
 
   [[nodiscard]] const Space& space() const { return space_; }
   [[nodiscard]] bool is_double() const { return is_double_; }
-  [[nodiscard]] Index readings(const Region& region) const { return space_.is_grid() ? region.box.volume() : region.last - region.first; }
+  [[nodiscard]] Index readings(const Region& region) const {
+    return space_.is_grid() ? region.box.volume() : region.last - region.first;
+  }
   /// For Terms::of.
   [[nodiscard]] Extents extents(const Region& region) const;
 
-  [[nodiscard]] virtual Frame frame(const Region& region) const { return space_.frame_of(region.box); }
+  [[nodiscard]] virtual Frame frame(const Region& region) const {
+    return space_.frame_of(region.box);
+  }
   virtual void copy_values(const Region& region, void* out) const = 0;
   /// The values of several regions, one after another.
   virtual void copy_many_values(std::span<const Region> regions, char* out) const;
   /// The region's values where they lie, if they are contiguous.
-  [[nodiscard]] virtual const void* values_in_place(const Region& /*region*/) const { return nullptr; }
+  [[nodiscard]] virtual const void* values_in_place(const Region& /*region*/) const {
+    return nullptr;
+  }
   [[nodiscard]] virtual bool on_device() const { return false; }
   /// Model coordinates.
   virtual void copy_coordinates(const Region& region, int axis, double* out) const;
@@ -45,7 +51,8 @@ class Field {
   /// Does nothing in a field that keeps no flags.
   virtual void store_flags(const Region& region, const std::uint8_t* flags) = 0;
   /// flags[i] are those of regions[i].
-  virtual void store_many_flags(std::span<const Region> regions, std::span<const std::uint8_t* const> flags);
+  virtual void store_many_flags(std::span<const Region> regions,
+                                std::span<const std::uint8_t* const> flags);
   [[nodiscard]] virtual bool wants_values() const = 0;
   virtual void store_values(const Region& region, const double* fitted, const double* cleaned) = 0;
 

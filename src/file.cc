@@ -32,18 +32,21 @@ Path resolved(const Path& destination) {
 }  // namespace
 
 File::File(const Path& path, Mode mode, const Path& shown)
-    : shown_(shown.empty() ? path : shown), descriptor_(::open(path.c_str(), flags_of(mode), 0666)) {
+    : shown_(shown.empty() ? path : shown),
+      descriptor_(::open(path.c_str(), flags_of(mode), 0666)) {
   if (descriptor_ < 0) fail(mode == Mode::read ? "read" : "write");
   struct stat status {};
   if (::fstat(descriptor_, &status) == 0 && S_ISREG(status.st_mode)) return;
   ::close(descriptor_);
-  throw Error(fmt::format("cannot read {}: it is {}", shown_.string(), S_ISDIR(status.st_mode) ? "a directory" : "not a regular file"));
+  throw Error(fmt::format("cannot read {}: it is {}", shown_.string(),
+                          S_ISDIR(status.st_mode) ? "a directory" : "not a regular file"));
 }
 
 File::~File() { ::close(descriptor_); }
 
 void File::fail(const char* action) const {
-  throw Error(fmt::format("cannot {} {}: {}", action, shown_.string(), std::generic_category().message(errno)));
+  throw Error(fmt::format("cannot {} {}: {}", action, shown_.string(),
+                          std::generic_category().message(errno)));
 }
 
 std::int64_t File::size() const {
@@ -96,19 +99,25 @@ void File::sync() const {
   if (::fdatasync(descriptor_) != 0 && errno != EINVAL) fail("write");
 }
 
-bool File::try_lock() const { return ::flock(descriptor_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK; }
-
-Path partial_name(const Path& destination, const std::string& tag) {
-  return destination.parent_path() / fmt::format(".{}.{}.partial", destination.filename().string(), tag);
+bool File::try_lock() const {
+  return ::flock(descriptor_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK;
 }
 
-PendingFile::PendingFile(const Path& destination, const std::string& tag) : destination_(resolved(destination)) {
+Path partial_name(const Path& destination, const std::string& tag) {
+  return destination.parent_path() /
+         fmt::format(".{}.{}.partial", destination.filename().string(), tag);
+}
+
+PendingFile::PendingFile(const Path& destination, const std::string& tag)
+    : destination_(resolved(destination)) {
   static std::atomic<unsigned> serial;
-  path_ = partial_name(destination_, tag.empty() ? fmt::format("{}-{}", ::getpid(), serial++) : tag);
+  path_ =
+      partial_name(destination_, tag.empty() ? fmt::format("{}-{}", ::getpid(), serial++) : tag);
   std::error_code error;
   const auto status = std::filesystem::status(destination_, error);
   if (exists(status) && !is_regular_file(status)) {
-    throw Error(fmt::format("cannot write {}: it is {}", destination.string(), is_directory(status) ? "a directory" : "not a regular file"));
+    throw Error(fmt::format("cannot write {}: it is {}", destination.string(),
+                            is_directory(status) ? "a directory" : "not a regular file"));
   }
 }
 
@@ -123,7 +132,8 @@ void PendingFile::commit() {
   const auto earlier = std::filesystem::status(destination_, error);
   if (is_regular_file(earlier)) std::filesystem::permissions(path_, earlier.permissions(), error);
   std::filesystem::rename(path_, destination_, error);
-  if (error) throw Error(fmt::format("cannot write {}: {}", destination_.string(), error.message()));
+  if (error)
+    throw Error(fmt::format("cannot write {}: {}", destination_.string(), error.message()));
   remove_ = false;
 }
 

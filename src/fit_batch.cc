@@ -18,13 +18,17 @@ Index offset_of(const TileBatch& batch, Index tile) {
 
 void check_scattered(const TileBatch& batch) {
   const auto dims = static_cast<int>(batch.coordinates.size());
-  if (dims < 1 || dims > kAxes) throw InvalidArgument("a batch needs a shape, or offsets and 1 to 4 coordinates");
+  if (dims < 1 || dims > kAxes)
+    throw InvalidArgument("a batch needs a shape, or offsets and 1 to 4 coordinates");
   if (std::ssize(batch.offsets) != batch.tiles + 1 || batch.offsets.front() != 0) {
-    throw InvalidArgument(fmt::format("{} scattered tiles need {} offsets, the first of them 0", batch.tiles, batch.tiles + 1));
+    throw InvalidArgument(fmt::format("{} scattered tiles need {} offsets, the first of them 0",
+                                      batch.tiles, batch.tiles + 1));
   }
   for (Index tile = 0; tile < batch.tiles; ++tile) {
-    if (batch.offsets[tile + 1] < batch.offsets[tile] || batch.offsets[tile + 1] - batch.offsets[tile] > Index{1} << 30) {
-      throw InvalidArgument(fmt::format("the offsets fall, or rise by more than 2^30, at tile {}", tile));
+    if (batch.offsets[tile + 1] < batch.offsets[tile] ||
+        batch.offsets[tile + 1] - batch.offsets[tile] > Index{1} << 30) {
+      throw InvalidArgument(
+          fmt::format("the offsets fall, or rise by more than 2^30, at tile {}", tile));
     }
   }
   check_columns(batch.coordinates, batch.offsets.back(), dims);
@@ -32,16 +36,19 @@ void check_scattered(const TileBatch& batch) {
 
 Settings batch_settings(const TileBatch& batch, Options options) {
   if (batch.tiles < 0) throw InvalidArgument("the number of tiles is negative");
-  if (batch.tiles > 0 && batch.values.data() == nullptr) throw InvalidArgument("the batch's values are null");
+  if (batch.tiles > 0 && batch.values.data() == nullptr)
+    throw InvalidArgument("the batch's values are null");
   options.each.clear();
   if (!batch.shape.empty()) {
-    if (!batch.offsets.empty() || !batch.coordinates.empty()) throw InvalidArgument("a batch has a shape or coordinates, not both");
+    if (!batch.offsets.empty() || !batch.coordinates.empty())
+      throw InvalidArgument("a batch has a shape or coordinates, not both");
     const GridInfo grid = normalized({batch.shape, {}, batch.values.is_double()});
     options.tiling = Tiling::fixed(batch.shape);
     return grid_settings(options, grid);
   }
   check_scattered(batch);
-  if (options.basis == Basis::trig && options.periods.empty()) throw InvalidArgument("scattered tiles in the trig basis need periods");
+  if (options.basis == Basis::trig && options.periods.empty())
+    throw InvalidArgument("scattered tiles in the trig basis need periods");
   options.tiling = Tiling::fixed({1});
   ModelInfo info;
   info.grid.axes.resize(batch.coordinates.size());
@@ -51,17 +58,20 @@ Settings batch_settings(const TileBatch& batch, Options options) {
 
 void check_device_batch(const TileBatch& batch, const Options& options, const Outputs& outputs) {
   // All of these need the readings on the host.
-  if (batch.shape.empty() || offset_of(batch, 1) > 32768 || !options.delta || !options.degree || options.sample > 0 ||
-      options.method == Method::wb || !outputs.fitted.empty() || !outputs.cleaned.empty()) {
+  if (batch.shape.empty() || offset_of(batch, 1) > 32768 || !options.delta || !options.degree ||
+      options.sample > 0 || options.method == Method::wb || !outputs.fitted.empty() ||
+      !outputs.cleaned.empty()) {
     throw InvalidArgument(
-        "readings on a device need grid tiles of at most 32768 readings and a given delta and degree; "
+        "readings on a device need grid tiles of at most 32768 readings and a given delta and "
+        "degree; "
         "they cannot be sampled or decoded, and flags are their only output");
   }
 }
 
 class BatchFitter {
  public:
-  BatchFitter(Runtime& runtime, const TileBatch& batch, const Options& options, const Outputs& outputs)
+  BatchFitter(Runtime& runtime, const TileBatch& batch, const Options& options,
+              const Outputs& outputs)
       : runtime_(runtime),
         batch_(batch),
         settings_(batch_settings(batch, options)),
@@ -74,8 +84,10 @@ class BatchFitter {
   BatchResult run() {
     const Index readings = offset_of(batch_, batch_.tiles);
     if (!settings_.options.delta) settings_.set_delta(estimate_delta(runtime_, settings_, probe()));
-    const Terms& terms = Terms::of(settings_.options.basis, settings_.degree, field_.extents({shape_box()}));
-    for (int k = 0; k < terms.size(); ++k) result_.terms.push_back(terms.index(k, settings_.space.dims()));
+    const Terms& terms =
+        Terms::of(settings_.options.basis, settings_.degree, field_.extents({shape_box()}));
+    for (int k = 0; k < terms.size(); ++k)
+      result_.terms.push_back(terms.index(k, settings_.space.dims()));
     result_.tiles.resize(batch_.tiles);
     result_.coefficients.assign(batch_.tiles * terms.size(), kNan);
 
@@ -101,11 +113,15 @@ class BatchFitter {
 
  private:
   [[nodiscard]] Box shape_box() const { return Box::of({{}, batch_.shape}); }
-  [[nodiscard]] Region region(Index tile) const { return {shape_box(), offset_of(batch_, tile), offset_of(batch_, tile + 1)}; }
+  [[nodiscard]] Region region(Index tile) const {
+    return {shape_box(), offset_of(batch_, tile), offset_of(batch_, tile + 1)};
+  }
 
   [[nodiscard]] Probes probe() const {
     Probes probes;
-    for (Index k = 0; k < batch_.tiles && probes.offsets.size() <= 256 && (probes.offsets.size() <= 8 || probes.values.size() < 32768); ++k) {
+    for (Index k = 0; k < batch_.tiles && probes.offsets.size() <= 256 &&
+                      (probes.offsets.size() <= 8 || probes.values.size() < 32768);
+         ++k) {
       add_probe(settings_, field_, region(spread_out(k, batch_.tiles)), probes, true);
     }
     return probes;
@@ -125,10 +141,16 @@ class BatchFitter {
       const Fit& fit = buffers.fits.list[tile - first];
       const PatchData& patch = fit.patch;
       const double* c = buffers.fits.coefficients_of(fit);
-      if (field_.wants_values()) renderer.commit(buffers.tiles[tile - first], buffers.fits, fit, buffers.patches);
+      if (field_.wants_values())
+        renderer.commit(buffers.tiles[tile - first], buffers.fits, fit, buffers.patches);
       totals.add(patch, c, settings_.delta());
-      result_.tiles[tile] = {patch.status, patch.terms->view().degree, patch.present, patch.fitted() ? patch.kept : 0,
-                             patch.fitted() ? patch.bound : 0, patch.frame.centre, patch.frame.half};
+      result_.tiles[tile] = {patch.status,
+                             patch.terms->view().degree,
+                             patch.present,
+                             patch.fitted() ? patch.kept : 0,
+                             patch.fitted() ? patch.bound : 0,
+                             patch.frame.centre,
+                             patch.frame.half};
       if (!patch.fitted()) continue;
       // Terms come lowest degree first, so those of a lower degree are the first of the row.
       double* row = &result_.coefficients[tile * result_.terms.size()];
@@ -149,7 +171,8 @@ class BatchFitter {
 }  // namespace
 }  // namespace detail
 
-BatchResult Engine::fit_batch(const TileBatch& batch, const Options& options, const Outputs& outputs) {
+BatchResult Engine::fit_batch(const TileBatch& batch, const Options& options,
+                              const Outputs& outputs) {
   const detail::Runtime::Call call(*runtime_);
   BatchResult result = detail::BatchFitter(*runtime_, batch, options, outputs).run();
   call.finish(result.report);

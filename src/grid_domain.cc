@@ -17,7 +17,8 @@ Extents block_size(const Settings& settings, const Extents& shape) {
     for (bool grew = true; grew;) {
       grew = false;
       for (int a = settings.space.dims() - 1; a >= 0; --a) {
-        if (!settings.spans(a) || size[a] >= shape[a] || 2 * product_of(size) > kBlockReadings) continue;
+        if (!settings.spans(a) || size[a] >= shape[a] || 2 * product_of(size) > kBlockReadings)
+          continue;
         size[a] = std::min(2 * size[a], shape[a]);
         grew = true;
       }
@@ -26,8 +27,10 @@ Extents block_size(const Settings& settings, const Extents& shape) {
   }
   // As wide as can be, which reads memory and files in long runs; enough tiles to fill the lanes.
   const Index tile = product_of(size);
-  const Index target = std::min(std::max(2 * kBlockReadings, tile <= 16384 ? 64 * tile : 0), 8192 * tile);
-  for (int a = kAxes - 1; a >= 0; --a) size[a] = std::min(shape[a], size[a] * std::max<Index>(1, target / product_of(size)));
+  const Index target =
+      std::min(std::max(2 * kBlockReadings, tile <= 16384 ? 64 * tile : 0), 8192 * tile);
+  for (int a = kAxes - 1; a >= 0; --a)
+    size[a] = std::min(shape[a], size[a] * std::max<Index>(1, target / product_of(size)));
   return size;
 }
 
@@ -47,12 +50,16 @@ Settings grid_settings(const Options& options, const GridInfo& grid) {
   info.grid = normalized(grid);
   info.counts.readings = Box::of({{}, grid.shape}).volume();
   Point lengths = {};
-  for (std::size_t a = 0; a < grid.shape.size(); ++a) lengths[a] = std::abs(info.grid.axes[a].step) * static_cast<double>(grid.shape[a]);
+  for (std::size_t a = 0; a < grid.shape.size(); ++a)
+    lengths[a] = std::abs(info.grid.axes[a].step) * static_cast<double>(grid.shape[a]);
   return {options, info, lengths};
 }
 
 GridDomain::GridDomain(const Settings& settings, GridSource& source)
-    : settings_(settings), source_(source), whole_(Box::of({{}, settings.info.grid.shape})), size_(block_size(settings, whole_.extents())) {
+    : settings_(settings),
+      source_(source),
+      whole_(Box::of({{}, settings.info.grid.shape})),
+      size_(block_size(settings, whole_.extents())) {
   for (int a = 0; a < kAxes; ++a) {
     // With automatic tiles, a strip thinner than the least tile joins the block before it.
     const Index extent = whole_.extents()[a];
@@ -61,23 +68,31 @@ GridDomain::GridDomain(const Settings& settings, GridSource& source)
   }
 }
 
-GridDomain::GridDomain(const Settings& settings, ViewSource& view, const Outputs& outputs) : GridDomain(settings, view) {
+GridDomain::GridDomain(const Settings& settings, ViewSource& view, const Outputs& outputs)
+    : GridDomain(settings, view) {
   view_ = &view;
   outputs_ = outputs;
   slab_blocks_ = std::max<Index>(1, (Index{1} << 27) / product_of(size_));
 }
 
-GridDomain::GridDomain(const Settings& settings, GridSource& source, const GridSink& sink, Index memory, Index slab_readings)
+GridDomain::GridDomain(const Settings& settings, GridSource& source, const GridSink& sink,
+                       Index memory, Index slab_readings)
     : GridDomain(settings, source) {
-  if ((sink.flags || sink.fitted || sink.cleaned) && !sink.write) throw InvalidArgument("the sink has no write function");
+  if ((sink.flags || sink.fitted || sink.cleaned) && !sink.write)
+    throw InvalidArgument("the sink has no write function");
   sink_ = sink;
   // One slab is read, one fitted and one written; as much again is left for the work on them.
-  const Index bytes = static_cast<Index>(width_of(settings.info.grid.is_double)) + 1 + (sink.fitted ? 8 : 0) + (sink.cleaned ? 8 : 0);
-  slab_blocks_ = std::max<Index>(1, std::min(memory / 6 / bytes, slab_readings) / product_of(size_));
-  const Index needed = product_of(size_) * (std::min<Index>(3, blocks()) * bytes + (product_of(settings.tile) > kLargestInLanes ? 34 : 0));
+  const Index bytes = static_cast<Index>(width_of(settings.info.grid.is_double)) + 1 +
+                      (sink.fitted ? 8 : 0) + (sink.cleaned ? 8 : 0);
+  slab_blocks_ =
+      std::max<Index>(1, std::min(memory / 6 / bytes, slab_readings) / product_of(size_));
+  const Index needed = product_of(size_) * (std::min<Index>(3, blocks()) * bytes +
+                                            (product_of(settings.tile) > kLargestInLanes ? 34 : 0));
   if (needed > memory) {
-    throw InvalidArgument(fmt::format("tiles of this size need about {}M of memory, and {}M is allowed: raise the memory or use smaller tiles",
-                                      (needed >> 20) + 1, memory >> 20));
+    throw InvalidArgument(
+        fmt::format("tiles of this size need about {}M of memory, and {}M is allowed: raise the "
+                    "memory or use smaller tiles",
+                    (needed >> 20) + 1, memory >> 20));
   }
 }
 
@@ -128,7 +143,8 @@ std::vector<BlockNode> GridDomain::tree() const {
   };
   // Slices that are fitted each by itself get a tree each.
   Box slices = lattice();
-  for (int a = 0; a < settings_.space.dims(); ++a) slices.hi[a] = settings_.spans(a) ? 1 : slices.hi[a];
+  for (int a = 0; a < settings_.space.dims(); ++a)
+    slices.hi[a] = settings_.spans(a) ? 1 : slices.hi[a];
   for_each_index(slices, kAxes, [&](const Extents& at) {
     Box slice = lattice();
     for (int a = 0; a < settings_.space.dims(); ++a) {
@@ -141,12 +157,14 @@ std::vector<BlockNode> GridDomain::tree() const {
   return nodes;
 }
 
-std::vector<std::vector<Index>> GridDomain::slabs(const std::vector<bool>& wanted, Index at_least) const {
+std::vector<std::vector<Index>> GridDomain::slabs(const std::vector<bool>& wanted,
+                                                  Index at_least) const {
   std::vector<std::vector<Index>> result;
   const std::function<void(const Box&, Index)> add = [&](const Box& part, Index most) {
     for (const Box& window : cut_into_windows(part, most)) {
       std::vector<Index> numbers = blocks_in(window);
-      const Index count = std::count_if(numbers.begin(), numbers.end(), [&](Index number) { return wanted[number]; });
+      const Index count = std::count_if(numbers.begin(), numbers.end(),
+                                        [&](Index number) { return wanted[number]; });
       if (count == std::ssize(numbers)) {
         result.push_back(std::move(numbers));
       } else if (count > 0) {
@@ -169,10 +187,14 @@ void GridDomain::read(Slab& slab) {
   slab.box = block(slab.blocks.front()).box.joined(block(slab.blocks.back()).box);
   const Index count = slab.box.volume();
   const Layout dense = Layout::dense(slab.box);
-  const auto own = [&](auto& buffer, bool wanted) { return std::span(wanted ? at_least(buffer, count) : nullptr, wanted ? count : 0); };
+  const auto own = [&](auto& buffer, bool wanted) {
+    return std::span(wanted ? at_least(buffer, count) : nullptr, wanted ? count : 0);
+  };
   if (view_ == nullptr) {
-    slab.outputs = {own(slab.flags, sink_.flags || settings_.adaptive()), own(slab.fitted, sink_.fitted), own(slab.cleaned, sink_.cleaned)};
-    slab.field = std::make_unique<GridField>(settings_.space, read_box(slab.box, slab.values), dense, slab.outputs, dense, settings_.tile);
+    slab.outputs = {own(slab.flags, sink_.flags || settings_.adaptive()),
+                    own(slab.fitted, sink_.fitted), own(slab.cleaned, sink_.cleaned)};
+    slab.field = std::make_unique<GridField>(settings_.space, read_box(slab.box, slab.values),
+                                             dense, slab.outputs, dense, settings_.tile);
     return;
   }
   Outputs outputs = outputs_;
@@ -183,7 +205,8 @@ void GridDomain::read(Slab& slab) {
     at_least(slab.flags, slab_only ? count : whole_.volume());
     outputs.flags = slab.flags;
   }
-  slab.field = std::make_unique<GridField>(settings_.space, view_->values(), view_->layout(), outputs, layout, settings_.tile);
+  slab.field = std::make_unique<GridField>(settings_.space, view_->values(), view_->layout(),
+                                           outputs, layout, settings_.tile);
 }
 
 void GridDomain::write(Slab& slab) {
@@ -200,7 +223,8 @@ Probes GridDomain::probe() {
   // Whole tiles first; the ragged ones at the edges only if those have no readings.
   for (const bool ragged : {false, true}) {
     Extents counts{};
-    for (int a = 0; a < kAxes; ++a) counts[a] = (whole_.extents()[a] + (ragged ? size[a] - 1 : 0)) / size[a];
+    for (int a = 0; a < kAxes; ++a)
+      counts[a] = (whole_.extents()[a] + (ragged ? size[a] - 1 : 0)) / size[a];
     const Index total = product_of(counts);
     const Index wanted = product_of(size) > kLargestInLanes ? 1 : probes_wanted(product_of(size));
     for (Index k = 0; k < total; ++k) {
@@ -212,7 +236,8 @@ Probes GridDomain::probe() {
         box.lo[a] = static_cast<double>(at[a] * size[a]);
         box.hi[a] = std::min(whole_.hi[a], box.lo[a] + static_cast<double>(size[a]));
       }
-      const GridField field(settings_.space, read_box(box, buffer), Layout::dense(box), {}, {}, size);
+      const GridField field(settings_.space, read_box(box, buffer), Layout::dense(box), {}, {},
+                            size);
       add_probe(settings_, field, {box}, probes, ragged);
     }
     if (!probes.values.empty()) break;

@@ -14,7 +14,8 @@ class GridDomain final : public Domain {
   /// Works on the caller's memory, with no copy.
   GridDomain(const Settings& settings, ViewSource& view, const Outputs& outputs);
   /// Holds only a few slabs at a time. Throws if not even one block fits the memory.
-  GridDomain(const Settings& settings, GridSource& source, const GridSink& sink, Index memory, Index slab_readings);
+  GridDomain(const Settings& settings, GridSource& source, const GridSink& sink, Index memory,
+             Index slab_readings);
 
   [[nodiscard]] Index blocks() const override { return product_of(counts_); }
   [[nodiscard]] Region block(Index number) const override;
@@ -22,7 +23,8 @@ class GridDomain final : public Domain {
   void tiles(Field& field, const Region& block, std::vector<Region>& out) const override;
   [[nodiscard]] std::vector<BlockNode> tree() const override;
   Probes probe() override;
-  [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted, Index at_least) const override;
+  [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
+                                                      Index at_least) const override;
   [[nodiscard]] bool streams() const override { return view_ == nullptr; }
   void read(Slab& slab) override;
   void write(Slab& slab) override;

@@ -24,8 +24,8 @@ void for_each_run(std::span<const Region> regions, int dims, Visit visit) {
   }
 }
 
-/// Copies `count` rows of `bytes` each. The usual lengths are known at compile time, which is several
-/// times faster than calls to memcpy.
+/// Copies `count` rows of `bytes` each. The usual lengths are known at compile time, which is
+/// several times faster than calls to memcpy.
 template <Index kBytes = 128, class From, class To>
 void copy_rows(Index count, Index bytes, From from, To to) {
   if constexpr (kBytes >= 8) {
@@ -73,16 +73,20 @@ void GridField::copy_many_values(std::span<const Region> regions, char* out) con
     char* to = out;
     for_each_row(box, dims, [&](const Extents& at) {
       const char* from = values + layout_(at) * width;
-      copy_rows(count, row, [=](Index i) { return from + i * row; }, [=](Index i) { return to + i * tile; });
+      copy_rows(
+          count, row, [=](Index i) { return from + i * row; },
+          [=](Index i) { return to + i * tile; });
       to += row;
       // The run to the right comes next, and a row is too short for the hardware to see that.
-      for (Index ahead = 0; ahead < std::min<Index>(count * row, 1024); ahead += 64) __builtin_prefetch(from + count * row + ahead, 0, 2);
+      for (Index ahead = 0; ahead < std::min<Index>(count * row, 1024); ahead += 64)
+        __builtin_prefetch(from + count * row + ahead, 0, 2);
     });
     out += count * tile;
   });
 }
 
-void GridField::store_many_flags(std::span<const Region> regions, std::span<const std::uint8_t* const> flags) {
+void GridField::store_many_flags(std::span<const Region> regions,
+                                 std::span<const std::uint8_t* const> flags) {
   if (outputs_.flags.empty()) return;
   const int dims = space().dims();
   for_each_run(regions, dims, [&](std::size_t first, Index count) {
@@ -91,7 +95,9 @@ void GridField::store_many_flags(std::span<const Region> regions, std::span<cons
     Index done = 0;
     for_each_row(regions[first].box, dims, [&](const Extents& at) {
       Flag* to = &outputs_.flags[output_layout_(at)];
-      copy_rows(count, row, [=](Index i) { return from[i] + done; }, [=](Index i) { return to + i * row; });
+      copy_rows(
+          count, row, [=](Index i) { return from[i] + done; },
+          [=](Index i) { return to + i * row; });
       done += row;
     });
   });
@@ -100,7 +106,8 @@ void GridField::store_many_flags(std::span<const Region> regions, std::span<cons
 void GridField::copy_flags(const Region& region, std::uint8_t* out) const {
   const Index columns = region.box.extents()[space().dims() - 1];
   for_each_row(region.box, space().dims(), [&](const Extents& at) {
-    std::copy_n(reinterpret_cast<const std::uint8_t*>(&outputs_.flags[output_layout_(at)]), columns, out);
+    std::copy_n(reinterpret_cast<const std::uint8_t*>(&outputs_.flags[output_layout_(at)]), columns,
+                out);
     out += columns;
   });
 }

@@ -40,7 +40,8 @@ std::pair<double, double> ListField::range(const Region& region, int axis) const
     }
   });
   if (poison[0] + poison[1] + poison[2] + poison[3] != 0) {
-    throw InvalidArgument(fmt::format("coordinate {} is not finite for one of readings {} to {}", axis, region.first, region.last - 1));
+    throw InvalidArgument(fmt::format("coordinate {} is not finite for one of readings {} to {}",
+                                      axis, region.first, region.last - 1));
   }
   return {*std::min_element(low.begin(), low.end()), *std::max_element(high.begin(), high.end())};
 }
@@ -59,7 +60,8 @@ Frame ListField::frame(const Region& region) const {
 }
 
 void ListField::copy_values(const Region& region, void* out) const {
-  if (readings(region) > 0) std::memcpy(out, values_in_place(region), readings(region) * width_of(is_double()));
+  if (readings(region) > 0)
+    std::memcpy(out, values_in_place(region), readings(region) * width_of(is_double()));
 }
 
 void ListField::copy_coordinates(const Region& region, int axis, double* out) const {
@@ -70,17 +72,21 @@ void ListField::copy_coordinates(const Region& region, int axis, double* out) co
 }
 
 void ListField::copy_flags(const Region& region, std::uint8_t* out) const {
-  std::copy_n(reinterpret_cast<const std::uint8_t*>(outputs_.flags.data()) + region.first, readings(region), out);
+  std::copy_n(reinterpret_cast<const std::uint8_t*>(outputs_.flags.data()) + region.first,
+              readings(region), out);
 }
 
 void ListField::store_flags(const Region& region, const std::uint8_t* flags) {
   if (outputs_.flags.empty()) return;
-  std::copy_n(flags, readings(region), reinterpret_cast<std::uint8_t*>(outputs_.flags.data()) + region.first);
+  std::copy_n(flags, readings(region),
+              reinterpret_cast<std::uint8_t*>(outputs_.flags.data()) + region.first);
 }
 
 void ListField::store_values(const Region& region, const double* fitted, const double* cleaned) {
-  if (!outputs_.fitted.empty()) std::copy_n(fitted, readings(region), outputs_.fitted.data() + region.first);
-  if (!outputs_.cleaned.empty()) std::copy_n(cleaned, readings(region), outputs_.cleaned.data() + region.first);
+  if (!outputs_.fitted.empty())
+    std::copy_n(fitted, readings(region), outputs_.fitted.data() + region.first);
+  if (!outputs_.cleaned.empty())
+    std::copy_n(cleaned, readings(region), outputs_.cleaned.data() + region.first);
 }
 
 }  // namespace tilefit::detail

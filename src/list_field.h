@@ -9,8 +9,13 @@ namespace tilefit::detail {
 /// The tiles are equal grids if the space is a grid's, and else scattered at `coordinates`.
 class ListField : public Field {
  public:
-  ListField(const Space& space, Numbers values, std::vector<Column> coordinates, const Outputs& outputs, bool on_device = false)
-      : Field(space, values.is_double()), values_(values), coordinates_(std::move(coordinates)), outputs_(outputs), on_device_(on_device) {}
+  ListField(const Space& space, Numbers values, std::vector<Column> coordinates,
+            const Outputs& outputs, bool on_device = false)
+      : Field(space, values.is_double()),
+        values_(values),
+        coordinates_(std::move(coordinates)),
+        outputs_(outputs),
+        on_device_(on_device) {}
 
   [[nodiscard]] Frame frame(const Region& region) const override;
   void copy_values(const Region& region, void* out) const override;
@@ -21,7 +26,9 @@ class ListField : public Field {
   void copy_coordinates(const Region& region, int axis, double* out) const override;
   void copy_flags(const Region& region, std::uint8_t* out) const override;
   void store_flags(const Region& region, const std::uint8_t* flags) override;
-  [[nodiscard]] bool wants_values() const override { return !outputs_.fitted.empty() || !outputs_.cleaned.empty(); }
+  [[nodiscard]] bool wants_values() const override {
+    return !outputs_.fitted.empty() || !outputs_.cleaned.empty();
+  }
   void store_values(const Region& region, const double* fitted, const double* cleaned) override;
 
  protected:

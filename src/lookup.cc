@@ -31,15 +31,18 @@ Located locate(const ModelData& model, const std::vector<Column>& coordinates, I
 
 void check_columns(const std::vector<Column>& columns, Index count, int dims) {
   if (std::ssize(columns) != dims) {
-    throw InvalidArgument(fmt::format("the model has {} coordinates, and the points have {}", dims, columns.size()));
+    throw InvalidArgument(
+        fmt::format("the model has {} coordinates, and the points have {}", dims, columns.size()));
   }
   if (count < 0) throw InvalidArgument("the number of points is negative");
   for (const Column& column : columns) {
-    if (count > 0 && column.data.data() == nullptr) throw InvalidArgument("a column of coordinates is null");
+    if (count > 0 && column.data.data() == nullptr)
+      throw InvalidArgument("a column of coordinates is null");
   }
 }
 
-void look_up(const ModelData& model, const std::vector<Column>& coordinates, Index count, const std::function<bool(const Hit&)>& visit) {
+void look_up(const ModelData& model, const std::vector<Column>& coordinates, Index count,
+             const std::function<bool(const Hit&)>& visit) {
   check_columns(coordinates, count, model.space.dims());
   if (model.index.empty()) return;
   constexpr Index kAtOnce = Index{1} << 22;
@@ -67,22 +70,27 @@ void look_up(const ModelData& model, const std::vector<Column>& coordinates, Ind
         const Located at = locate(model, coordinates, point);
         const auto try_patch = [&](std::size_t p) {
           const PatchData& patch = decoded->set.patches[p];
-          if (patch.fitted() && !evaluators[p]) evaluators[p].emplace(model.space, decoded->set, patch);
-          return visit({point, at.u, model.first_patch[chunk] + static_cast<Index>(p), patch, patch.fitted() ? &*evaluators[p] : nullptr});
+          if (patch.fitted() && !evaluators[p])
+            evaluators[p].emplace(model.space, decoded->set, patch);
+          return visit({point, at.u, model.first_patch[chunk] + static_cast<Index>(p), patch,
+                        patch.fitted() ? &*evaluators[p] : nullptr});
         };
-        settled[next->second] = decoded->index.find([&](const Box& box) { return box.contains(at.place); }, try_patch);
+        settled[next->second] =
+            decoded->index.find([&](const Box& box) { return box.contains(at.place); }, try_patch);
       }
     }
   }
 }
 
-void each_patch_in(const ModelData& model, const Box& box,
-                   const std::function<void(Index, const PatchSet&, const PatchData&, const Box&)>& visit) {
+void each_patch_in(
+    const ModelData& model, const Box& box,
+    const std::function<void(Index, const PatchSet&, const PatchData&, const Box&)>& visit) {
   model.index.each_meeting(box, [&](std::size_t chunk) {
     const auto decoded = model.decode(chunk);
     decoded->index.each_meeting(box, [&](std::size_t p) {
       const PatchData& patch = decoded->set.patches[p];
-      visit(model.first_patch[chunk] + static_cast<Index>(p), decoded->set, patch, patch.box.clipped(box));
+      visit(model.first_patch[chunk] + static_cast<Index>(p), decoded->set, patch,
+            patch.box.clipped(box));
     });
   });
 }
@@ -136,15 +144,19 @@ void Model::evaluate(const std::vector<Column>& coordinates, std::span<double> v
 void Model::evaluate(const Window& window, std::span<double> values) const {
   using detail::Box;
   const GridInfo& grid = data_->info.grid;
-  if (grid.shape.empty()) throw InvalidArgument("the model has no grid: give the points at which to evaluate it");
+  if (grid.shape.empty())
+    throw InvalidArgument("the model has no grid: give the points at which to evaluate it");
   const std::size_t dims = grid.shape.size();
   if (window.shape.size() != dims || (!window.begin.empty() && window.begin.size() != dims)) {
-    throw InvalidArgument(fmt::format("the window must have {} dimensions, as the model has", dims));
+    throw InvalidArgument(
+        fmt::format("the window must have {} dimensions, as the model has", dims));
   }
   const Box box = Box::of(window);
-  if (box.empty() || box.clipped(Box::of({{}, grid.shape})) != box) throw InvalidArgument("the window is not inside the model's grid");
+  if (box.empty() || box.clipped(Box::of({{}, grid.shape})) != box)
+    throw InvalidArgument("the window is not inside the model's grid");
   if (std::ssize(values) != box.volume()) {
-    throw InvalidArgument(fmt::format("the window has {} readings, and there is room for {}", box.volume(), values.size()));
+    throw InvalidArgument(fmt::format("the window has {} readings, and there is room for {}",
+                                      box.volume(), values.size()));
   }
   const detail::Space& space = data_->space;
   if (!space.is_grid()) return evaluate(detail::columns_of(coordinates_of(grid, box)), values);
@@ -152,17 +164,21 @@ void Model::evaluate(const Window& window, std::span<double> values) const {
   std::fill(values.begin(), values.end(), detail::kNan);
   const auto layout = detail::Layout::dense(box);
   std::vector<double> part;
-  each_patch_in(*data_, box, [&](Index, const detail::PatchSet& set, const detail::PatchData& patch, const Box& inside) {
-    if (!patch.fitted()) return;
-    const detail::Evaluator evaluator(space, set, patch);
-    part.resize(inside.volume());
-    evaluator.on_grid(inside, part.data());
-    const double* next = part.data();
-    for_each_index(inside, space.dims(), [&](const detail::Extents& at) {
-      const double value = *next++;
-      if (!patch.has_support || evaluator.supports(point_of(space, at), value, detail::Demand::plausible)) values[layout(at)] = value;
-    });
-  });
+  each_patch_in(
+      *data_, box,
+      [&](Index, const detail::PatchSet& set, const detail::PatchData& patch, const Box& inside) {
+        if (!patch.fitted()) return;
+        const detail::Evaluator evaluator(space, set, patch);
+        part.resize(inside.volume());
+        evaluator.on_grid(inside, part.data());
+        const double* next = part.data();
+        for_each_index(inside, space.dims(), [&](const detail::Extents& at) {
+          const double value = *next++;
+          if (!patch.has_support ||
+              evaluator.supports(point_of(space, at), value, detail::Demand::plausible))
+            values[layout(at)] = value;
+        });
+      });
 }
 
 }  // namespace tilefit

@@ -19,11 +19,13 @@ struct Hit {
 /// Calls `visit` with each patch that holds a point, until it returns true for that point. Only a
 /// merged model has more than one. Points just outside a model of scattered readings go to the
 /// nearest patch.
-void look_up(const ModelData& model, const std::vector<Column>& coordinates, Index count, const std::function<bool(const Hit&)>& visit);
+void look_up(const ModelData& model, const std::vector<Column>& coordinates, Index count,
+             const std::function<bool(const Hit&)>& visit);
 
 /// Calls visit(patch number, set, patch, part of the box) for the patches of a grid's model.
-void each_patch_in(const ModelData& model, const Box& box,
-                   const std::function<void(Index, const PatchSet&, const PatchData&, const Box&)>& visit);
+void each_patch_in(
+    const ModelData& model, const Box& box,
+    const std::function<void(Index, const PatchSet&, const PatchData&, const Box&)>& visit);
 
 /// The model coordinates of the grid's reading `index`.
 Point point_of(const Space& space, const Extents& index);

@@ -22,13 +22,16 @@ PatchData joined(const Settings& settings, const PatchData& a, const PatchData& 
     patch.frame = space.frame_of(patch.box);
   } else {
     const Box both = extent_of(space, a).joined(extent_of(space, b));
-    for (int axis = 0; axis < space.dims(); ++axis) patch.frame.span(axis, both.lo[axis], both.hi[axis]);
+    for (int axis = 0; axis < space.dims(); ++axis)
+      patch.frame.span(axis, both.lo[axis], both.hi[axis]);
   }
-  patch.terms = &Terms::of(space.basis(), std::max(a.terms->view().degree, b.terms->view().degree), extents);
+  patch.terms =
+      &Terms::of(space.basis(), std::max(a.terms->view().degree, b.terms->view().degree), extents);
   return patch;
 }
 
-Candidate join(const Settings& settings, const Candidate& a, const Candidate& b, const std::vector<Candidate>& originals) {
+Candidate join(const Settings& settings, const Candidate& a, const Candidate& b,
+               const std::vector<Candidate>& originals) {
   const Space& space = settings.space;
   Candidate both{joined(settings, a.patch, b.patch), {}, a.blocks};
   both.blocks.insert(both.blocks.end(), b.blocks.begin(), b.blocks.end());
@@ -36,7 +39,8 @@ Candidate join(const Settings& settings, const Candidate& a, const Candidate& b,
   LeastSquares fit(space, both.patch);
   for (const Candidate* part : {&a, &b}) {
     const Evaluator evaluator(space, part->patch, part->coefficients.data());
-    for (const Point& u : chebyshev_mesh(extent_of(space, part->patch), degree + 2)) fit.add(u, evaluator.at(u), static_cast<double>(part->patch.kept));
+    for (const Point& u : chebyshev_mesh(extent_of(space, part->patch), degree + 2))
+      fit.add(u, evaluator.at(u), static_cast<double>(part->patch.kept));
   }
   both.coefficients = fit.solve();
 
@@ -44,8 +48,11 @@ Candidate join(const Settings& settings, const Candidate& a, const Candidate& b,
   const Evaluator merged(space, both.patch, both.coefficients.data());
   for (const Index block : both.blocks) {
     const Candidate& original = originals[block];
-    const double gap = largest_gap(merged, {space, original.patch, original.coefficients.data()}, degree, extent_of(space, original.patch));
-    const double room = settings.options.method == Method::wb ? 1e-10 * settings.delta() : settings.delta() - original.patch.bound;
+    const double gap = largest_gap(merged, {space, original.patch, original.coefficients.data()},
+                                   degree, extent_of(space, original.patch));
+    const double room = settings.options.method == Method::wb
+                            ? 1e-10 * settings.delta()
+                            : settings.delta() - original.patch.bound;
     if (!(gap <= room)) return {};
   }
   return both;
@@ -53,7 +60,8 @@ Candidate join(const Settings& settings, const Candidate& a, const Candidate& b,
 
 }  // namespace
 
-BlockMerges merge_blocks(const Settings& settings, const std::vector<BlockNode>& tree, const std::vector<ChunkEntry>& entries, const std::vector<Store>& stores) {
+BlockMerges merge_blocks(const Settings& settings, const std::vector<BlockNode>& tree,
+                         const std::vector<ChunkEntry>& entries, const std::vector<Store>& stores) {
   // There is no cheap bound on a trigonometric polynomial over part of its period, and a range of
   // values is enforced only by the linear program.
   if (settings.options.basis != Basis::chebyshev || settings.options.range) return {};
@@ -64,8 +72,10 @@ BlockMerges merge_blocks(const Settings& settings, const std::vector<BlockNode>&
     if (node.block >= 0) {
       const ChunkEntry& entry = entries[node.block];
       if (entry.totals.patches != 1 || entry.totals.unfitted != 0) continue;
-      const PatchSet set = decode_chunk(stores[entry.store].read(entry.offset, entry.size), entry, settings.space, settings.delta());
-      if (!set.patches.front().has_support) nodes[n] = originals[node.block] = {set.patches.front(), set.numbers, {node.block}};
+      const PatchSet set = decode_chunk(stores[entry.store].read(entry.offset, entry.size), entry,
+                                        settings.space, settings.delta());
+      if (!set.patches.front().has_support)
+        nodes[n] = originals[node.block] = {set.patches.front(), set.numbers, {node.block}};
       continue;
     }
     Candidate& a = nodes[node.children[0]];

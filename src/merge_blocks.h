@@ -16,6 +16,7 @@ struct BlockMerges {
 
 /// Merges blocks that are one patch each, level by level, while the bounds prove that every kept
 /// reading stays within delta.
-BlockMerges merge_blocks(const Settings& settings, const std::vector<BlockNode>& tree, const std::vector<ChunkEntry>& entries, const std::vector<Store>& stores);
+BlockMerges merge_blocks(const Settings& settings, const std::vector<BlockNode>& tree,
+                         const std::vector<ChunkEntry>& entries, const std::vector<Store>& stores);
 
 }  // namespace tilefit::detail

@@ -8,8 +8,14 @@
 namespace tilefit {
 namespace detail {
 
-ModelData::ModelData(ModelInfo described, std::vector<ChunkEntry> entries, std::vector<Store> holders)
-    : info(std::move(described)), space(info), chunks(std::move(entries)), stores(std::move(holders)), first_patch{0}, index(chunks) {
+ModelData::ModelData(ModelInfo described, std::vector<ChunkEntry> entries,
+                     std::vector<Store> holders)
+    : info(std::move(described)),
+      space(info),
+      chunks(std::move(entries)),
+      stores(std::move(holders)),
+      first_patch{0},
+      index(chunks) {
   Totals totals;
   for (const ChunkEntry& entry : chunks) {
     totals.add(entry.totals);
@@ -43,7 +49,8 @@ std::shared_ptr<const Decoded> ModelData::decode(std::size_t chunk) const {
   return decoded;
 }
 
-Patch describe(const Space& space, const PatchSet& set, const PatchData& data, const Allowance& allowance, double delta) {
+Patch describe(const Space& space, const PatchSet& set, const PatchData& data,
+               const Allowance& allowance, double delta) {
   Patch patch;
   patch.status = data.status;
   patch.basis = space.basis();
@@ -67,7 +74,8 @@ Patch describe(const Space& space, const PatchSet& set, const PatchData& data, c
   patch.kept = data.kept;
   patch.bound = data.bound;
   patch.allowance = scalar::threshold(allowance, delta, c, data.terms->size()) - delta;
-  for (int k = 0; k < data.terms->size(); ++k) patch.terms.push_back({data.terms->index(k, space.dims()), c[k]});
+  for (int k = 0; k < data.terms->size(); ++k)
+    patch.terms.push_back({data.terms->index(k, space.dims()), c[k]});
   return patch;
 }
 
@@ -77,15 +85,20 @@ const ModelInfo& Model::info() const { return data_->info; }
 
 Patch Model::patch(std::int64_t index) const {
   const std::vector<detail::Index>& first = data_->first_patch;
-  if (index < 0 || index >= first.back()) throw InvalidArgument(fmt::format("there is no patch {}: the model has {}", index, first.back()));
+  if (index < 0 || index >= first.back())
+    throw InvalidArgument(
+        fmt::format("there is no patch {}: the model has {}", index, first.back()));
   const std::size_t chunk = std::upper_bound(first.begin(), first.end(), index) - first.begin() - 1;
   const auto decoded = data_->decode(chunk);
-  return describe(data_->space, decoded->set, decoded->set.patches[index - first[chunk]], data_->allowance, data_->info.delta);
+  return describe(data_->space, decoded->set, decoded->set.patches[index - first[chunk]],
+                  data_->allowance, data_->info.delta);
 }
 
 std::vector<Term> monomials(const Patch& patch) {
-  if (patch.basis != Basis::chebyshev) throw InvalidArgument("a trigonometric patch has no form in powers");
-  // powers[a][f][e]: the coefficient of x^e in function f of axis a. Long double, as the sums cancel.
+  if (patch.basis != Basis::chebyshev)
+    throw InvalidArgument("a trigonometric patch has no form in powers");
+  // powers[a][f][e]: the coefficient of x^e in function f of axis a. Long double, as the sums
+  // cancel.
   std::vector<std::vector<std::vector<long double>>> powers(patch.centre.size());
   for (std::size_t a = 0; a < powers.size(); ++a) {
     const long double slope = 1.0L / patch.half_width[a];
@@ -96,7 +109,8 @@ std::vector<Term> monomials(const Patch& patch) {
     t[1][0] = offset;
     t[1][1] = slope;
     for (int f = 2; f <= patch.degree; ++f) {
-      for (int e = 0; e <= f; ++e) t[f][e] = 2 * (offset * t[f - 1][e] + (e > 0 ? slope * t[f - 1][e - 1] : 0)) - t[f - 2][e];
+      for (int e = 0; e <= f; ++e)
+        t[f][e] = 2 * (offset * t[f - 1][e] + (e > 0 ? slope * t[f - 1][e - 1] : 0)) - t[f - 2][e];
     }
   }
   std::vector<Term> result = patch.terms;
@@ -104,7 +118,8 @@ std::vector<Term> monomials(const Patch& patch) {
     long double sum = 0;
     for (const Term& term : patch.terms) {
       long double part = term.coefficient;
-      for (std::size_t a = 0; a < powers.size(); ++a) part *= powers[a].at(term.index.at(a)).at(power.index.at(a));
+      for (std::size_t a = 0; a < powers.size(); ++a)
+        part *= powers[a].at(term.index.at(a)).at(power.index.at(a));
       sum += part;
     }
     power.coefficient = static_cast<double>(sum);

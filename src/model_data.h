@@ -48,7 +48,9 @@ struct ModelData {
   std::vector<Index> first_patch;  // [chunks + 1]
   BoxIndex index;
 
-  [[nodiscard]] std::string bytes(const ChunkEntry& entry) const { return stores[entry.store].read(entry.offset, entry.size); }
+  [[nodiscard]] std::string bytes(const ChunkEntry& entry) const {
+    return stores[entry.store].read(entry.offset, entry.size);
+  }
   [[nodiscard]] std::shared_ptr<const Decoded> decode(std::size_t chunk) const;
   [[nodiscard]] std::size_t chunks_decoded() const { return decodes_; }
 
@@ -69,6 +71,7 @@ std::shared_ptr<ModelData> read_model(Store store, std::int64_t size, const std:
 void write_description(Writer& out, const ModelInfo& info);
 
 /// A patch with its numbers in the user's coordinates.
-Patch describe(const Space& space, const PatchSet& set, const PatchData& patch, const Allowance& allowance, double delta);
+Patch describe(const Space& space, const PatchSet& set, const PatchData& patch,
+               const Allowance& allowance, double delta);
 
 }  // namespace tilefit::detail

@@ -26,13 +26,15 @@ ModelInfo read_description(Reader& in) {
   info.delta = in.real();
   info.inliers = in.real();
   info.grid.resolution = in.real();
-  require(is_finite(info.delta) && info.delta >= 0 && info.inliers > 0 && info.inliers <= 1, "its options are out of range");
+  require(is_finite(info.delta) && info.delta >= 0 && info.inliers > 0 && info.inliers <= 1,
+          "its options are out of range");
   for (Index a = 0; a < dims; ++a) {
     Axis& axis = info.grid.axes.emplace_back();
     axis.name = in.text();
     if (info.basis == Basis::trig) {
       info.periods.push_back(in.real());
-      require(is_finite(info.periods.back()) && info.periods.back() > 0, "a period is out of range");
+      require(is_finite(info.periods.back()) && info.periods.back() > 0,
+              "a period is out of range");
     }
     if (!has_grid) continue;
     info.grid.shape.push_back(in.count());
@@ -56,7 +58,8 @@ ModelInfo read_description(Reader& in) {
 void check_place(const ChunkEntry& entry, const ModelInfo& info) {
   if (info.grid.shape.empty() || info.merged) return;
   const Box whole = Box::of({{}, info.grid.shape});
-  require(entry.box.clipped(whole) == entry.box && Box::of(entry.box.window(kAxes)) == entry.box, "a block lies outside the grid");
+  require(entry.box.clipped(whole) == entry.box && Box::of(entry.box.window(kAxes)) == entry.box,
+          "a block lies outside the grid");
 }
 
 std::shared_ptr<ModelData> read_checked(Store store, std::int64_t size) {
@@ -66,29 +69,34 @@ std::shared_ptr<ModelData> read_checked(Store store, std::int64_t size) {
   const std::uint64_t directory_size = end.fixed();
   const std::uint64_t sum = end.fixed();
   require(end.take(kEndMagic.size()) == kEndMagic, "it is truncated, or its end was altered");
-  require(directory_size <= static_cast<std::uint64_t>(size - kHeadSize - kTailSize), "its directory is out of place");
+  require(directory_size <= static_cast<std::uint64_t>(size - kHeadSize - kTailSize),
+          "its directory is out of place");
   const Index chunks_end = size - kTailSize - static_cast<Index>(directory_size);
   const std::string frame = store.read(chunks_end, static_cast<Index>(directory_size));
   require(checksum(frame) == sum, "its directory does not match its checksum");
 
-  const std::string directory = decompress(frame, std::min<std::size_t>(frame.size() * 1024 + 65536, 1U << 28U));
+  const std::string directory =
+      decompress(frame, std::min<std::size_t>(frame.size() * 1024 + 65536, 1U << 28U));
   Reader in(directory);
   ModelInfo info = read_description(in);
   const Allowance allowance{in.real(), in.real(), in.real(), in.real()};
-  for (const double part : {allowance.of_delta, allowance.of_constant, allowance.of_others, allowance.least}) {
+  for (const double part :
+       {allowance.of_delta, allowance.of_constant, allowance.of_others, allowance.least}) {
     require(part >= 0 && part <= 1e-6, "its rounding allowance is out of range");
   }
   std::vector<ChunkEntry> entries;
   Index offset = kHeadSize;
   Index judged = 0;
   for (std::size_t left = in.length(40); left > 0; --left) {
-    ChunkEntry& entry = entries.emplace_back(ChunkEntry::read(in, static_cast<int>(info.grid.axes.size())));
+    ChunkEntry& entry =
+        entries.emplace_back(ChunkEntry::read(in, static_cast<int>(info.grid.axes.size())));
     check_place(entry, info);
     entry.offset = offset;
     offset += entry.size;
     judged += entry.totals.kept + entry.totals.faulty + entry.totals.unjudged;
     require(offset <= chunks_end && judged <= info.counts.readings, "its blocks do not add up");
-    require(checksum(store.read(entry.offset, entry.size)) == entry.checksum, "a block of patches does not match its checksum");
+    require(checksum(store.read(entry.offset, entry.size)) == entry.checksum,
+            "a block of patches does not match its checksum");
   }
   require(offset == chunks_end && in.done(), "its blocks do not add up");
   std::vector<Store> stores;
@@ -133,7 +141,9 @@ void write_model(const ModelData& model, File& file) {
   Writer directory;
   write_description(directory, model.info);
   const Allowance& allowance = model.allowance;
-  for (const double x : {allowance.of_delta, allowance.of_constant, allowance.of_others, allowance.least}) directory.real(x);
+  for (const double x :
+       {allowance.of_delta, allowance.of_constant, allowance.of_others, allowance.least})
+    directory.real(x);
   directory.count(model.chunks.size());
   for (const ChunkEntry& entry : model.chunks) {
     entry.write(directory, model.space.dims());
@@ -153,13 +163,16 @@ void write_model(const ModelData& model, File& file) {
 std::shared_ptr<ModelData> read_model(Store store, std::int64_t size, const std::string& name) {
   const std::string head = store.read(0, std::min(size, kHeadSize));
   if (head.empty()) throw Error(name + " is empty, not a tilefit model");
-  if (!kMagic.starts_with(head.substr(0, kMagic.size()))) throw Error(name + " is not a tilefit model");
+  if (!kMagic.starts_with(head.substr(0, kMagic.size())))
+    throw Error(name + " is not a tilefit model");
   try {
     require(size >= kHeadSize, "it is truncated");
     const std::uint64_t version = Reader(std::string_view(head).substr(kMagic.size())).fixed();
     if (version != kFormatVersion) {
-      throw Error(fmt::format("{} has format version {}, and this tilefit reads version {}: it is damaged or needs a newer tilefit",
-                              name, version, kFormatVersion));
+      throw Error(
+          fmt::format("{} has format version {}, and this tilefit reads version {}: it is damaged "
+                      "or needs a newer tilefit",
+                      name, version, kFormatVersion));
     }
     std::shared_ptr<ModelData> model = read_checked(std::move(store), size);
     model->name = name;

@@ -1,6 +1,6 @@
-// The probes are fitted again and again with a delta that shrinks to the median residual, until that
-// stops falling. This fits the best half of each, which faults cannot move. Then delta is widened,
-// and the spread of the residuals is measured on the fits of all honest readings.
+// The probes are fitted again and again with a delta that shrinks to the median residual, until
+// that stops falling. This fits the best half of each, which faults cannot move. Then delta is
+// widened, and the spread of the residuals is measured on the fits of all honest readings.
 #include "src/noise.h"
 
 #include <algorithm>
@@ -14,7 +14,8 @@ namespace {
 
 double quantile(std::vector<double> values, double share) {
   if (values.empty()) return 0;
-  const auto at = values.begin() + static_cast<Index>(share * static_cast<double>(values.size() - 1) + 0.5);
+  const auto at =
+      values.begin() + static_cast<Index>(share * static_cast<double>(values.size() - 1) + 0.5);
   std::nth_element(values.begin(), at, values.end());
   return *at;
 }
@@ -38,8 +39,11 @@ Settings probe_settings(const Settings& settings) {
 class Prober {
  public:
   Prober(Runtime& runtime, const Settings& settings, const Probes& probes)
-      : runtime_(runtime), settings_(probe_settings(settings)), field_(settings_.space, probes.values.data(), columns(probes), {}) {
-    for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i) regions_.push_back({{}, probes.offsets[i], probes.offsets[i + 1]});
+      : runtime_(runtime),
+        settings_(probe_settings(settings)),
+        field_(settings_.space, probes.values.data(), columns(probes), {}) {
+    for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i)
+      regions_.push_back({{}, probes.offsets[i], probes.offsets[i + 1]});
     sizes_.resize(regions_.size());
     terms_ = count_terms(settings.options.basis, settings_.space.dims(), settings_.degree);
   }
@@ -50,7 +54,8 @@ class Prober {
     constexpr Index kGroup = 32;
     const auto count = std::ssize(regions_);
     runtime_.for_each((count + kGroup - 1) / kGroup, [&](Index group, Workspace& workspace) {
-      const auto regions = std::span(regions_).subspan(group * kGroup, std::min(kGroup, count - group * kGroup));
+      const auto regions =
+          std::span(regions_).subspan(group * kGroup, std::min(kGroup, count - group * kGroup));
       Buffers& buffers = workspace.buffers();
       buffers.fits.clear();
       Solver(settings_, workspace, field_).solve(regions, {Effort::rough}, buffers.fits);
@@ -58,7 +63,8 @@ class Prober {
         const Fit& fit = buffers.fits.list[i];
         std::vector<double>& sizes = sizes_[group * kGroup + i];
         buffers.readings.load(field_, regions[i]);
-        buffers.readings.evaluate(Evaluator(settings_.space, fit.patch, buffers.fits.coefficients_of(fit)), sizes);
+        buffers.readings.evaluate(
+            Evaluator(settings_.space, fit.patch, buffers.fits.coefficients_of(fit)), sizes);
         for (Index k = 0; k < buffers.readings.size(); ++k) {
           sizes[k] = std::abs(buffers.readings.value(k) - sizes[k]);
           if (!is_finite(sizes[k])) sizes[k] = std::numeric_limits<double>::max();
@@ -95,30 +101,42 @@ Scales scales_of(const Probes& probes, const GridInfo& grid) {
   std::vector<double> spreads;
   std::vector<double> magnitudes;
   for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i) {
-    std::vector<double> values(probes.values.begin() + probes.offsets[i], probes.values.begin() + probes.offsets[i + 1]);
+    std::vector<double> values(probes.values.begin() + probes.offsets[i],
+                               probes.values.begin() + probes.offsets[i + 1]);
     const double median = quantile(values, 0.5);
     for (double& value : values) value = std::abs(value / 2 - median / 2) * 2;
     spreads.push_back(std::min(quantile(values, 0.5), 1e290));
     magnitudes.push_back(std::min(std::abs(median), 1e290) + 8 * spreads.back());
   }
-  const auto all = [&](auto test) { return std::all_of(probes.values.begin(), probes.values.end(), test); };
-  const bool narrow = !grid.is_double || all([](double x) { return std::abs(x) < 1e38 && static_cast<float>(x) == x; });
+  const auto all = [&](auto test) {
+    return std::all_of(probes.values.begin(), probes.values.end(), test);
+  };
+  const bool narrow = !grid.is_double || all([](double x) {
+    return std::abs(x) < 1e38 && static_cast<float>(x) == x;
+  });
   Scales scales{quantile(spreads, 0.75), quantile(magnitudes, 0.75) * (narrow ? 0x1p-22 : 0x1p-44)};
   // Counts are uncertain by one step, even where the noise is far smaller.
-  const double step = grid.resolution > 0 ? grid.resolution : (all([](double x) { return x == std::nearbyint(x); }) ? 1 : 0);
-  if (step > 0 && !all([&](double x) { return x == probes.values.front(); })) scales.floor = grid.is_double ? step : std::max(scales.floor, step);
+  const double step = grid.resolution > 0
+                          ? grid.resolution
+                          : (all([](double x) { return x == std::nearbyint(x); }) ? 1 : 0);
+  if (step > 0 && !all([&](double x) { return x == probes.values.front(); }))
+    scales.floor = grid.is_double ? step : std::max(scales.floor, step);
   return scales;
 }
 
 }  // namespace
 
-void add_probe(const Settings& settings, const Field& field, const Region& region, Probes& probes, bool sparse_too) {
+void add_probe(const Settings& settings, const Field& field, const Region& region, Probes& probes,
+               bool sparse_too) {
   Readings readings;
   readings.load(field, region);
   Index present = 0;
   for (Index i = 0; i < readings.size(); ++i) present += is_finite(readings.value(i)) ? 1 : 0;
   // A sliver of a tile would be fitted exactly, and so understate the noise.
-  if (present == 0 || (!sparse_too && 4 * present < readings.size() && present < 3 * count_terms(settings.options.basis, settings.variables(), settings.degree))) return;
+  if (present == 0 ||
+      (!sparse_too && 4 * present < readings.size() &&
+       present < 3 * count_terms(settings.options.basis, settings.variables(), settings.degree)))
+    return;
   probes.coordinates.resize(settings.variables());
   const Index stride = (present + 32767) / 32768;
   for (Index i = 0, seen = 0; i < readings.size(); ++i) {
@@ -126,7 +144,8 @@ void add_probe(const Settings& settings, const Field& field, const Region& regio
     probes.values.push_back(readings.value(i));
     const Point u = readings.position(i);
     for (int a = 0, to = 0; a < settings.space.dims(); ++a) {
-      if (settings.spans(a)) probes.coordinates[to++].push_back(settings.space.user_of_model(a, u[a]));
+      if (settings.spans(a))
+        probes.coordinates[to++].push_back(settings.space.user_of_model(a, u[a]));
     }
   }
   probes.offsets.push_back(std::ssize(probes.values));
@@ -162,9 +181,11 @@ double estimate_delta(Runtime& runtime, const Settings& settings, const Probes& 
     for (const std::vector<double>& sizes : prober.residuals(scale)) {
       // The fit passes through as many readings as it has terms, whatever the noise.
       const auto count = static_cast<double>(sizes.size());
-      if (count > terms) medians.push_back(sizes[static_cast<std::size_t>(terms + (count - terms) * share)]);
+      if (count > terms)
+        medians.push_back(sizes[static_cast<std::size_t>(terms + (count - terms) * share)]);
     }
-    const double before = std::exchange(scale, std::min(quantile(medians, 0.5) * 0.5 / share, 1e290));
+    const double before =
+        std::exchange(scale, std::min(quantile(medians, 0.5) * 0.5 / share, 1e290));
     if (scale > 0.75 * before) break;
   }
 
@@ -179,7 +200,8 @@ double estimate_delta(Runtime& runtime, const Settings& settings, const Probes& 
       double squares = 0;
       double fourths = 0;
       double count = 0;
-      for (auto size = sizes.begin(); size != sizes.end() && *size <= 3.5 * std::max(own, scale); ++size) {
+      for (auto size = sizes.begin(); size != sizes.end() && *size <= 3.5 * std::max(own, scale);
+           ++size) {
         const double square = (*size / scale) * (*size / scale);
         squares += square;
         fourths += square * square;
@@ -187,14 +209,16 @@ double estimate_delta(Runtime& runtime, const Settings& settings, const Probes& 
       }
       if (count <= terms) continue;
       deviations.push_back(own);
-      if (squares > 0) tails.push_back(count >= 6 * terms && count >= 40 ? fourths * count / (squares * squares) : 3);
+      if (squares > 0)
+        tails.push_back(count >= 6 * terms && count >= 40 ? fourths * count / (squares * squares)
+                                                          : 3);
     }
     if (deviations.empty()) break;
     scale = std::min(quantile(deviations, round < 2 ? 0.5 : 0.75), 1e290);
     kurtosis = quantile(tails, 0.5);
   }
   // Noise with a hard edge (a kurtosis of 1.8, if uniform) needs far less room than Gaussian tails.
-  return std::max(scales.floor, scale * (kurtosis < 2.2 ? 2 : 5));
+  return std::max(scales.floor, scale * (kurtosis < 2.2 ? 2 : 4));
 }
 
 }  // namespace tilefit::detail

@@ -23,7 +23,8 @@ std::uint64_t z_order(const BatchView& batch, Index tile, Index i) {
   std::uint64_t key = 0;
   const int dims = batch.basis.dims;
   for (int a = 0; a < dims; ++a) {
-    const auto cell = static_cast<std::uint64_t>((scalar::position(batch, tile, i, a, 0) + 1.001) * 16000);
+    const auto cell =
+        static_cast<std::uint64_t>((scalar::position(batch, tile, i, a, 0) + 1.001) * 16000);
     for (int bit = 0; bit < 16; ++bit) key |= ((cell >> bit) & 1U) << (bit * dims + a);
   }
   return key;
@@ -35,16 +36,20 @@ void PackedBatch::make_room(Index readings, bool positions) {
   view_.offsets = offsets_.data();
   view_.tiles = std::ssize(offsets_) - 1;
   view_.longest = 0;
-  for (Index tile = 0; tile < view_.tiles; ++tile) view_.longest = std::max(view_.longest, view_.readings(tile));
+  for (Index tile = 0; tile < view_.tiles; ++tile)
+    view_.longest = std::max(view_.longest, view_.readings(tile));
   view_.states = at_least(states_, view_.tiles);
   view_.coefficients = at_least(coefficients_, view_.tiles * view_.basis.terms);
   view_.flags = at_least(flags_, readings + 1);
   view_.scattered = positions;
   view_.plane_stride = readings + 8;
-  if (positions) view_.positions = at_least(positions_, view_.plane_stride * view_.basis.dims * view_.basis.planes());
+  if (positions)
+    view_.positions =
+        at_least(positions_, view_.plane_stride * view_.basis.dims * view_.basis.planes());
 }
 
-void PackedBatch::pack(const Field& field, std::span<const Region> regions, std::span<const Frame> frames, const Terms& terms, bool masked) {
+void PackedBatch::pack(const Field& field, std::span<const Region> regions,
+                       std::span<const Frame> frames, const Terms& terms, bool masked) {
   view_ = {};
   view_.basis = terms.view();
   view_.is_double = field.is_double();
@@ -63,9 +68,10 @@ void PackedBatch::pack(const Field& field, std::span<const Region> regions, std:
 void PackedBatch::pack_values(const Field& field, std::span<const Region> regions, bool masked) {
   const Index count = offsets_.back();
   const auto width = static_cast<Index>(width_of(view_.is_double));
-  const bool consecutive = std::adjacent_find(regions.begin(), regions.end(), [](const Region& a, const Region& b) {
-                             return a.last != b.first;
-                           }) == regions.end();
+  const bool consecutive =
+      std::adjacent_find(regions.begin(), regions.end(), [](const Region& a, const Region& b) {
+        return a.last != b.first;
+      }) == regions.end();
   view_.values = consecutive ? field.values_in_place(regions.front()) : nullptr;
   if (view_.values == nullptr) {
     char* values = reinterpret_cast<char*>(at_least(values_, count * width / 64 + 1));
@@ -74,13 +80,16 @@ void PackedBatch::pack_values(const Field& field, std::span<const Region> region
   }
   view_.trusted = view_.values;
   if (!masked) return;
-  for (std::size_t i = 0; i < regions.size(); ++i) field.copy_flags(regions[i], view_.flags + offsets_[i]);
+  for (std::size_t i = 0; i < regions.size(); ++i)
+    field.copy_flags(regions[i], view_.flags + offsets_[i]);
   void* trusted = at_least(trusted_, count * width / 64 + 1);
-  (view_.is_double ? mask_values<double> : mask_values<float>)(view_.values, view_.flags, count, trusted);
+  (view_.is_double ? mask_values<double> : mask_values<float>)(view_.values, view_.flags, count,
+                                                               trusted);
   view_.trusted = trusted;
 }
 
-void PackedBatch::pack_grid(const Space& space, const Region& region, const Frame& frame, const Terms& terms) {
+void PackedBatch::pack_grid(const Space& space, const Region& region, const Frame& frame,
+                            const Terms& terms) {
   const BasisView& basis = view_.basis;
   view_.geometry = mix(reinterpret_cast<std::uintptr_t>(&terms));
   for (int a = 0; a < basis.dims; ++a) {
@@ -91,17 +100,20 @@ void PackedBatch::pack_grid(const Space& space, const Region& region, const Fram
     for (int p = 0; p < basis.planes(); ++p) {
       for (Index i = 0; i < extent; ++i) {
         const auto index = static_cast<double>(i);
-        nodes[p * extent + i] = basis.terms == 1 ? (2 * index + 1) / static_cast<double>(extent) - 1
-                                                 : space.plane(frame, axis, region.box.lo[axis] + index, p);
+        nodes[p * extent + i] = basis.terms == 1
+                                    ? (2 * index + 1) / static_cast<double>(extent) - 1
+                                    : space.plane(frame, axis, region.box.lo[axis] + index, p);
       }
     }
     view_.grid.extent[a] = extent;
     view_.grid.nodes[a] = nodes;
-    view_.geometry = mix(mix(view_.geometry + extent) + std::bit_cast<std::uint64_t>(space.frequency(axis)));
+    view_.geometry =
+        mix(mix(view_.geometry + extent) + std::bit_cast<std::uint64_t>(space.frequency(axis)));
   }
 }
 
-void PackedBatch::pack_positions(const Field& field, std::span<const Region> regions, std::span<const Frame> frames, const Terms& terms) {
+void PackedBatch::pack_positions(const Field& field, std::span<const Region> regions,
+                                 std::span<const Frame> frames, const Terms& terms) {
   const BasisView& basis = view_.basis;
   const Index stride = view_.plane_stride;
   for (Index tile = 0; tile < view_.tiles; ++tile) {
@@ -112,7 +124,8 @@ void PackedBatch::pack_positions(const Field& field, std::span<const Region> reg
       field.copy_coordinates(regions[tile], axis, planes);
       const Index count = view_.readings(tile);
       for (int p = 1; p < basis.planes(); ++p) {
-        for (Index i = 0; i < count; ++i) planes[p * stride + i] = field.space().plane(frame, axis, planes[i], p);
+        for (Index i = 0; i < count; ++i)
+          planes[p * stride + i] = field.space().plane(frame, axis, planes[i], p);
       }
       for (Index i = 0; i < count; ++i) planes[i] = field.space().plane(frame, axis, planes[i], 0);
     }
@@ -124,7 +137,9 @@ void PackedBatch::pick(const PackedBatch& whole, Index most, std::uint64_t seed,
   std::vector<Index> picked;
   offsets_.assign(1, 0);
   for (Index tile = 0; tile < from.tiles; ++tile) {
-    const auto present = [&](Index i) { return is_finite(from.read(from.trusted, from.offsets[tile] + i)); };
+    const auto present = [&](Index i) {
+      return is_finite(from.read(from.trusted, from.offsets[tile] + i));
+    };
     Index count = 0;
     for (Index i = 0; i < from.readings(tile); ++i) count += present(i) ? 1 : 0;
     const Index size = std::min(most, count);
@@ -137,7 +152,8 @@ void PackedBatch::pick(const PackedBatch& whole, Index most, std::uint64_t seed,
     }
     if (by_place) {
       std::vector<std::pair<std::uint64_t, Index>> keyed;
-      for (Index k = offsets_.back(); k < std::ssize(picked); ++k) keyed.emplace_back(z_order(from, tile, picked[k]), picked[k]);
+      for (Index k = offsets_.back(); k < std::ssize(picked); ++k)
+        keyed.emplace_back(z_order(from, tile, picked[k]), picked[k]);
       std::sort(keyed.begin(), keyed.end());
       for (Index k = 0; k < size; ++k) picked[offsets_.back() + k] = keyed[k].second;
     }
@@ -155,7 +171,8 @@ void PackedBatch::pick(const PackedBatch& whole, Index most, std::uint64_t seed,
     for (Index k = offsets_[tile]; k < offsets_[tile + 1]; ++k) {
       values[k] = from.read(from.trusted, from.offsets[tile] + picked[k]);
       for (int plane = 0; plane < from.basis.dims * planes; ++plane) {
-        positions_[plane * view_.plane_stride + k] = scalar::position(from, tile, picked[k], plane / planes, plane % planes);
+        positions_[plane * view_.plane_stride + k] =
+            scalar::position(from, tile, picked[k], plane / planes, plane % planes);
       }
     }
   }

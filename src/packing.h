@@ -13,7 +13,8 @@ class PackedBatch {
  public:
   /// All of each region's readings. With `masked`, the fit uses only those that the field flags
   /// kept. The regions share `terms`, and on an even grid their size.
-  void pack(const Field& field, std::span<const Region> regions, std::span<const Frame> frames, const Terms& terms, bool masked);
+  void pack(const Field& field, std::span<const Region> regions, std::span<const Frame> frames,
+            const Terms& terms, bool masked);
 
   /// Some of the trusted readings of each tile of `whole`, as scattered tiles: at most `most`, one
   /// drawn from each equal stretch. With `by_place`, near positions get near numbers.
@@ -31,7 +32,8 @@ class PackedBatch {
   void make_room(Index readings, bool positions);
   void pack_values(const Field& field, std::span<const Region> regions, bool masked);
   void pack_grid(const Space& space, const Region& region, const Frame& frame, const Terms& terms);
-  void pack_positions(const Field& field, std::span<const Region> regions, std::span<const Frame> frames, const Terms& terms);
+  void pack_positions(const Field& field, std::span<const Region> regions,
+                      std::span<const Frame> frames, const Terms& terms);
 
   BatchView view_;
   std::vector<Index> offsets_;

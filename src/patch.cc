@@ -5,7 +5,8 @@
 namespace tilefit {
 
 const char* name(Status status) {
-  constexpr const char* kNames[] = {"fitted", "too_few_readings", "no_agreement", "tie", "budget_spent"};
+  constexpr const char* kNames[] = {"fitted", "too_few_readings", "no_agreement", "tie",
+                                    "budget_spent"};
   return kNames[static_cast<int>(status)];
 }
 
@@ -21,7 +22,8 @@ void Totals::add(const PatchData& patch, const double* coefficients, double delt
   kept += patch.kept;
   faulty += patch.present - patch.kept;
   bound = std::max(bound, patch.bound);
-  allowance = std::max(allowance, scalar::threshold({}, delta, coefficients, patch.terms->size()) - delta);
+  allowance =
+      std::max(allowance, scalar::threshold({}, delta, coefficients, patch.terms->size()) - delta);
 }
 
 void Totals::add(const Totals& other) {

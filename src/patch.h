@@ -22,7 +22,9 @@ struct PatchData {
   [[nodiscard]] bool fitted() const { return status == Status::fitted; }
   /// The support says where the kept readings are: their least and greatest value, then their
   /// moments. Only a patch that they do not cover well has one.
-  [[nodiscard]] std::size_t support_size() const { return has_support ? 2 + terms->view().moments.size : 0; }
+  [[nodiscard]] std::size_t support_size() const {
+    return has_support ? 2 + terms->view().moments.size : 0;
+  }
 };
 
 struct PatchSet {
@@ -33,7 +35,8 @@ struct PatchSet {
     patches.clear();
     numbers.clear();
   }
-  void add(const PatchData& patch, const double* coefficients, std::span<const double> support = {}) {
+  void add(const PatchData& patch, const double* coefficients,
+           std::span<const double> support = {}) {
     PatchData& added = patches.emplace_back(patch);
     added.numbers = numbers.size();
     added.has_support = patch.fitted() && !support.empty();
@@ -41,9 +44,13 @@ struct PatchSet {
     numbers.insert(numbers.end(), coefficients, coefficients + patch.terms->size());
     numbers.insert(numbers.end(), support.begin(), support.end());
   }
-  void add(const PatchSet& from, const PatchData& patch) { add(patch, from.coefficients(patch), from.support(patch)); }
+  void add(const PatchSet& from, const PatchData& patch) {
+    add(patch, from.coefficients(patch), from.support(patch));
+  }
 
-  [[nodiscard]] const double* coefficients(const PatchData& patch) const { return numbers.data() + patch.numbers; }
+  [[nodiscard]] const double* coefficients(const PatchData& patch) const {
+    return numbers.data() + patch.numbers;
+  }
   [[nodiscard]] std::span<const double> support(const PatchData& patch) const {
     if (!patch.has_support) return {};
     return {coefficients(patch) + patch.terms->size(), patch.support_size()};

@@ -1,5 +1,5 @@
-// Parts of tilefit that need large libraries (CUDA, GDAL, netCDF, Cairo) are loaded when first used,
-// so that a program starts quickly and also where those libraries are absent.
+// Parts of tilefit that need large libraries (CUDA, GDAL, netCDF, Cairo) are loaded when first
+// used, so that a program starts quickly and also where those libraries are absent.
 #pragma once
 
 #include <string>

@@ -11,7 +11,8 @@ namespace tilefit::detail {
 namespace {
 
 bool is_placed(const PointsView& points, Index i) {
-  return std::all_of(points.coordinates.begin(), points.coordinates.end(), [&](const Column& x) { return is_finite(x[i]); });
+  return std::all_of(points.coordinates.begin(), points.coordinates.end(),
+                     [&](const Column& x) { return is_finite(x[i]); });
 }
 
 /// The box of the points that have a position and a value; its upper faces just hold them.
@@ -28,7 +29,8 @@ Box bounds_of(const PointsView& points) {
     found = true;
   }
   for (std::size_t a = 0; a < points.coordinates.size(); ++a) {
-    if (std::max(-box.lo[a], box.hi[a]) > 1e300) throw InvalidArgument(fmt::format("coordinate {} is past the limit of 1e300", a));
+    if (std::max(-box.lo[a], box.hi[a]) > 1e300)
+      throw InvalidArgument(fmt::format("coordinate {} is past the limit of 1e300", a));
     box.hi[a] = std::nextafter(box.hi[a], 2e300);
   }
   return box;
@@ -58,11 +60,13 @@ Index most_readings(const Extents& tile) { return product_of(tile) + product_of(
 
 Settings point_settings(const Options& options, const PointsView& points, GridInfo described) {
   const auto dims = static_cast<int>(points.coordinates.size());
-  if (dims < 1 || dims > kAxes) throw InvalidArgument(fmt::format("points have 1 to 4 coordinates, not {}", dims));
+  if (dims < 1 || dims > kAxes)
+    throw InvalidArgument(fmt::format("points have 1 to 4 coordinates, not {}", dims));
   check_columns(points.coordinates, points.count, dims);
   if (points.count == 0) throw InvalidArgument("there are no points");
   if (points.values.data.data() == nullptr) throw InvalidArgument("the points' values are null");
-  if (points.count > Index{1} << 30 && options.tiling.kind == Tiling::Kind::whole) throw InvalidArgument("a tile holds at most 2^30 readings");
+  if (points.count > Index{1} << 30 && options.tiling.kind == Tiling::Kind::whole)
+    throw InvalidArgument("a tile holds at most 2^30 readings");
   ModelInfo info;
   info.grid = std::move(described);
   info.grid.is_double = points.values.data.is_double();
@@ -79,7 +83,8 @@ Settings point_settings(const Options& options, const PointsView& points, GridIn
   return {options, info, lengths};
 }
 
-PointDomain::PointDomain(const Settings& settings, Runtime& runtime, const PointsView& points, const Outputs& outputs)
+PointDomain::PointDomain(const Settings& settings, Runtime& runtime, const PointsView& points,
+                         const Outputs& outputs)
     : settings_(settings),
       outputs_(outputs),
       least_(std::max<Index>(1, product_of(settings.tile) * (settings.adaptive() ? 3 : 1) / 4)),
@@ -91,7 +96,8 @@ PointDomain::PointDomain(const Settings& settings, Runtime& runtime, const Point
 
 void PointDomain::cut_into_blocks(Runtime& runtime, const Box& bounds) {
   const Index tile = product_of(settings_.tile);
-  const Index most = settings_.adaptive() ? std::max(kBlockReadings, 4 * tile) : std::clamp(kBlockReadings, 4 * tile, 4096 * tile);
+  const Index most = settings_.adaptive() ? std::max(kBlockReadings, 4 * tile)
+                                          : std::clamp(kBlockReadings, 4 * tile, 4096 * tile);
   if (settings_.options.tiling.kind == Tiling::Kind::whole || cloud_.size() <= most) {
     blocks_ = {{bounds, 0, cloud_.size()}};
     tree_ = {{0}};
@@ -100,7 +106,8 @@ void PointDomain::cut_into_blocks(Runtime& runtime, const Box& bounds) {
   // The upper tree comes from a sample, so that the points themselves are moved only once.
   const Index stride = std::max<Index>(1, most / 1024);
   std::vector<Index> drawn(cloud_.size() / stride);
-  for (Index k = 0; k < std::ssize(drawn); ++k) drawn[k] = k * stride + static_cast<Index>(mix(k) % static_cast<std::uint64_t>(stride));
+  for (Index k = 0; k < std::ssize(drawn); ++k)
+    drawn[k] = k * stride + static_cast<Index>(mix(k) % static_cast<std::uint64_t>(stride));
   Cloud sample = cloud_.gathered(drawn);
   PointField field(settings_.space, sample, {}, std::max<Index>(1, most / stride / 16));
   std::vector<Cut> cuts;
@@ -128,10 +135,13 @@ void PointDomain::cut_into_blocks(Runtime& runtime, const Box& bounds) {
 
   Bins bins;
   runtime.for_each(1, [&](Index, Workspace& workspace) {
-    workspace.run(1, [&](Worker& worker, Index, Index) { bins = worker.bin(cuts, cloud_.coordinates.data(), cloud_.dims, cloud_.size()); });
+    workspace.run(1, [&](Worker& worker, Index, Index) {
+      bins = worker.bin(cuts, cloud_.coordinates.data(), cloud_.dims, cloud_.size());
+    });
   });
   cloud_ = cloud_.gathered(bins.order);
-  for (std::size_t b = 0; b < blocks_.size(); ++b) std::tie(blocks_[b].first, blocks_[b].last) = std::pair(bins.offsets[b], bins.offsets[b + 1]);
+  for (std::size_t b = 0; b < blocks_.size(); ++b)
+    std::tie(blocks_[b].first, blocks_[b].last) = std::pair(bins.offsets[b], bins.offsets[b + 1]);
 }
 
 void PointDomain::tiles(Field& field, const Region& block, std::vector<Region>& out) const {
@@ -154,12 +164,14 @@ Probes PointDomain::probe() {
     std::vector<Region> regions;
     halve_down_to(field, {source.box, 0, copy.size()}, most, regions);
     const Index count = std::min(std::ssize(regions), (probes_wanted(most) + used - 1) / used);
-    for (Index i = 0; i < count; ++i) add_probe(settings_, field, regions[spread_out(i, std::ssize(regions))], probes);
+    for (Index i = 0; i < count; ++i)
+      add_probe(settings_, field, regions[spread_out(i, std::ssize(regions))], probes);
   }
   return probes;
 }
 
-std::vector<std::vector<Index>> PointDomain::slabs(const std::vector<bool>& wanted, Index at_least) const {
+std::vector<std::vector<Index>> PointDomain::slabs(const std::vector<bool>& wanted,
+                                                   Index at_least) const {
   const auto most = static_cast<std::size_t>(std::clamp<Index>(blocks() / at_least, 1, 64));
   std::vector<std::vector<Index>> result;
   for (Index number = 0; number < blocks(); ++number) {
@@ -170,7 +182,8 @@ std::vector<std::vector<Index>> PointDomain::slabs(const std::vector<bool>& want
   return result;
 }
 
-void judge_points(const Model& model, const PointsView& points, const Outputs& outputs, bool fill_gaps, bool only_missing) {
+void judge_points(const Model& model, const PointsView& points, const Outputs& outputs,
+                  bool fill_gaps, bool only_missing) {
   const auto store = [&](Index row, FlagValue flag, Judged judged) {
     if (!outputs.flags.empty()) outputs.flags[row] = static_cast<Flag>(flag);
     if (!outputs.fitted.empty()) outputs.fitted[row] = judged.fitted;
@@ -185,15 +198,18 @@ void judge_points(const Model& model, const PointsView& points, const Outputs& o
     store(i, missing ? kMissing : kUnjudged, {kNan, points.values[i]});
     if (!placed) continue;
     rows.push_back(i);
-    for (std::size_t a = 0; a < coordinates.size(); ++a) coordinates[a].push_back(points.coordinates[a][i]);
+    for (std::size_t a = 0; a < coordinates.size(); ++a)
+      coordinates[a].push_back(points.coordinates[a][i]);
   }
   const ModelData& data = model.data();
   look_up(data, columns_of(coordinates), std::ssize(rows), [&](const Hit& hit) {
     if (hit.evaluator == nullptr) return false;
     const double reading = points.values[rows[hit.point]];
     const double value = hit.evaluator->at(hit.u);
-    const FlagValue flag = flag_of(reading, std::abs(reading - value), hit.evaluator->threshold(data.allowance, data.info.delta));
-    store(rows[hit.point], flag, judge_reading(*hit.evaluator, hit.u, reading, value, flag, fill_gaps));
+    const FlagValue flag = flag_of(reading, std::abs(reading - value),
+                                   hit.evaluator->threshold(data.allowance, data.info.delta));
+    store(rows[hit.point], flag,
+          judge_reading(*hit.evaluator, hit.u, reading, value, flag, fill_gaps));
     return true;
   });
 }

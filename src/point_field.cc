@@ -18,7 +18,8 @@ Candidate find_cut(std::span<const double> x) {
   const Index size = std::min<Index>(count, std::ssize(sample));
   for (Index k = 0; k < size; ++k) {
     const Index first = k * count / size;
-    sample[k] = x[first + static_cast<Index>(mix(k) % static_cast<std::uint64_t>((k + 1) * count / size - first))];
+    sample[k] = x[first + static_cast<Index>(
+                              mix(k) % static_cast<std::uint64_t>((k + 1) * count / size - first))];
   }
   std::nth_element(sample.begin(), sample.begin() + size / 2, sample.begin() + size);
   const double median = sample[size / 2];
@@ -62,7 +63,8 @@ Cloud Cloud::gathered(std::span<const Index> numbers) const {
 
 void PointField::store_flags(const Region& region, const std::uint8_t* flags) {
   ListField::store_flags(region, flags);
-  for (Index i = region.first; !outputs_.flags.empty() && i < region.last; ++i) outputs_.flags[cloud_.rows[i]] = cloud_.flags[i];
+  for (Index i = region.first; !outputs_.flags.empty() && i < region.last; ++i)
+    outputs_.flags[cloud_.rows[i]] = cloud_.flags[i];
 }
 
 void PointField::store_values(const Region& region, const double* fitted, const double* cleaned) {
@@ -77,7 +79,8 @@ void PointField::partition(const Region& region, int axis, double cut, Index bel
   const double* x = cloud_.coordinates.data() + axis * cloud_.size();
   const Index middle = region.first + below;
   thread_local std::vector<Index> misplaced;
-  misplaced.resize(std::max(misplaced.size(), static_cast<std::size_t>(region.last - region.first + 1)));
+  misplaced.resize(
+      std::max(misplaced.size(), static_cast<std::size_t>(region.last - region.first + 1)));
   Index* list = misplaced.data();
   Index count = 0;
   for (Index i = region.first; i < region.last; ++i) {
@@ -103,7 +106,9 @@ Halves PointField::halve(const Region& region) {
   }
   std::sort(axes.begin(), axes.end());
   for (const auto& [length, axis] : axes) {
-    const Candidate found = find_cut({cloud_.coordinates.data() + axis * cloud_.size() + region.first, static_cast<std::size_t>(count)});
+    const Candidate found =
+        find_cut({cloud_.coordinates.data() + axis * cloud_.size() + region.first,
+                  static_cast<std::size_t>(count)});
     if (std::min(found.below, count - found.below) < least_) continue;
     partition(region, axis, found.cut, found.below);
     std::array<Region, 2> halves = {region, region};

@@ -23,10 +23,15 @@ class PointField final : public ListField {
  public:
   /// `least` is the fewest points that a half may have.
   PointField(const Space& space, Cloud& cloud, const Outputs& outputs, Index least)
-      : ListField(space, cloud.values.data(), cloud.columns(), {cloud.flags}), cloud_(cloud), outputs_(outputs), least_(least) {}
+      : ListField(space, cloud.values.data(), cloud.columns(), {cloud.flags}),
+        cloud_(cloud),
+        outputs_(outputs),
+        least_(least) {}
 
   void store_flags(const Region& region, const std::uint8_t* flags) override;
-  [[nodiscard]] bool wants_values() const override { return !outputs_.fitted.empty() || !outputs_.cleaned.empty(); }
+  [[nodiscard]] bool wants_values() const override {
+    return !outputs_.fitted.empty() || !outputs_.cleaned.empty();
+  }
   void store_values(const Region& region, const double* fitted, const double* cleaned) override;
   /// Near the median of the longest axis. Points that share a position stay together.
   Halves halve(const Region& region) override;

@@ -17,16 +17,19 @@ class Ranks {
 
   /// Gives the root all ranks' messages, joined.
   [[nodiscard]] std::string gather(std::string message) const {
-    for (int child = 2 * rank() + 1; child <= 2 * rank() + 2 && child < size(); ++child) message += cluster_->receive(child);
+    for (int child = 2 * rank() + 1; child <= 2 * rank() + 2 && child < size(); ++child)
+      message += cluster_->receive(child);
     if (is_root()) return message;
     cluster_->send((rank() - 1) / 2, message);
     return {};
   }
 
   /// Gives every rank the root's message.
-  std::string broadcast(std::string message) const {  // NOLINT(modernize-use-nodiscard): also a barrier
+  std::string broadcast(
+      std::string message) const {  // NOLINT(modernize-use-nodiscard): also a barrier
     if (!is_root()) message = cluster_->receive((rank() - 1) / 2);
-    for (int child = 2 * rank() + 1; child <= 2 * rank() + 2 && child < size(); ++child) cluster_->send(child, message);
+    for (int child = 2 * rank() + 1; child <= 2 * rank() + 2 && child < size(); ++child)
+      cluster_->send(child, message);
     return message;
   }
 

@@ -10,10 +10,12 @@ bool Renderer::needs_support(const Region& region, const Fit& fit) const {
   // The trace of the inverse Gram matrix is about the mean leverage over the frame.
   const bool loose = fit.exposure > 1;
   const Space& space = field_.space();
-  if (space.is_grid()) return patch.present < region.box.volume() && (loose || 2 * patch.kept < region.box.volume());
+  if (space.is_grid())
+    return patch.present < region.box.volume() && (loose || 2 * patch.kept < region.box.volume());
   bool overhangs = false;
   for (int a = 0; a < space.dims(); ++a) {
-    for (const double edge : {region.box.lo[a], region.box.hi[a]}) overhangs = overhangs || std::abs(space.plane(patch.frame, a, edge, 0)) > 1.1;
+    for (const double edge : {region.box.lo[a], region.box.hi[a]})
+      overhangs = overhangs || std::abs(space.plane(patch.frame, a, edge, 0)) > 1.1;
   }
   return loose || overhangs;
 }
@@ -31,7 +33,9 @@ void Renderer::commit(const Region& region, const Fits& fits, const Fit& fit, Pa
   std::vector<double>& support = buffers_.cleaned;
   support.clear();
   for (Index i = 0; supported && i < buffers_.readings.size(); ++i) {
-    if (flags[i] == kKept) add_to_support(field_.space(), fit.patch, buffers_.readings.position(i), buffers_.readings.value(i), support);
+    if (flags[i] == kKept)
+      add_to_support(field_.space(), fit.patch, buffers_.readings.position(i),
+                     buffers_.readings.value(i), support);
   }
   set.add(fit.patch, fits.coefficients_of(fit), support);
   if (!field_.wants_values()) return;
@@ -41,7 +45,8 @@ void Renderer::commit(const Region& region, const Fits& fits, const Fit& fit, Pa
   store_values(region, &evaluator, flags);
 }
 
-void Renderer::store_values(const Region& region, const Evaluator* evaluator, const std::uint8_t* flags) {
+void Renderer::store_values(const Region& region, const Evaluator* evaluator,
+                            const std::uint8_t* flags) {
   const Readings& readings = buffers_.readings;
   buffers_.fitted.resize(readings.size());
   buffers_.cleaned.resize(readings.size());
@@ -49,7 +54,8 @@ void Renderer::store_values(const Region& region, const Evaluator* evaluator, co
     Judged judged{kNan, readings.value(i)};
     if (evaluator != nullptr) {
       const Point u = flags[i] == kMissing ? readings.position(i) : Point{};
-      judged = judge_reading(*evaluator, u, readings.value(i), buffers_.fitted[i], flags[i], settings_.options.fill_gaps);
+      judged = judge_reading(*evaluator, u, readings.value(i), buffers_.fitted[i], flags[i],
+                             settings_.options.fill_gaps);
     }
     buffers_.fitted[i] = judged.fitted;
     buffers_.cleaned[i] = judged.cleaned;

@@ -11,7 +11,8 @@ struct Judged {
   double cleaned;
 };
 
-inline Judged judge_reading(const Evaluator& evaluator, const Point& u, double reading, double value, std::uint8_t flag, bool fill_gaps) {
+inline Judged judge_reading(const Evaluator& evaluator, const Point& u, double reading,
+                            double value, std::uint8_t flag, bool fill_gaps) {
   if (flag != kMissing) return {value, flag == kFaulty ? value : reading};
   const bool fill = fill_gaps && evaluator.supports(u, value, Demand::determined);
   return {evaluator.supports(u, value, Demand::plausible) ? value : kNan, fill ? value : reading};
@@ -19,7 +20,8 @@ inline Judged judge_reading(const Evaluator& evaluator, const Point& u, double r
 
 class Renderer {
  public:
-  Renderer(const Settings& settings, Field& field, Buffers& buffers) : settings_(settings), field_(field), buffers_(buffers) {}
+  Renderer(const Settings& settings, Field& field, Buffers& buffers)
+      : settings_(settings), field_(field), buffers_(buffers) {}
 
   /// Stores the flags of a fit of each region in the field.
   void store_flags(std::span<const Region> regions, const Fits& fits);

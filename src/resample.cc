@@ -25,9 +25,11 @@ void LeastSquares::absorb(const LeastSquares& other) {
 
 void LeastSquares::reduce() {
   rows_.resize(std::max<Index>(std::ssize(rows_), width_ * width_));
-  const Eigen::HouseholderQR<Eigen::MatrixXd> qr(Eigen::Map<RowMajor>(rows_.data(), std::ssize(rows_) / width_, width_));
+  const Eigen::HouseholderQR<Eigen::MatrixXd> qr(
+      Eigen::Map<RowMajor>(rows_.data(), std::ssize(rows_) / width_, width_));
   rows_.resize(width_ * width_);
-  Eigen::Map<RowMajor>(rows_.data(), width_, width_) = qr.matrixQR().topRows(width_).triangularView<Eigen::Upper>();
+  Eigen::Map<RowMajor>(rows_.data(), width_, width_) =
+      qr.matrixQR().topRows(width_).triangularView<Eigen::Upper>();
 }
 
 std::vector<double> LeastSquares::solve() {
@@ -78,7 +80,8 @@ double largest_gap(const Evaluator& a, const Evaluator& b, int degree, const Box
   for (int axis = 0; axis < kAxes; ++axis) axes += extent.hi[axis] > extent.lo[axis] ? 1 : 0;
   const int side = (axes <= 2 ? 4 : 2) * degree + 1;
   double gap = 0;
-  for (const Point& u : chebyshev_mesh(extent, side)) gap = std::max(gap, std::abs(a.at(u) - b.at(u)));
+  for (const Point& u : chebyshev_mesh(extent, side))
+    gap = std::max(gap, std::abs(a.at(u) - b.at(u)));
   const double rounding = a.threshold({}, 0) + b.threshold({}, 0);
   return (gap + rounding) / std::pow(std::cos(std::numbers::pi * degree / (2 * side)), axes);
 }

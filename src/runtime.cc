@@ -13,12 +13,17 @@ namespace tilefit::detail {
 namespace {
 
 int count_threads(const EngineOptions& options) {
-  if (options.threads < 0) throw InvalidArgument(fmt::format("threads must be at least 1, not {}", options.threads));
-  if (options.batch < 0) throw InvalidArgument(fmt::format("batch must be at least 1, not {}", options.batch));
-  if (options.device < 0 || options.local_rank < 0) throw InvalidArgument(fmt::format("there is no device {}", options.device));
+  if (options.threads < 0)
+    throw InvalidArgument(fmt::format("threads must be at least 1, not {}", options.threads));
+  if (options.batch < 0)
+    throw InvalidArgument(fmt::format("batch must be at least 1, not {}", options.batch));
+  if (options.device < 0 || options.local_rank < 0)
+    throw InvalidArgument(fmt::format("there is no device {}", options.device));
   if (options.memory < Index{1} << 24) throw InvalidArgument("memory must be at least 16M");
-  const auto allowed = static_cast<int>(tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism));
-  return std::min(options.threads == 0 ? tbb::this_task_arena::max_concurrency() : options.threads, allowed);
+  const auto allowed = static_cast<int>(
+      tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism));
+  return std::min(options.threads == 0 ? tbb::this_task_arena::max_concurrency() : options.threads,
+                  allowed);
 }
 
 }  // namespace
@@ -28,11 +33,13 @@ struct Runtime::Pool {
   std::vector<std::unique_ptr<Workspace>> workspaces;
 };
 
-Workspace::Workspace(Runtime& runtime) : runtime_(runtime), cpu_(runtime.cpu_->make_worker()), buffers_(std::make_unique<Buffers>()) {}
+Workspace::Workspace(Runtime& runtime)
+    : runtime_(runtime), cpu_(runtime.cpu_->make_worker()), buffers_(std::make_unique<Buffers>()) {}
 
 Workspace::~Workspace() = default;
 
-void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)>& work, bool device_only) {
+void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)>& work,
+                    bool device_only) {
   Index done = 0;
   for (Index part = items; done < items && runtime_.on_gpu();) {
     try {
@@ -47,12 +54,14 @@ void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)
       } else if (device_only || runtime_.options_.backend == tilefit::Backend::cuda) {
         throw DeviceError(fmt::format("the CUDA backend failed: {}", error.what()));
       } else if (!runtime_.gpu_failed_.exchange(true)) {
-        runtime_.warn(fmt::format("the CUDA backend failed, and the CPU took over: {}", error.what()));
+        runtime_.warn(
+            fmt::format("the CUDA backend failed, and the CPU took over: {}", error.what()));
       }
     }
   }
   if (done >= items) return;
-  if (device_only) throw InvalidArgument("readings on a device need an engine whose backend is CUDA");
+  if (device_only)
+    throw InvalidArgument("readings on a device need an engine whose backend is CUDA");
   work(*cpu_, done, items - done);
   runtime_.used_cpu_ = true;
 }
@@ -74,7 +83,8 @@ Runtime::Runtime(const EngineOptions& options, const DeviceOpener& open_gpu)
   if (options.backend != tilefit::Backend::cpu) start_gpu(open_gpu);
   // A few host threads, each with its stream, are enough to keep a device busy.
   if (gpu_) threads_ = std::min(threads_, 4);
-  pool_ = std::make_unique<Pool>(Pool{tbb::task_arena(threads_), std::vector<std::unique_ptr<Workspace>>(threads_)});
+  pool_ = std::make_unique<Pool>(
+      Pool{tbb::task_arena(threads_), std::vector<std::unique_ptr<Workspace>>(threads_)});
 }
 
 Runtime::~Runtime() = default;
@@ -85,8 +95,11 @@ void Runtime::start_gpu(const DeviceOpener& open_gpu) {
     compare_devices(*cpu_, *gpu_);
   } catch (const Error& error) {
     gpu_.reset();
-    if (options_.backend == tilefit::Backend::cuda) throw Error(fmt::format("cannot use the CUDA backend: {}", error.what()));
-    if (dynamic_cast<const NoDevice*>(&error) == nullptr) warn(fmt::format("the CUDA backend is not usable, so the CPU does the work: {}", error.what()));
+    if (options_.backend == tilefit::Backend::cuda)
+      throw Error(fmt::format("cannot use the CUDA backend: {}", error.what()));
+    if (dynamic_cast<const NoDevice*>(&error) == nullptr)
+      warn(fmt::format("the CUDA backend is not usable, so the CPU does the work: {}",
+                       error.what()));
   }
 }
 
@@ -123,8 +136,9 @@ void Runtime::Call::finish(Report& report) const {
   report.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
   report.warnings = std::exchange(runtime_.warnings_, {});
   if (report.unjudged > 0) {
-    report.warnings.push_back(fmt::format("{} of {} readings are unjudged, as {} of {} patches could not be fitted", report.unjudged,
-                                          report.readings, report.unfitted_patches, report.patches));
+    report.warnings.push_back(
+        fmt::format("{} of {} readings are unjudged, as {} of {} patches could not be fitted",
+                    report.unjudged, report.readings, report.unfitted_patches, report.patches));
   }
 }
 

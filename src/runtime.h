@@ -25,7 +25,8 @@ class Workspace {
 
   /// Runs work(worker, first, count) over `items`, on the device if there is one: in smaller parts
   /// if it runs out of memory, and on the CPU if it fails and the options allow that.
-  void run(Index items, const std::function<void(Worker&, Index, Index)>& work, bool device_only = false);
+  void run(Index items, const std::function<void(Worker&, Index, Index)>& work,
+           bool device_only = false);
   void solve(const BatchView& batch, const Params& params, std::span<const Step> steps);
 
   [[nodiscard]] Runtime& runtime() const { return runtime_; }

@@ -15,24 +15,31 @@ void expect(bool condition, fmt::format_string<Args...> message, Args&&... args)
 }
 
 void check_values(const Options& o) {
-  expect(!o.delta || (*o.delta >= 0 && *o.delta <= 1e300), "delta must be a finite number of at least 0, not {}", o.delta.value_or(0));
-  expect(o.inliers > 0 && o.inliers <= 1, "inliers must be above 0 and at most 1, not {}", o.inliers);
+  expect(!o.delta || (*o.delta >= 0 && *o.delta <= 1e300),
+         "delta must be a finite number of at least 0, not {}", o.delta.value_or(0));
+  expect(o.inliers > 0 && o.inliers <= 1, "inliers must be above 0 and at most 1, not {}",
+         o.inliers);
   expect(o.degree.value_or(0) >= 0, "degree must be at least 0, not {}", o.degree.value_or(0));
   expect(o.sample >= 0, "sample must be at least 1, not {}", o.sample);
-  expect(o.noise_levels >= 1 && o.noise_levels <= 4096, "noise levels must be from 1 to 4096, not {}", o.noise_levels);
+  expect(o.noise_levels >= 1 && o.noise_levels <= 4096,
+         "noise levels must be from 1 to 4096, not {}", o.noise_levels);
   expect(o.budget >= 1, "the budget must be at least 1, not {}", o.budget);
   const bool wb = o.method == Method::wb;
   expect(wb || (o.noise_levels == 1 && !o.exhaustive && o.locator == Locator::multivariate),
          "noise levels, the locator and the exhaustive search apply only to method wb");
-  expect(o.noise_levels == 1 || o.delta.value_or(0) > 0, "noise levels need a given delta above 0, as they are spaced by it");
+  expect(o.noise_levels == 1 || o.delta.value_or(0) > 0,
+         "noise levels need a given delta above 0, as they are spaced by it");
   expect(!wb || o.basis == Basis::chebyshev, "method wb works in the Chebyshev basis only");
   expect(!wb || o.sample == 0, "method wb chooses its own subsets, and takes no sample");
   expect(!o.range || o.method == Method::lp, "a range of values applies only to method lp");
-  expect(!o.range || (is_finite(o.range->second - o.range->first) && o.range->first < o.range->second),
-         "the range must be two finite numbers, the lower one first");
+  expect(
+      !o.range || (is_finite(o.range->second - o.range->first) && o.range->first < o.range->second),
+      "the range must be two finite numbers, the lower one first");
   expect(o.periods.empty() || o.basis == Basis::trig, "periods apply only to the trig basis");
-  for (const double period : o.periods) expect(is_finite(period) && period > 0, "a period must be above 0, not {}", period);
-  for (const Index size : o.tiling.size) expect(size >= 1, "a tile's size must be at least 1, not {}", size);
+  for (const double period : o.periods)
+    expect(is_finite(period) && period > 0, "a period must be above 0, not {}", period);
+  for (const Index size : o.tiling.size)
+    expect(size >= 1, "a tile's size must be at least 1, not {}", size);
   expect(o.tiling.kind != Tiling::Kind::fixed || !o.tiling.size.empty(), "fixed tiles need a size");
 }
 
@@ -40,13 +47,16 @@ void check_values(const Options& o) {
 Index least_side(Basis basis, int variables, int degree) {
   const Index terms = count_terms(basis, variables, degree);
   Index side = 4;
-  while (side < 2 * count_terms(basis, 1, degree) - 2 || std::pow(side, std::max(variables, 1)) < 6.0 * static_cast<double>(terms)) side *= 2;
+  while (side < 2 * count_terms(basis, 1, degree) - 2 ||
+         std::pow(side, std::max(variables, 1)) < 6.0 * static_cast<double>(terms))
+    side *= 2;
   return side;
 }
 
 }  // namespace
 
-Settings::Settings(const Options& given, ModelInfo described, const Point& lengths) : options(given), info(std::move(described)) {
+Settings::Settings(const Options& given, ModelInfo described, const Point& lengths)
+    : options(given), info(std::move(described)) {
   check_values(options);
   const auto dims = static_cast<int>(info.grid.axes.size());
   const std::vector<Index>& shape = info.grid.shape;
@@ -56,11 +66,13 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   }
   const int limit = degree_limit(options.basis, variables());
   degree = options.degree.value_or(std::min(limit, kHighestAutomaticDegree));
-  expect(degree <= limit, "degree {} is past the limit of {} in {} variable{}", degree, limit, variables(), variables() == 1 ? "" : "s");
+  expect(degree <= limit, "degree {} is past the limit of {} in {} variable{}", degree, limit,
+         variables(), variables() == 1 ? "" : "s");
 
   // A list has one entry for all axes, one for each, or one for each that tiles span.
   const auto entry = [&](const auto& list, int axis, const char* what) {
-    expect(list.size() == 1 || std::ssize(list) == dims || std::ssize(list) == variables(), "{} {} given for {} axes", list.size(), what, dims);
+    expect(list.size() == 1 || std::ssize(list) == dims || std::ssize(list) == variables(),
+           "{} {} given for {} axes", list.size(), what, dims);
     int spanned = 0;
     for (int a = 0; a < axis; ++a) spanned += spans(a) ? 1 : 0;
     return list[std::min<std::size_t>(std::ssize(list) == dims ? axis : spanned, list.size() - 1)];
@@ -68,10 +80,12 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   double readings = 1;
   for (int a = 0; a < dims; ++a) {
     if (options.basis == Basis::trig) {
-      info.periods.push_back(options.periods.empty() ? (lengths[a] > 0 ? lengths[a] : 1) : entry(options.periods, a, "periods"));
+      info.periods.push_back(options.periods.empty() ? (lengths[a] > 0 ? lengths[a] : 1)
+                                                     : entry(options.periods, a, "periods"));
     }
     const bool sized = options.tiling.kind != Tiling::Kind::whole && !options.tiling.size.empty();
-    const Index side = sized ? entry(options.tiling.size, a, "tile sizes") : least_side(options.basis, variables(), options.degree.value_or(3));
+    const Index side = sized ? entry(options.tiling.size, a, "tile sizes")
+                             : least_side(options.basis, variables(), options.degree.value_or(3));
     tile[a] = spans(a) ? side : 1;
     if (shape.empty()) {
       tile[a] = std::min(tile[a], static_cast<Index>(0x1p40 / readings));
@@ -80,14 +94,16 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
     }
     readings *= static_cast<double>(tile[a]);
   }
-  expect(shape.empty() || readings <= 0x1p30, "a tile of {:.0f} readings is past the limit of 2^30", readings);
+  expect(shape.empty() || readings <= 0x1p30, "a tile of {:.0f} readings is past the limit of 2^30",
+         readings);
 
   info.delta = options.delta.value_or(0);
   info.inliers = options.inliers;
   info.method = options.method;
   info.basis = options.basis;
   space = Space(info);
-  exact = options.full_precision || options.method != Method::automatic || options.tiling.kind == Tiling::Kind::whole;
+  exact = options.full_precision || options.method != Method::automatic ||
+          options.tiling.kind == Tiling::Kind::whole;
 }
 
 bool Settings::spans(int axis) const {

@@ -25,9 +25,9 @@ struct Settings {
   Options options;
   ModelInfo info;
   Space space;
-  int degree = 0;       // the highest, where it is automatic
-  bool exact = false;   // double throughout, and no rounding of coefficients
-  bool unrounded = false;  // no rounding, though the stages may work in float
+  int degree = 0;               // the highest, where it is automatic
+  bool exact = false;           // double throughout, and no rounding of coefficients
+  bool unrounded = false;       // no rounding, though the stages may work in float
   Extents tile = {1, 1, 1, 1};  // the fixed size, or the least
 };
 

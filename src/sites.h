@@ -19,7 +19,8 @@ struct Sample {
   double value;
 };
 
-/// About `count` seeded points where a site's kept readings determine its value, spread as they are.
+/// About `count` seeded points where a site's kept readings determine its value, spread as they
+/// are.
 std::vector<Sample> sample_site(const Space& space, const PatchSet& site, Index count);
 
 }  // namespace tilefit::detail

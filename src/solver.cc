@@ -20,11 +20,13 @@ int size_class(Index readings, int terms) {
 }  // namespace
 
 void Solver::solve(std::span<const Region> regions, const Recipe& recipe, Fits& fits) {
-  if (recipe.degree || settings_.options.degree) return solve_at_degree(regions, recipe, recipe.degree.value_or(settings_.degree), fits);
+  if (recipe.degree || settings_.options.degree)
+    return solve_at_degree(regions, recipe, recipe.degree.value_or(settings_.degree), fits);
   solve_with_least_degree(regions, recipe, fits);
 }
 
-void Solver::solve_at_degree(std::span<const Region> regions, const Recipe& recipe, int degree, Fits& fits) {
+void Solver::solve_at_degree(std::span<const Region> regions, const Recipe& recipe, int degree,
+                             Fits& fits) {
   const std::size_t base = fits.list.size();
   fits.list.resize(base + regions.size());
   const Runtime& runtime = workspace_.runtime();
@@ -53,15 +55,17 @@ void Solver::solve_at_degree(std::span<const Region> regions, const Recipe& reci
       members.push_back(i);
       readings += size;
       const bool fills_lanes = members.size() % 16 == 0 || size > kLargestInLanes;
-      if (std::ssize(members) == most_tiles || (readings >= runtime.batch_readings() && fills_lanes)) flush();
+      if (std::ssize(members) == most_tiles ||
+          (readings >= runtime.batch_readings() && fills_lanes))
+        flush();
     }
     flush();
     waiting.swap(others);
   }
 }
 
-void Solver::solve_batch(std::span<const Region> regions, std::span<const std::size_t> members, const Recipe& recipe,
-                         const Terms& terms, Fit* results, Fits& fits) {
+void Solver::solve_batch(std::span<const Region> regions, std::span<const std::size_t> members,
+                         const Recipe& recipe, const Terms& terms, Fit* results, Fits& fits) {
   Buffers& buffers = workspace_.buffers();
   buffers.regions.clear();
   buffers.frames.clear();
@@ -79,20 +83,32 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
   for (Index tile = 0; tile < view.tiles; ++tile) {
     const TileState& state = view.states[tile];
     Fit& fit = results[members[tile]];
-    fit.patch = {buffers.regions[tile].box, buffers.frames[tile], &terms, static_cast<Status>(state.verdict), false,
-                 state.present, state.kept, state.bound, fits.coefficients.size() + tile * terms.size()};
+    fit.patch = {buffers.regions[tile].box,
+                 buffers.frames[tile],
+                 &terms,
+                 static_cast<Status>(state.verdict),
+                 false,
+                 state.present,
+                 state.kept,
+                 state.bound,
+                 fits.coefficients.size() + tile * terms.size()};
     fit.squares = state.squares;
     fit.exposure = state.exposure;
     fit.flags = fits.flags_used + view.offsets[tile];
     if (fit.patch.fitted()) continue;
-    std::replace_if(view.flags + view.offsets[tile], view.flags + view.offsets[tile + 1], [](std::uint8_t flag) { return flag != kMissing; }, kUnjudged);
+    std::replace_if(
+        view.flags + view.offsets[tile], view.flags + view.offsets[tile + 1],
+        [](std::uint8_t flag) { return flag != kMissing; }, kUnjudged);
   }
-  fits.coefficients.insert(fits.coefficients.end(), view.coefficients, view.coefficients + view.tiles * terms.size());
+  fits.coefficients.insert(fits.coefficients.end(), view.coefficients,
+                           view.coefficients + view.tiles * terms.size());
   fits.flags_used += readings;
 }
 
 void Solver::run_cascade(const BatchView& batch, Effort effort, Index readings) {
-  const Cascade cascade = plan_cascade(settings_, batch.basis, effort, is_tiny(readings, batch.basis.terms), readings > kLargestInLanes);
+  const Cascade cascade =
+      plan_cascade(settings_, batch.basis, effort, is_tiny(readings, batch.basis.terms),
+                   readings > kLargestInLanes);
   workspace_.solve(batch, cascade.params, cascade.steps);
 }
 
@@ -112,7 +128,8 @@ void Solver::run_method(const PackedBatch& batch, Effort effort) {
   const Index size = std::min(most, large ? most : view.longest);
   const auto fit_sample = [&](Index count, Effort how, const double* start) {
     sample.pick(batch, count, options.seed, by_place);
-    if (start != nullptr) std::copy_n(start, view.tiles * view.basis.terms, sample.view().coefficients);
+    if (start != nullptr)
+      std::copy_n(start, view.tiles * view.basis.terms, sample.view().coefficients);
     run_cascade(sample.view(), how, count);
     std::copy_n(sample.view().coefficients, view.tiles * view.basis.terms, view.coefficients);
   };
@@ -124,11 +141,13 @@ void Solver::run_method(const PackedBatch& batch, Effort effort) {
     const TileState& drawn = sample.view().states[tile];
     TileState& state = view.states[tile];
     if (!refined) state.exposure = drawn.exposure;
-    if (drawn.verdict == Verdict::kTooFew || (drawn.verdict == Verdict::kTie && !refined)) state.verdict = drawn.verdict;
+    if (drawn.verdict == Verdict::kTooFew || (drawn.verdict == Verdict::kTie && !refined))
+      state.verdict = drawn.verdict;
   }
 }
 
-void Solver::solve_with_least_degree(std::span<const Region> regions, const Recipe& recipe, Fits& fits) {
+void Solver::solve_with_least_degree(std::span<const Region> regions, const Recipe& recipe,
+                                     Fits& fits) {
   const std::size_t base = fits.list.size();
   fits.list.resize(base + regions.size());
   std::vector<std::size_t> open(regions.size());
@@ -145,9 +164,14 @@ void Solver::solve_with_least_degree(std::span<const Region> regions, const Reci
       const PatchData& best = fits.list[base + open[k]].patch;
       // More terms can always be bent through a fault or two, which explains nothing.
       const Index luck = degree == 0 ? 0 : (found.terms->size() - best.terms->size() + 2) / 3;
-      if (degree == 0 || (found.fitted() && (!best.fitted() || found.kept > best.kept + luck))) fits.list[base + open[k]] = fits.list[first + k];
-      const bool explained = best.fitted() && (best.kept == best.present || degree >= best.terms->view().degree + 2);
-      const Index next_terms = Terms::of(settings_.options.basis, std::min(degree + 1, settings_.degree), field_.extents(chosen[k])).size();
+      if (degree == 0 || (found.fitted() && (!best.fitted() || found.kept > best.kept + luck)))
+        fits.list[base + open[k]] = fits.list[first + k];
+      const bool explained =
+          best.fitted() && (best.kept == best.present || degree >= best.terms->view().degree + 2);
+      const Index next_terms =
+          Terms::of(settings_.options.basis, std::min(degree + 1, settings_.degree),
+                    field_.extents(chosen[k]))
+              .size();
       if (!explained && found.present >= next_terms + next_terms / 2) still_open.push_back(open[k]);
     }
     fits.list.resize(first);

@@ -27,8 +27,12 @@ struct Fits {
     coefficients.clear();
     flags_used = 0;
   }
-  [[nodiscard]] const double* coefficients_of(const Fit& fit) const { return coefficients.data() + fit.patch.numbers; }
-  [[nodiscard]] const std::uint8_t* flags_of(const Fit& fit) const { return flags.data() + fit.flags; }
+  [[nodiscard]] const double* coefficients_of(const Fit& fit) const {
+    return coefficients.data() + fit.patch.numbers;
+  }
+  [[nodiscard]] const std::uint8_t* flags_of(const Fit& fit) const {
+    return flags.data() + fit.flags;
+  }
 };
 
 /// A thread's memory for the driver's work.
@@ -48,22 +52,24 @@ struct Buffers {
 
 struct Recipe {
   Effort effort = Effort::full;
-  bool masked = false;  // fit only the readings that the field flags kept
+  bool masked = false;                       // fit only the readings that the field flags kept
   std::optional<int> degree = std::nullopt;  // if not that of the settings
 };
 
 class Solver {
  public:
-  Solver(const Settings& settings, Workspace& workspace, const Field& field) : settings_(settings), workspace_(workspace), field_(field) {}
+  Solver(const Settings& settings, Workspace& workspace, const Field& field)
+      : settings_(settings), workspace_(workspace), field_(field) {}
 
   /// Appends a fit for each region to `fits`, in order.
   void solve(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
 
  private:
-  void solve_at_degree(std::span<const Region> regions, const Recipe& recipe, int degree, Fits& fits);
+  void solve_at_degree(std::span<const Region> regions, const Recipe& recipe, int degree,
+                       Fits& fits);
   void solve_with_least_degree(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
-  void solve_batch(std::span<const Region> regions, std::span<const std::size_t> members, const Recipe& recipe,
-                   const Terms& terms, Fit* results, Fits& fits);
+  void solve_batch(std::span<const Region> regions, std::span<const std::size_t> members,
+                   const Recipe& recipe, const Terms& terms, Fit* results, Fits& fits);
   void run_method(const PackedBatch& batch, Effort effort);
   void run_cascade(const BatchView& batch, Effort effort, Index readings);
 

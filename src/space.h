@@ -86,7 +86,9 @@ class Space {
   }
 
  private:
-  [[nodiscard]] bool is_indexed(int axis) const { return is_grid_ && axes_[axis].coordinates.empty(); }
+  [[nodiscard]] bool is_indexed(int axis) const {
+    return is_grid_ && axes_[axis].coordinates.empty();
+  }
 
   std::vector<Axis> axes_;
   bool is_grid_ = false;

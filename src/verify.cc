@@ -44,20 +44,24 @@ class Auditor {
   void take_window(const Box& box, Numbers values) {
     if (!model_.space.is_grid()) throw InvalidArgument("the model is not of a grid");
     const auto layout = detail::Layout::dense(box);
-    each_patch_in(model_, box, [&](Index number, const detail::PatchSet& set, const PatchData& patch, const Box& inside) {
-      Account& found = account(number, patch);
-      fitted_.assign(inside.volume(), detail::kNan);
-      double threshold = 0;
-      if (patch.fitted()) {
-        const detail::Evaluator evaluator(model_.space, set, patch);
-        evaluator.on_grid(inside, fitted_.data());
-        threshold = evaluator.threshold(model_.allowance, model_.info.delta);
-      }
-      const double* next = fitted_.data();
-      for_each_index(inside, model_.space.dims(), [&](const detail::Extents& at) { found.take(values[layout(at)], *next++, threshold); });
-      found.seen += inside.volume();
-      if (found.seen == patch.box.volume()) close(number);
-    });
+    each_patch_in(
+        model_, box,
+        [&](Index number, const detail::PatchSet& set, const PatchData& patch, const Box& inside) {
+          Account& found = account(number, patch);
+          fitted_.assign(inside.volume(), detail::kNan);
+          double threshold = 0;
+          if (patch.fitted()) {
+            const detail::Evaluator evaluator(model_.space, set, patch);
+            evaluator.on_grid(inside, fitted_.data());
+            threshold = evaluator.threshold(model_.allowance, model_.info.delta);
+          }
+          const double* next = fitted_.data();
+          for_each_index(inside, model_.space.dims(), [&](const detail::Extents& at) {
+            found.take(values[layout(at)], *next++, threshold);
+          });
+          found.seen += inside.volume();
+          if (found.seen == patch.box.volume()) close(number);
+        });
   }
 
   void take_points(const PointsView& points) {
@@ -65,9 +69,12 @@ class Auditor {
     look_up(model_, points.coordinates, points.count, [&](const detail::Hit& hit) {
       const bool fitted = hit.evaluator != nullptr;
       const double value = fitted ? hit.evaluator->at(hit.u) : detail::kNan;
-      const double threshold = fitted ? hit.evaluator->threshold(model_.allowance, model_.info.delta) : 0;
+      const double threshold =
+          fitted ? hit.evaluator->threshold(model_.allowance, model_.info.delta) : 0;
       // A merged model's patches may overlap, and a reading belongs to the first that has a value.
-      if (model_.info.merged && (!fitted || !hit.evaluator->supports(hit.u, value, detail::Demand::plausible))) return false;
+      if (model_.info.merged &&
+          (!fitted || !hit.evaluator->supports(hit.u, value, detail::Demand::plausible)))
+        return false;
       account(hit.patch_number, hit.patch).take(points.values[hit.point], value, threshold);
       ++found;
       return true;
@@ -83,11 +90,15 @@ class Auditor {
     result_.counts = totals_.counts(readings);
     const Counts& claimed = model_.info.counts;
     const Index judged = claimed.kept + claimed.faulty + claimed.unjudged;
-    if (!model_.info.merged && result_.problems.empty() && judged != totals_.kept + totals_.faulty + totals_.unjudged) {
-      complain(fmt::format("the model was fitted to {} readings, and the input has {}", judged, totals_.kept + totals_.faulty + totals_.unjudged));
+    if (!model_.info.merged && result_.problems.empty() &&
+        judged != totals_.kept + totals_.faulty + totals_.unjudged) {
+      complain(fmt::format("the model was fitted to {} readings, and the input has {}", judged,
+                           totals_.kept + totals_.faulty + totals_.unjudged));
     }
-    if (model_.info.merged && totals_.kept < detail::quota(model_.info.inliers, totals_.kept + totals_.faulty)) {
-      complain(fmt::format("only {} of {} readings are within delta", totals_.kept, totals_.kept + totals_.faulty));
+    if (model_.info.merged &&
+        totals_.kept < detail::quota(model_.info.inliers, totals_.kept + totals_.faulty)) {
+      complain(fmt::format("only {} of {} readings are within delta", totals_.kept,
+                           totals_.kept + totals_.faulty));
     }
     result_.holds = result_.problems.empty();
     return result_;
@@ -112,12 +123,15 @@ class Auditor {
     // A merged model's counts are those of all sites, and the input may be one site's.
     if (model_.info.merged) return;
     if (found.kept < detail::quota(model_.info.inliers, found.present)) {
-      complain(fmt::format("patch {}: only {} of {} readings are within delta", number, found.kept, found.present));
+      complain(fmt::format("patch {}: only {} of {} readings are within delta", number, found.kept,
+                           found.present));
     } else if (found.kept != patch.kept || found.present != patch.present) {
-      complain(fmt::format("patch {}: {} of {} readings are within delta, and the model says {} of {}", number, found.kept,
-                           found.present, patch.kept, patch.present));
+      complain(
+          fmt::format("patch {}: {} of {} readings are within delta, and the model says {} of {}",
+                      number, found.kept, found.present, patch.kept, patch.present));
     } else if (found.bound > patch.bound) {
-      complain(fmt::format("patch {}: a kept reading is {} away, and the model says at most {}", number, found.bound, patch.bound));
+      complain(fmt::format("patch {}: a kept reading is {} away, and the model says at most {}",
+                           number, found.bound, patch.bound));
     }
   }
 
@@ -136,7 +150,8 @@ Verification Model::verify(GridSource& source) const {
   Auditor auditor(*data_);
   const Box whole = Box::of({{}, grid.shape});
   if (by_index && grid.shape != data_->info.grid.shape) {
-    auditor.complain(fmt::format("the model is of a {} grid, and the input is {}", fmt::join(data_->info.grid.shape, " x "),
+    auditor.complain(fmt::format("the model is of a {} grid, and the input is {}",
+                                 fmt::join(data_->info.grid.shape, " x "),
                                  fmt::join(grid.shape, " x ")));
     return auditor.finish(whole.volume());
   }
@@ -161,7 +176,8 @@ Verification Model::verify(const GridView& grid) const {
 }
 
 Verification Model::verify(const PointsView& points) const {
-  if (points.count > 0 && points.values.data.data() == nullptr) throw InvalidArgument("the points' values are null");
+  if (points.count > 0 && points.values.data.data() == nullptr)
+    throw InvalidArgument("the points' values are null");
   Auditor auditor(*data_);
   auditor.take_points(points);
   return auditor.finish(points.count);

@@ -26,9 +26,11 @@ void copy_typed(const T* values, const Layout& layout, const Box& box, int dims,
 
 void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out) {
   if (values.is_double()) {
-    copy_typed(static_cast<const double*>(values.data()), layout, box, dims, static_cast<double*>(out));
+    copy_typed(static_cast<const double*>(values.data()), layout, box, dims,
+               static_cast<double*>(out));
   } else {
-    copy_typed(static_cast<const float*>(values.data()), layout, box, dims, static_cast<float*>(out));
+    copy_typed(static_cast<const float*>(values.data()), layout, box, dims,
+               static_cast<float*>(out));
   }
 }
 
@@ -39,7 +41,8 @@ ViewSource::ViewSource(const GridView& view)
   if (view.values.data() == nullptr) throw InvalidArgument("the grid's values are null");
   if (view.strides.empty()) return;
   if (view.strides.size() != view.shape.size()) {
-    throw InvalidArgument(fmt::format("the grid has {} dimensions but {} strides", view.shape.size(), view.strides.size()));
+    throw InvalidArgument(fmt::format("the grid has {} dimensions but {} strides",
+                                      view.shape.size(), view.strides.size()));
   }
   std::copy(view.strides.begin(), view.strides.end(), layout_.stride.begin());
 }

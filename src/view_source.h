@@ -6,7 +6,8 @@
 namespace tilefit::detail {
 
 inline Numbers numbers_in(const void* data, bool is_double) {
-  return is_double ? Numbers(static_cast<const double*>(data)) : Numbers(static_cast<const float*>(data));
+  return is_double ? Numbers(static_cast<const double*>(data))
+                   : Numbers(static_cast<const float*>(data));
 }
 
 inline std::size_t width_of(bool is_double) { return is_double ? sizeof(double) : sizeof(float); }

@@ -20,19 +20,27 @@ struct Case {
 };
 
 constexpr Case kCases[] = {
-    {"auto", "degree 3, Gaussian noise, 10% spikes", Method::automatic, 3, Noise::gaussian, 0.1, false, 128},
-    {"auto", "degree 3, uniform noise, 10% spikes", Method::automatic, 3, Noise::uniform, 0.1, false, 128},
-    {"auto", "degree 3, uniform noise, 30% shifted edge", Method::automatic, 3, Noise::uniform, 0.3, true, 64},
+    {"auto", "degree 3, Gaussian noise, 10% spikes", Method::automatic, 3, Noise::gaussian, 0.1,
+     false, 128},
+    {"auto", "degree 3, uniform noise, 10% spikes", Method::automatic, 3, Noise::uniform, 0.1,
+     false, 128},
+    {"auto", "degree 3, uniform noise, 30% shifted edge", Method::automatic, 3, Noise::uniform, 0.3,
+     true, 64},
     {"lp", "degree 3, uniform noise, 10% spikes", Method::lp, 3, Noise::uniform, 0.1, false, 48},
     {"wb", "degree 2, no noise, 10% spikes", Method::wb, 2, Noise::none, 0.1, false, 64},
-    {"wb", "degree 2, three noise levels, 10% spikes", Method::wb, 2, Noise::three_levels, 0.1, false, 64},
+    {"wb", "degree 2, three noise levels, 10% spikes", Method::wb, 2, Noise::three_levels, 0.1,
+     false, 64},
 };
 
 /// The best of the runs that fit in `seconds`, after one to warm up.
 Timing time_case(Engine& engine, const Case& c, const Synthetic& grid, double seconds) {
   const std::vector<float> narrow(grid.values.begin(), grid.values.end());
-  const GridView view{c.method == Method::wb ? Numbers(grid.values.data()) : Numbers(narrow.data()), grid.shape};
-  Options options{.delta = kBenchDelta, .degree = c.degree, .tiling = Tiling::fixed({kBenchSide}), .method = c.method};
+  const GridView view{c.method == Method::wb ? Numbers(grid.values.data()) : Numbers(narrow.data()),
+                      grid.shape};
+  Options options{.delta = kBenchDelta,
+                  .degree = c.degree,
+                  .tiling = Tiling::fixed({kBenchSide}),
+                  .method = c.method};
   options.noise_levels = c.noise == Noise::three_levels ? 3 : 1;
   std::vector<Flag> flags(grid.values.size());
   Report best = engine.fit(view, options, {flags}).report;
@@ -42,17 +50,25 @@ Timing time_case(Engine& engine, const Case& c, const Synthetic& grid, double se
     if (report.seconds < best.seconds) best = report;
   }
   double right = 0;
-  for (std::size_t i = 0; i < flags.size(); ++i) right += flags[i] == (grid.faulty[i] ? Flag::faulty : Flag::kept) ? 1 : 0;
+  for (std::size_t i = 0; i < flags.size(); ++i)
+    right += flags[i] == (grid.faulty[i] ? Flag::faulty : Flag::kept) ? 1 : 0;
   const auto readings = static_cast<double>(best.readings);
-  return {best.backend == "cpu" ? "cpu " + best.instruction_set : best.backend, 0, c.method_name, c.workload,
-          static_cast<double>(best.patches) / best.seconds, readings / best.seconds, right / readings};
+  return {best.backend == "cpu" ? "cpu " + best.instruction_set : best.backend,
+          0,
+          c.method_name,
+          c.workload,
+          static_cast<double>(best.patches) / best.seconds,
+          readings / best.seconds,
+          right / readings};
 }
 
 }  // namespace
 
 int bench(const Arguments& arguments) {
   const EngineOptions& given = arguments.engine;
-  const int cores = given.threads > 0 ? given.threads : static_cast<int>(std::max(1U, std::thread::hardware_concurrency()));
+  const int cores = given.threads > 0
+                        ? given.threads
+                        : static_cast<int>(std::max(1U, std::thread::hardware_concurrency()));
   std::vector<std::pair<Engine, int>> engines;
   const auto add = [&](Backend backend, int threads) {
     EngineOptions options = given;
@@ -79,7 +95,9 @@ int bench(const Arguments& arguments) {
       timings.back().threads = threads;
     }
   }
-  std::stable_sort(timings.begin(), timings.end(), [](const Timing& a, const Timing& b) { return std::tie(a.backend, a.threads) < std::tie(b.backend, b.threads); });
+  std::stable_sort(timings.begin(), timings.end(), [](const Timing& a, const Timing& b) {
+    return std::tie(a.backend, a.threads) < std::tie(b.backend, b.threads);
+  });
   print_timings(timings, arguments.json);
   return 0;
 }

@@ -29,7 +29,8 @@ int report_failure() {
   try {
     throw;
   } catch (const Cancelled&) {
-    return say("stopped; earlier outputs are as they were, and --resume goes on from here", 128 + stop_signal());
+    return say("stopped; earlier outputs are as they were, and --resume goes on from here",
+               128 + stop_signal());
   } catch (const InvalidArgument& error) {
     return say(error.what(), 2);
   } catch (const std::bad_alloc&) {
@@ -40,7 +41,8 @@ int report_failure() {
 }
 
 int fit(Arguments arguments) {
-  if (arguments.job.options.fill_gaps && arguments.job.cleaned.empty()) throw InvalidArgument("--fill-gaps needs --cleaned");
+  if (arguments.job.options.fill_gaps && arguments.job.cleaned.empty())
+    throw InvalidArgument("--fill-gaps needs --cleaned");
   const std::unique_ptr<LaunchedCluster> cluster = join_cluster();
   const bool speaks = !cluster || cluster->rank() == 0;
   try {
@@ -58,9 +60,16 @@ int fit(Arguments arguments) {
 int eval(const Arguments& arguments) {
   const InputFile& at = arguments.job.input;
   std::error_code ignored;
-  if (equivalent(arguments.output, arguments.models.front(), ignored)) throw InvalidArgument("the output would replace the model");
-  const std::int64_t undetermined = evaluate_file(Model::load(arguments.models.front()), arguments.output, at.path.empty() ? std::nullopt : std::optional(at));
-  if (undetermined > 0) warn(fmt::format("{} values are not determined, and are written as NaN: they lie outside the model, on a patch that was not fitted, or far from any kept reading", undetermined));
+  if (equivalent(arguments.output, arguments.models.front(), ignored))
+    throw InvalidArgument("the output would replace the model");
+  const std::int64_t undetermined =
+      evaluate_file(Model::load(arguments.models.front()), arguments.output,
+                    at.path.empty() ? std::nullopt : std::optional(at));
+  if (undetermined > 0)
+    warn(
+        fmt::format("{} values are not determined, and are written as NaN: they lie outside the "
+                    "model, on a patch that was not fitted, or far from any kept reading",
+                    undetermined));
   return 0;
 }
 
@@ -70,8 +79,10 @@ int verify(const Arguments& arguments) {
   for (const std::string& problem : found.problems) fmt::print(stderr, "tilefit: {}\n", problem);
   if (!found.holds) throw Error("the promise does not hold for these readings");
   const Counts& counts = found.counts;
-  fmt::print("The promise holds: {} readings are within delta = {} of the model; {} are faulty, {} missing and {} unjudged.\n", counts.kept,
-             model.info().delta, counts.faulty, counts.missing, counts.unjudged);
+  fmt::print(
+      "The promise holds: {} readings are within delta = {} of the model; {} are faulty, {} "
+      "missing and {} unjudged.\n",
+      counts.kept, model.info().delta, counts.faulty, counts.missing, counts.unjudged);
   return 0;
 }
 
@@ -103,16 +114,21 @@ int demo(Arguments arguments) {
   job.picture = folder / "frame.png";
   const std::vector<float> readings(frame.values.begin(), frame.values.end());
   save_grid({readings.data(), frame.shape}, job.input.path);
-  fmt::print("Made {}: a smooth field with noise, spikes, stuck rows and dead blocks.\n\n", job.input.path.string());
+  fmt::print("Made {}: a smooth field with noise, spikes, stuck rows and dead blocks.\n\n",
+             job.input.path.string());
   const Result result = fit_with_progress(arguments, true);
   print_fit(job, result, false);
 
   std::vector<double> fitted(readings.size());
   result.model.evaluate(Window{{}, frame.shape}, fitted);
   std::int64_t counts[2][2] = {};  // [is a fault][was flagged]
-  for (std::size_t i = 0; i < fitted.size(); ++i) ++counts[frame.faulty[i] ? 1 : 0][std::abs(readings[i] - fitted[i]) > result.report.delta ? 1 : 0];
-  fmt::print("\nAgainst the truth: {} of {} faults were found, and {} of {} honest readings were flagged.\n", counts[1][1],
-             counts[1][0] + counts[1][1], counts[0][1], counts[0][0] + counts[0][1]);
+  for (std::size_t i = 0; i < fitted.size(); ++i)
+    ++counts[frame.faulty[i] ? 1 : 0]
+            [std::abs(readings[i] - fitted[i]) > result.report.delta ? 1 : 0];
+  fmt::print(
+      "\nAgainst the truth: {} of {} faults were found, and {} of {} honest readings were "
+      "flagged.\n",
+      counts[1][1], counts[1][0] + counts[1][1], counts[0][1], counts[0][0] + counts[0][1]);
   return 0;
 }
 

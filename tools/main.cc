@@ -2,10 +2,10 @@
 #include <charconv>
 #include <csignal>
 
+#include <fmt/format.h>
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
-#include <fmt/format.h>
 
 #include "commands.h"
 
@@ -19,7 +19,8 @@ T number(std::string_view text) {
   T value{};
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
   if (error != std::errc() || end != text.end()) {
-    throw InvalidArgument(fmt::format("'{}' is not a {}", text, std::is_integral_v<T> ? "whole number in range" : "number"));
+    throw InvalidArgument(fmt::format("'{}' is not a {}", text,
+                                      std::is_integral_v<T> ? "whole number in range" : "number"));
   }
   return value;
 }
@@ -38,7 +39,8 @@ std::optional<T> number_or_auto(const std::string& text) {
 
 std::vector<std::string> split(const std::string& text, char separator) {
   std::vector<std::string> parts(1);
-  for (const char c : text) c == separator ? static_cast<void>(parts.emplace_back()) : parts.back().push_back(c);
+  for (const char c : text)
+    c == separator ? static_cast<void>(parts.emplace_back()) : parts.back().push_back(c);
   return parts;
 }
 
@@ -53,9 +55,12 @@ std::int64_t bytes(const std::string& text) {
   const std::size_t digits = std::min(text.find_first_not_of("0123456789."), text.size());
   const std::string unit = CLI::detail::to_lower(text.substr(digits));
   const std::size_t power = unit.empty() ? 0 : std::string_view("bkmgt").find(unit[0]);
-  const bool known = power <= 4 && (unit.size() < 2 || unit.substr(1) == "b" || unit.substr(1) == "ib");
-  if (digits == 0 || !known) throw InvalidArgument(fmt::format("'{}' is not a size such as 512M or 2G", text));
-  return static_cast<std::int64_t>(std::min(std::ldexp(number<double>(text.substr(0, digits)), 10 * static_cast<int>(power)), 0x1p60));
+  const bool known =
+      power <= 4 && (unit.size() < 2 || unit.substr(1) == "b" || unit.substr(1) == "ib");
+  if (digits == 0 || !known)
+    throw InvalidArgument(fmt::format("'{}' is not a size such as 512M or 2G", text));
+  return static_cast<std::int64_t>(std::min(
+      std::ldexp(number<double>(text.substr(0, digits)), 10 * static_cast<int>(power)), 0x1p60));
 }
 
 /// Adds options to a command; a value that is refused is reported with its option's name.
@@ -63,7 +68,8 @@ class Adder {
  public:
   Adder(CLI::App* command, const char* group) : command_(command), group_(group) {}
 
-  CLI::Option* value(const std::string& name, const std::string& type, const std::string& help, const Setter& set) {
+  CLI::Option* value(const std::string& name, const std::string& type, const std::string& help,
+                     const Setter& set) {
     const auto named = [name, set](const std::string& text) {
       try {
         set(text);
@@ -71,11 +77,14 @@ class Adder {
         throw InvalidArgument(fmt::format("{}: {}", name, error.what()));
       }
     };
-    return command_->add_option_function<std::string>(name, named, help)->type_name(type)->group(group_);
+    return command_->add_option_function<std::string>(name, named, help)
+        ->type_name(type)
+        ->group(group_);
   }
 
   template <class T>
-  CLI::Option* text(const std::string& name, const std::string& type, const std::string& help, T& to) {
+  CLI::Option* text(const std::string& name, const std::string& type, const std::string& help,
+                    T& to) {
     return value(name, type, help, [&to](const std::string& given) {
       if (given.empty()) throw InvalidArgument("it is empty");
       to = given;
@@ -84,16 +93,20 @@ class Adder {
 
   /// The choices stand for the values of the enum, in order.
   template <class Enum>
-  void choice(const std::string& name, const std::string& choices, const std::string& help, Enum& to) {
+  void choice(const std::string& name, const std::string& choices, const std::string& help,
+              Enum& to) {
     value(name, choices, help, [choices, &to](const std::string& given) {
       const std::vector<std::string> names = split(choices, '|');
       const auto found = std::find(names.begin(), names.end(), given);
-      if (found == names.end()) throw InvalidArgument(fmt::format("'{}' is not one of {}", given, fmt::join(names, ", ")));
+      if (found == names.end())
+        throw InvalidArgument(fmt::format("'{}' is not one of {}", given, fmt::join(names, ", ")));
       to = static_cast<Enum>(found - names.begin());
     });
   }
 
-  void flag(const std::string& name, const std::string& help, bool& to) { command_->add_flag(name, to, help)->group(group_); }
+  void flag(const std::string& name, const std::string& help, bool& to) {
+    command_->add_flag(name, to, help)->group(group_);
+  }
 
  private:
   CLI::App* command_;
@@ -101,11 +114,14 @@ class Adder {
 };
 
 void add_table_options(Adder& add, InputFile& input) {
-  add.value("--coords", "A,B", "A table's columns of coordinates, by name or number", [&](const std::string& text) { input.coordinates = split(text, ','); });
-  add.value("--delimiter", "C", "A table's delimiter: a character, tab or space", [&](const std::string& text) {
-    if (text.size() != 1 && text != "tab" && text != "space") throw InvalidArgument("give one character, tab or space");
-    input.delimiter = text == "tab" ? '\t' : (text == "space" ? ' ' : text[0]);
-  });
+  add.value("--coords", "A,B", "A table's columns of coordinates, by name or number",
+            [&](const std::string& text) { input.coordinates = split(text, ','); });
+  add.value("--delimiter", "C", "A table's delimiter: a character, tab or space",
+            [&](const std::string& text) {
+              if (text.size() != 1 && text != "tab" && text != "space")
+                throw InvalidArgument("give one character, tab or space");
+              input.delimiter = text == "tab" ? '\t' : (text == "space" ? ' ' : text[0]);
+            });
   add.value("--decimal", ".|,", "A table's decimal mark", [&](const std::string& text) {
     if (text != "." && text != ",") throw InvalidArgument("give . or ,");
     input.decimal = text[0];
@@ -118,7 +134,8 @@ void add_input_options(CLI::App* command, InputFile& input) {
   add.text("INPUT", "", "A .npy, NetCDF or raster file, or a table", input.path)->required();
   add.text("--var", "NAME", "A NetCDF variable, or a raster's band", input.variable);
   add.text("--value", "C", "A table's column of values (default: the last)", input.value);
-  add.value("--origin", "A,B", "Where a .npy grid starts within a larger one, for merge", [&](const std::string& text) { input.origin = numbers<double>(text, ','); });
+  add.value("--origin", "A,B", "Where a .npy grid starts within a larger one, for merge",
+            [&](const std::string& text) { input.origin = numbers<double>(text, ','); });
   add.flag("--matrix", "The table is a grid of values", input.matrix);
   add_table_options(add, input);
 }
@@ -126,46 +143,74 @@ void add_input_options(CLI::App* command, InputFile& input) {
 void add_engine_options(CLI::App* command, EngineOptions& engine) {
   Adder add(command, "Hardware");
   add.choice("--backend", "auto|cpu|cuda", "Where the work is done (auto)", engine.backend);
-  add.value("--threads", "N", "(one for each core)", [&](const std::string& text) { engine.threads = positive<int>(text); });
-  add.value("--batch", "N", "The most tiles in a batch", [&](const std::string& text) { engine.batch = positive<std::int64_t>(text); });
-  add.value("--memory", "SIZE", "For a grid's readings and results (1G)", [&](const std::string& text) { engine.memory = bytes(text); });
-  add.value("--device", "N", "Which GPU (0)", [&](const std::string& text) { engine.device = number<int>(text); });
-  add.choice("--isa", "auto|avx512|avx2|portable", "The CPU's instruction set (auto)", engine.instruction_set);
+  add.value("--threads", "N", "(one for each core)",
+            [&](const std::string& text) { engine.threads = positive<int>(text); });
+  add.value("--batch", "N", "The most tiles in a batch",
+            [&](const std::string& text) { engine.batch = positive<std::int64_t>(text); });
+  add.value("--memory", "SIZE", "For a grid's readings and results (1G)",
+            [&](const std::string& text) { engine.memory = bytes(text); });
+  add.value("--device", "N", "Which GPU (0)",
+            [&](const std::string& text) { engine.device = number<int>(text); });
+  add.choice("--isa", "auto|avx512|avx2|portable", "The CPU's instruction set (auto)",
+             engine.instruction_set);
 }
 
 void add_method_options(CLI::App* command, Options& o) {
   Adder add(command, "The paper's methods");
-  add.choice("--method", "auto|lp|wb", "The fast cascade, the linear program, or decoding (auto)", o.method);
-  add.value("--range", "LOW,HIGH", "lp: the values that the polynomial may take", [&](const std::string& text) {
-    const std::vector<double> ends = numbers<double>(text, ',');
-    if (ends.size() != 2) throw InvalidArgument("give two numbers");
-    o.range = {ends[0], ends[1]};
-  });
-  add.value("--noise-levels", "Q", "wb: noise takes Q values from -delta to delta; 1 is none (1)", [&](const std::string& text) { o.noise_levels = number<int>(text); });
-  add.choice("--locator", "multivariate|univariate", "wb: the error locator (multivariate)", o.locator);
+  add.choice("--method", "auto|lp|wb", "The fast cascade, the linear program, or decoding (auto)",
+             o.method);
+  add.value("--range", "LOW,HIGH", "lp: the values that the polynomial may take",
+            [&](const std::string& text) {
+              const std::vector<double> ends = numbers<double>(text, ',');
+              if (ends.size() != 2) throw InvalidArgument("give two numbers");
+              o.range = {ends[0], ends[1]};
+            });
+  add.value("--noise-levels", "Q", "wb: noise takes Q values from -delta to delta; 1 is none (1)",
+            [&](const std::string& text) { o.noise_levels = number<int>(text); });
+  add.choice("--locator", "multivariate|univariate", "wb: the error locator (multivariate)",
+             o.locator);
   add.flag("--exhaustive", "wb: try noise vectors in plain order", o.exhaustive);
-  add.value("--budget", "N", "wb: the most noise vectors for a tile (1e9)", [&](const std::string& text) { o.budget = static_cast<std::int64_t>(std::min(positive<double>(text), 0x1p62)); });
+  add.value("--budget", "N", "wb: the most noise vectors for a tile (1e9)",
+            [&](const std::string& text) {
+              o.budget = static_cast<std::int64_t>(std::min(positive<double>(text), 0x1p62));
+            });
 }
 
 void add_fit_options(CLI::App* command, FileJob& job) {
   Options& o = job.options;
   Adder add(command, "Fit");
-  add.value("--delta", "X|auto", "The noise bound, in the readings' unit (auto)", [&](const std::string& text) { o.delta = number_or_auto<double>(text); });
-  add.value("--inliers", "RHO", "The least share of a patch that must agree (0.5)", [&](const std::string& text) { o.inliers = number<double>(text); });
-  add.value("--degree", "D|auto", "Total degree (3)", [&](const std::string& text) { o.degree = number_or_auto<int>(text); });
-  add.value("--tile", "N|NxM|whole|auto", "Fixed tiles, one polynomial, or as the data need (auto)", [&](const std::string& text) {
-    if (text != "auto") o.tiling = text == "whole" ? Tiling::whole() : Tiling::fixed(numbers<std::int64_t>(text, 'x'));
-  });
-  add.value("--min-tile", "N|NxM", "The least size of automatic tiles (8 for a cubic)", [&](const std::string& text) {
-    if (o.tiling.kind != Tiling::Kind::automatic) throw InvalidArgument("it applies only to --tile auto");
-    o.tiling.size = numbers<std::int64_t>(text, 'x');
-  });
-  command->add_option("--each", job.each, "Fit every slice along these axes by itself")->type_name("AXIS")->delimiter(',')->allow_extra_args(false)->group("Fit");
+  add.value("--delta", "X|auto", "The noise bound, in the readings' unit (auto)",
+            [&](const std::string& text) { o.delta = number_or_auto<double>(text); });
+  add.value("--inliers", "RHO", "The least share of a patch that must agree (0.5)",
+            [&](const std::string& text) { o.inliers = number<double>(text); });
+  add.value("--degree", "D|auto", "Total degree (3)",
+            [&](const std::string& text) { o.degree = number_or_auto<int>(text); });
+  add.value("--tile", "N|NxM|whole|auto", "Fixed tiles, one polynomial, or as the data need (auto)",
+            [&](const std::string& text) {
+              if (text != "auto")
+                o.tiling = text == "whole" ? Tiling::whole()
+                                           : Tiling::fixed(numbers<std::int64_t>(text, 'x'));
+            });
+  add.value("--min-tile", "N|NxM", "The least size of automatic tiles (8 for a cubic)",
+            [&](const std::string& text) {
+              if (o.tiling.kind != Tiling::Kind::automatic)
+                throw InvalidArgument("it applies only to --tile auto");
+              o.tiling.size = numbers<std::int64_t>(text, 'x');
+            });
+  command->add_option("--each", job.each, "Fit every slice along these axes by itself")
+      ->type_name("AXIS")
+      ->delimiter(',')
+      ->allow_extra_args(false)
+      ->group("Fit");
   add.choice("--basis", "chebyshev|trig", "(chebyshev)", o.basis);
-  add.value("--period", "P,Q", "trig: each axis's period (the input's extent)", [&](const std::string& text) { o.periods = numbers<double>(text, ','); });
-  add.value("--sample", "N", "Fit from N readings a tile, and judge all", [&](const std::string& text) { o.sample = positive<std::int64_t>(text); });
-  add.value("--seed", "S", "For the search and the sample (0)", [&](const std::string& text) { o.seed = number<std::uint64_t>(text); });
-  add.flag("--full-precision", "Compute in double, and do not round the coefficients", o.full_precision);
+  add.value("--period", "P,Q", "trig: each axis's period (the input's extent)",
+            [&](const std::string& text) { o.periods = numbers<double>(text, ','); });
+  add.value("--sample", "N", "Fit from N readings a tile, and judge all",
+            [&](const std::string& text) { o.sample = positive<std::int64_t>(text); });
+  add.value("--seed", "S", "For the search and the sample (0)",
+            [&](const std::string& text) { o.seed = number<std::uint64_t>(text); });
+  add.flag("--full-precision", "Compute in double, and do not round the coefficients",
+           o.full_precision);
 }
 
 void add_output_options(CLI::App* command, Arguments& arguments) {
@@ -175,7 +220,8 @@ void add_output_options(CLI::App* command, Arguments& arguments) {
   add.text("--flags", "F", "0 kept, 1 faulty, 2 missing, 3 unjudged", job.flags);
   add.text("--fitted", "F", "The model's values", job.fitted);
   add.text("--cleaned", "F", "The input, with faults replaced", job.cleaned);
-  add.flag("--fill-gaps", "--cleaned also fills the gaps that kept readings determine", job.options.fill_gaps);
+  add.flag("--fill-gaps", "--cleaned also fills the gaps that kept readings determine",
+           job.options.fill_gaps);
   add.text("--picture", "F.png", "The readings, the fit and the faults", job.picture);
   add.flag("--json", "Print the summary as JSON", arguments.json);
   add.flag("--resume", "Go on from where the same command was stopped", job.resume);
@@ -192,7 +238,10 @@ Examples:
 Exit status: 0 done, 1 failed, 2 wrong usage.)";
 
 int run(int argc, char** argv) {
-  CLI::App app("Fits polynomials to tiles of sensor readings, in spite of noise and of readings that are plain wrong.", "tilefit");
+  CLI::App app(
+      "Fits polynomials to tiles of sensor readings, in spite of noise and of readings that are "
+      "plain wrong.",
+      "tilefit");
   app.get_formatter()->column_width(36);
   app.set_version_flag("--version", fmt::format("tilefit {}", version()));
   app.require_subcommand(0, 1);
@@ -202,7 +251,10 @@ int run(int argc, char** argv) {
   const auto command = [&](const char* name, const char* help, auto action) {
     return app.add_subcommand(name, help)->final_callback([&, action] { status = action(a); });
   };
-  const auto add_model = [&](Adder& add) { add.value("MODEL", "", "A .tfit file", [&](const std::string& text) { a.models = {text}; })->required(); };
+  const auto add_model = [&](Adder& add) {
+    add.value("MODEL", "", "A .tfit file", [&](const std::string& text) { a.models = {text}; })
+        ->required();
+  };
 
   CLI::App* fitting = command("fit", "Fit a file of readings, and find its faults", fit);
   add_fit_options(fitting, a.job);
@@ -211,7 +263,8 @@ int run(int argc, char** argv) {
   add_method_options(fitting, a.job.options);
   add_engine_options(fitting, a.engine);
 
-  Adder evaluating(command("eval", "Write a model's values, on its grid or at given points", eval), "Options");
+  Adder evaluating(command("eval", "Write a model's values, on its grid or at given points", eval),
+                   "Options");
   add_model(evaluating);
   evaluating.text("-o,--output", "OUT", "Where the values go", a.output)->required();
   evaluating.text("--at", "POINTS.csv", "A table of points", a.job.input.path);
@@ -228,21 +281,32 @@ int run(int argc, char** argv) {
   describing.flag("--all", "Print every patch, not only the first ten", a.all);
 
   CLI::App* merging = command("merge", "Make one model of several sites' models", merge);
-  merging->add_option_function<std::vector<std::string>>("MODEL", [&](const std::vector<std::string>& names) { a.models.assign(names.begin(), names.end()); }, ".tfit files")->required();
+  merging
+      ->add_option_function<std::vector<std::string>>(
+          "MODEL",
+          [&](const std::vector<std::string>& names) {
+            a.models.assign(names.begin(), names.end());
+          },
+          ".tfit files")
+      ->required();
   Adder sites(merging, "Options");
   sites.text("-o,--output", "MODEL.tfit", "The merged model", a.output)->required();
-  sites.value("--degree", "D", "Make one global polynomial", [&](const std::string& text) { a.merge.degree = number<int>(text); });
-  sites.value("--tolerance", "X", "How far apart sites may be and still agree (3 delta)", [&](const std::string& text) { a.merge.tolerance = positive<double>(text); });
+  sites.value("--degree", "D", "Make one global polynomial",
+              [&](const std::string& text) { a.merge.degree = number<int>(text); });
+  sites.value("--tolerance", "X", "How far apart sites may be and still agree (3 delta)",
+              [&](const std::string& text) { a.merge.tolerance = positive<double>(text); });
   sites.flag("--json", "Print the summary as JSON", a.json);
 
   CLI::App* showing = command("demo", "Make a faulty sensor grid, and fit it", demo);
-  Adder(showing, "Options").text("-o,--output", "FOLDER", "Where its files go (tilefit-demo)", a.output);
+  Adder(showing, "Options")
+      .text("-o,--output", "FOLDER", "Where its files go (tilefit-demo)", a.output);
   add_engine_options(showing, a.engine);
 
   CLI::App* timing = command("bench", "Measure this machine's throughput", bench);
   Adder timed(timing, "Options");
   timed.flag("--json", "Print the results as JSON", a.json);
-  timed.value("--seconds", "S", "For each case (0.5)", [&](const std::string& text) { a.seconds = positive<double>(text); });
+  timed.value("--seconds", "S", "For each case (0.5)",
+              [&](const std::string& text) { a.seconds = positive<double>(text); });
   add_engine_options(timing, a.engine);
 
   try {

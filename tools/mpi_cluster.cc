@@ -21,7 +21,8 @@ bool is_one_of_several() {
     const char* value = std::getenv(name);
     return value != nullptr && std::strtol(value, nullptr, 10) > 1;
   };
-  return above_one("OMPI_COMM_WORLD_SIZE") || above_one("PMI_SIZE") || (std::getenv("PMIX_RANK") != nullptr && above_one("SLURM_STEP_NUM_TASKS"));
+  return above_one("OMPI_COMM_WORLD_SIZE") || above_one("PMI_SIZE") ||
+         (std::getenv("PMIX_RANK") != nullptr && above_one("SLURM_STEP_NUM_TASKS"));
 }
 
 #ifdef TILEFIT_HAS_MPI
@@ -49,7 +50,8 @@ class MpiCluster final : public LaunchedCluster {
   /// In pieces, as MPI counts in int; a piece that is not full is the last.
   void send(int to, const std::string& message) override {
     for (std::size_t at = 0; at <= message.size(); at += kPiece) {
-      MPI_Send(message.data() + at, static_cast<int>(std::min(kPiece, message.size() - at)), MPI_BYTE, to, 0, MPI_COMM_WORLD);
+      MPI_Send(message.data() + at, static_cast<int>(std::min(kPiece, message.size() - at)),
+               MPI_BYTE, to, 0, MPI_COMM_WORLD);
     }
   }
 
@@ -58,10 +60,12 @@ class MpiCluster final : public LaunchedCluster {
     for (int count = kPiece; count == kPiece;) {
       // A blocking call would spin, on a core that a rank still at work could use.
       MPI_Status status;
-      for (int arrived = 0; MPI_Iprobe(from, 0, MPI_COMM_WORLD, &arrived, &status), arrived == 0;) std::this_thread::sleep_for(std::chrono::microseconds(500));
+      for (int arrived = 0; MPI_Iprobe(from, 0, MPI_COMM_WORLD, &arrived, &status), arrived == 0;)
+        std::this_thread::sleep_for(std::chrono::microseconds(500));
       MPI_Get_count(&status, MPI_BYTE, &count);
       message.resize(message.size() + count);
-      MPI_Recv(message.data() + message.size() - count, count, MPI_BYTE, from, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+      MPI_Recv(message.data() + message.size() - count, count, MPI_BYTE, from, 0, MPI_COMM_WORLD,
+               MPI_STATUS_IGNORE);
     }
     return message;
   }
@@ -70,7 +74,8 @@ class MpiCluster final : public LaunchedCluster {
     engine.local_rank = local_rank_;
     cpu_set_t allowed;
     if (engine.threads > 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0) return;
-    engine.threads = std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / local_size_, 1, CPU_COUNT(&allowed));
+    engine.threads = std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / local_size_,
+                                1, CPU_COUNT(&allowed));
   }
 
   void abort(int status) const override { MPI_Abort(MPI_COMM_WORLD, status); }

@@ -11,7 +11,9 @@ using Json = nlohmann::ordered_json;
 constexpr const char* kMethods[] = {"auto", "lp", "wb"};
 constexpr const char* kBases[] = {"chebyshev", "trig"};
 
-std::string dump(const Json& json, int indent = -1) { return json.dump(indent, ' ', false, Json::error_handler_t::replace); }
+std::string dump(const Json& json, int indent = -1) {
+  return json.dump(indent, ' ', false, Json::error_handler_t::replace);
+}
 
 std::string grouped(std::int64_t count) {
   std::string text = std::to_string(count);
@@ -19,11 +21,18 @@ std::string grouped(std::int64_t count) {
   return text;
 }
 
-std::string counted(std::int64_t count, const char* one, const char* several) { return fmt::format("{} {}", grouped(count), count == 1 ? one : several); }
+std::string counted(std::int64_t count, const char* one, const char* several) {
+  return fmt::format("{} {}", grouped(count), count == 1 ? one : several);
+}
 
 Json json_of(const Counts& c) {
-  return {{"readings", c.readings}, {"kept", c.kept},       {"faulty", c.faulty}, {"missing", c.missing},
-          {"unjudged", c.unjudged}, {"patches", c.patches}, {"unfitted_patches", c.unfitted_patches}};
+  return {{"readings", c.readings},
+          {"kept", c.kept},
+          {"faulty", c.faulty},
+          {"missing", c.missing},
+          {"unjudged", c.unjudged},
+          {"patches", c.patches},
+          {"unfitted_patches", c.unfitted_patches}};
 }
 
 std::vector<std::string> axis_names(const ModelInfo& info) {
@@ -34,20 +43,29 @@ std::vector<std::string> axis_names(const ModelInfo& info) {
 
 std::string describe_input(const ModelInfo& info) {
   const auto name = info.grid.attributes.find("name");
-  const std::string what = name == info.grid.attributes.end() ? "" : fmt::format(" of '{}'", name->second);
-  const std::string where = info.grid.shape.empty() ? "at scattered points" : fmt::format("on a grid of {}", fmt::join(info.grid.shape, " x "));
-  return fmt::format("{}{} {} ({})", counted(info.counts.readings, "reading", "readings"), what, where, fmt::join(axis_names(info), ", "));
+  const std::string what =
+      name == info.grid.attributes.end() ? "" : fmt::format(" of '{}'", name->second);
+  const std::string where = info.grid.shape.empty()
+                                ? "at scattered points"
+                                : fmt::format("on a grid of {}", fmt::join(info.grid.shape, " x "));
+  return fmt::format("{}{} {} ({})", counted(info.counts.readings, "reading", "readings"), what,
+                     where, fmt::join(axis_names(info), ", "));
 }
 
 void print_counts(const Counts& c) {
   const auto line = [&](const char* label, std::int64_t count) {
-    fmt::print("  {:<9}{} ({:.2f}%)\n", label, grouped(count), 100.0 * static_cast<double>(count) / static_cast<double>(std::max<std::int64_t>(1, c.readings)));
+    fmt::print("  {:<9}{} ({:.2f}%)\n", label, grouped(count),
+               100.0 * static_cast<double>(count) /
+                   static_cast<double>(std::max<std::int64_t>(1, c.readings)));
   };
   line("kept", c.kept);
   line("faulty", c.faulty);
   if (c.missing > 0) line("missing", c.missing);
   if (c.unjudged > 0) line("unjudged", c.unjudged);
-  fmt::print("  {:<9}{}{}\n", "patches", grouped(c.patches), c.unfitted_patches > 0 ? fmt::format(", of which {} not fitted", grouped(c.unfitted_patches)) : "");
+  fmt::print("  {:<9}{}{}\n", "patches", grouped(c.patches),
+             c.unfitted_patches > 0
+                 ? fmt::format(", of which {} not fitted", grouped(c.unfitted_patches))
+                 : "");
 }
 
 std::vector<std::string> advice_for(const FileJob& job, const Result& result) {
@@ -57,15 +75,23 @@ std::vector<std::string> advice_for(const FileJob& job, const Result& result) {
   const char* finer = fixed ? "--tile auto or smaller tiles" : "a smaller --min-tile";
   std::vector<std::string> advice;
   if (static_cast<double>(report.unjudged) > 0.02 * present) {
-    advice.push_back(fmt::format("Many readings are unjudged; `tilefit info` says why. Where too few agree, try a larger --delta, {}, or a lower --inliers. "
-                                 "Where tiles have too few readings, try a lower --degree.", finer));
+    advice.push_back(
+        fmt::format("Many readings are unjudged; `tilefit info` says why. Where too few agree, try "
+                    "a larger --delta, {}, or a lower --inliers. "
+                    "Where tiles have too few readings, try a lower --degree.",
+                    finer));
   }
   if (static_cast<double>(report.faulty) > 0.15 * present) {
-    advice.push_back(fmt::format("Many readings are flagged. If they are not all faults, try a larger --delta, {}, or a higher --degree.", finer));
+    advice.push_back(
+        fmt::format("Many readings are flagged. If they are not all faults, try a larger --delta, "
+                    "{}, or a higher --degree.",
+                    finer));
   }
   const std::vector<std::string> axes = axis_names(result.model.info());
   const std::vector<std::int64_t>& shape = result.model.info().grid.shape;
-  if (job.each.empty() && shape.size() > 2 && shape.front() > 1 && axes.front() == "time") advice.emplace_back("Time was fitted as one more variable; --each time fits every step by itself.");
+  if (job.each.empty() && shape.size() > 2 && shape.front() > 1 && axes.front() == "time")
+    advice.emplace_back(
+        "Time was fitted as one more variable; --each time fits every step by itself.");
   return advice;
 }
 
@@ -76,25 +102,38 @@ Json json_of(const std::vector<Term>& terms, const char* key) {
 }
 
 Json json_of(const Patch& patch) {
-  Json json = {{"status", name(patch.status)}, {"lower", patch.lower}, {"upper", patch.upper}, {"readings", patch.readings}};
-  if (!patch.window.shape.empty()) json.update({{"begin", patch.window.begin}, {"shape", patch.window.shape}});
+  Json json = {{"status", name(patch.status)},
+               {"lower", patch.lower},
+               {"upper", patch.upper},
+               {"readings", patch.readings}};
+  if (!patch.window.shape.empty())
+    json.update({{"begin", patch.window.begin}, {"shape", patch.window.shape}});
   if (patch.status != Status::fitted) return json;
-  json.update({{"kept", patch.kept}, {"degree", patch.degree}, {"bound", patch.bound}, {"allowance", patch.allowance}});
+  json.update({{"kept", patch.kept},
+               {"degree", patch.degree},
+               {"bound", patch.bound},
+               {"allowance", patch.allowance}});
   if (patch.basis == Basis::chebyshev) json["coefficients"] = json_of(monomials(patch), "powers");
-  json.update({{"centre", patch.centre}, {"half_width", patch.half_width}, {"terms", json_of(patch.terms, "functions")}});
+  json.update({{"centre", patch.centre},
+               {"half_width", patch.half_width},
+               {"terms", json_of(patch.terms, "functions")}});
   return json;
 }
 
 std::string factor_name(const ModelInfo& info, const Patch& patch, std::size_t a, int index) {
   const std::string& axis = info.grid.axes[a].name;
   if (patch.basis == Basis::chebyshev) return index == 1 ? axis : fmt::format("{}^{}", axis, index);
-  return fmt::format("{}({} pi ({} - {}) / {})", index % 2 == 1 ? "cos" : "sin", (index + 1) / 2 * 2, axis, patch.centre[a], info.periods[a]);
+  return fmt::format("{}({} pi ({} - {}) / {})", index % 2 == 1 ? "cos" : "sin",
+                     (index + 1) / 2 * 2, axis, patch.centre[a], info.periods[a]);
 }
 
 void print_patch(const ModelInfo& info, std::int64_t number, const Patch& patch) {
   fmt::print("\npatch {}:", number);
-  for (std::size_t a = 0; a < patch.lower.size(); ++a) fmt::print(" {} {:.10g} to {:.10g},", info.grid.axes[a].name, patch.lower[a], patch.upper[a]);
-  if (patch.status != Status::fitted) return fmt::print(" {}, {}\n", name(patch.status), counted(patch.readings, "reading", "readings"));
+  for (std::size_t a = 0; a < patch.lower.size(); ++a)
+    fmt::print(" {} {:.10g} to {:.10g},", info.grid.axes[a].name, patch.lower[a], patch.upper[a]);
+  if (patch.status != Status::fitted)
+    return fmt::print(" {}, {}\n", name(patch.status),
+                      counted(patch.readings, "reading", "readings"));
   fmt::print(" fitted, {} of {} readings within {:.6g}\n", patch.kept, patch.readings, patch.bound);
   for (const Term& term : patch.basis == Basis::chebyshev ? monomials(patch) : patch.terms) {
     fmt::print("  {:+.15e}", term.coefficient);
@@ -115,51 +154,76 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
   for (const std::string& warning : report.warnings) warn(warning);
   if (json) {
     Json summary = json_of(report);
-    summary.update({{"delta", report.delta}, {"bound", report.bound}, {"backend", report.backend}, {"instruction_set", report.instruction_set},
-                    {"seconds", report.seconds}, {"resumed", report.resumed}, {"warnings", report.warnings}});
+    summary.update({{"delta", report.delta},
+                    {"bound", report.bound},
+                    {"backend", report.backend},
+                    {"instruction_set", report.instruction_set},
+                    {"seconds", report.seconds},
+                    {"resumed", report.resumed},
+                    {"warnings", report.warnings}});
     if (lp) summary["level"] = report.bound;
     return fmt::print("{}\n", dump(summary, 2));
   }
   fmt::print("{}: {}\n", job.input.path.filename().string(), describe_input(result.model.info()));
-  fmt::print("  {:<9}{:.6g}{}\n", "delta", report.delta, job.options.delta ? "" : ", estimated from the data");
+  fmt::print("  {:<9}{:.6g}{}\n", "delta", report.delta,
+             job.options.delta ? "" : ", estimated from the data");
   if (lp) fmt::print("  {:<9}{:.9g}\n", "level", report.bound);
   print_counts(report);
-  fmt::print("  {:<9}{:.3f} s on {}{}\n", "time", report.seconds, report.backend == "cpu" ? "cpu (" + report.instruction_set + ")" : report.backend,
-             report.resumed > 0 ? fmt::format(", resumed after {} readings", grouped(report.resumed)) : "");
+  fmt::print("  {:<9}{:.3f} s on {}{}\n", "time", report.seconds,
+             report.backend == "cpu" ? "cpu (" + report.instruction_set + ")" : report.backend,
+             report.resumed > 0
+                 ? fmt::format(", resumed after {} readings", grouped(report.resumed))
+                 : "");
   std::vector<std::string> written;
   for (const Path& path : {job.model, job.flags, job.fitted, job.cleaned, job.picture}) {
     if (!path.empty()) written.push_back(path.string());
   }
   if (!written.empty()) fmt::print("  {:<9}{}\n", "wrote", fmt::join(written, ", "));
   for (const std::string& advice : advice_for(job, result)) fmt::print("{}\n", advice);
-  if (written.empty()) fmt::print("Nothing was written: add --picture F.png, --flags F, --cleaned F or -o MODEL.tfit.\n");
+  if (written.empty())
+    fmt::print(
+        "Nothing was written: add --picture F.png, --flags F, --cleaned F or -o MODEL.tfit.\n");
 }
 
 void print_model(const Model& model, bool json, bool all) {
   const ModelInfo& info = model.info();
   const std::int64_t patches = info.counts.patches;
   if (json) {
-    const Json head = {{"axes", axis_names(info)}, {"shape", info.grid.shape}, {"delta", info.delta}, {"inliers", info.inliers},
-                       {"allowance", info.allowance}, {"bound", info.bound}, {"method", kMethods[static_cast<int>(info.method)]},
-                       {"basis", kBases[static_cast<int>(info.basis)]}, {"periods", info.periods}, {"merged", info.merged},
-                       {"counts", json_of(info.counts)}, {"attributes", info.grid.attributes}};
+    const Json head = {{"axes", axis_names(info)},
+                       {"shape", info.grid.shape},
+                       {"delta", info.delta},
+                       {"inliers", info.inliers},
+                       {"allowance", info.allowance},
+                       {"bound", info.bound},
+                       {"method", kMethods[static_cast<int>(info.method)]},
+                       {"basis", kBases[static_cast<int>(info.basis)]},
+                       {"periods", info.periods},
+                       {"merged", info.merged},
+                       {"counts", json_of(info.counts)},
+                       {"attributes", info.grid.attributes}};
     // Patches are printed one at a time, as there may be millions.
     const std::string text = dump(head);
     fmt::print("{},\"patches\":[", text.substr(0, text.size() - 1));
-    for (std::int64_t i = 0; i < patches; ++i) fmt::print("{}\n{}", i > 0 ? "," : "", dump(json_of(model.patch(i))));
+    for (std::int64_t i = 0; i < patches; ++i)
+      fmt::print("{}\n{}", i > 0 ? "," : "", dump(json_of(model.patch(i))));
     return fmt::print("\n]}}\n");
   }
   fmt::print("A {}model of {}\n", info.merged ? "merged " : "", describe_input(info));
-  fmt::print("  {:<9}{}, with an allowance for rounding of at most {:.3g}\n", "delta", info.delta, info.allowance);
+  fmt::print("  {:<9}{}, with an allowance for rounding of at most {:.3g}\n", "delta", info.delta,
+             info.allowance);
   fmt::print("  {:<9}no kept reading is further than {:.6g}\n", "bound", info.bound);
-  fmt::print("  {:<9}{}, {} basis, inliers {}\n", "method", kMethods[static_cast<int>(info.method)], kBases[static_cast<int>(info.basis)], info.inliers);
+  fmt::print("  {:<9}{}, {} basis, inliers {}\n", "method", kMethods[static_cast<int>(info.method)],
+             kBases[static_cast<int>(info.basis)], info.inliers);
   print_counts(info.counts);
   std::map<std::string, std::int64_t> statuses;
-  for (std::int64_t i = 0; info.counts.unfitted_patches > 0 && i < patches; ++i) ++statuses[name(model.patch(i).status)];
+  for (std::int64_t i = 0; info.counts.unfitted_patches > 0 && i < patches; ++i)
+    ++statuses[name(model.patch(i).status)];
   for (const auto& [status, count] : statuses) fmt::print("    {} {}\n", grouped(count), status);
   const std::int64_t shown = all ? patches : std::min<std::int64_t>(patches, 10);
   for (std::int64_t i = 0; i < shown; ++i) print_patch(info, i, model.patch(i));
-  if (shown < patches) fmt::print("\n--all or --json shows the other {}.\n", counted(patches - shown, "patch", "patches"));
+  if (shown < patches)
+    fmt::print("\n--all or --json shows the other {}.\n",
+               counted(patches - shown, "patch", "patches"));
 }
 
 void print_merge(const std::vector<Path>& sites, const MergeResult& result, bool json) {
@@ -170,24 +234,38 @@ void print_merge(const std::vector<Path>& sites, const MergeResult& result, bool
   for (const std::string& warning : result.warnings) warn(warning);
   if (json) {
     Json summary = json_of(info.counts);
-    summary.update({{"sites", sites.size()}, {"outvoted", outvoted}, {"delta", info.delta}, {"bound", info.bound}, {"warnings", result.warnings}});
+    summary.update({{"sites", sites.size()},
+                    {"outvoted", outvoted},
+                    {"delta", info.delta},
+                    {"bound", info.bound},
+                    {"warnings", result.warnings}});
     return fmt::print("{}\n", dump(summary, 2));
   }
-  fmt::print("Merged {} of {} sites into {}. None of their {} is further than {:.6g} from it.\n", sites.size() - outvoted.size(), sites.size(),
-             counted(info.counts.patches, "patch", "patches"), counted(info.counts.kept, "kept reading", "kept readings"), info.bound);
+  fmt::print("Merged {} of {} sites into {}. None of their {} is further than {:.6g} from it.\n",
+             sites.size() - outvoted.size(), sites.size(),
+             counted(info.counts.patches, "patch", "patches"),
+             counted(info.counts.kept, "kept reading", "kept readings"), info.bound);
   for (const std::string& site : outvoted) fmt::print("Outvoted: {}\n", site);
 }
 
 void print_timings(const std::vector<Timing>& timings, bool json) {
   Json list = Json::array();
   constexpr const char* kRow = "{:<14}{:>8}  {:<8}{:<44}{:>12}{:>16}{:>13}\n";
-  if (!json) fmt::print(kRow, "backend", "threads", "method", "workload (16 x 16 tiles)", "tiles/s", "readings/s", "flags right");
+  if (!json)
+    fmt::print(kRow, "backend", "threads", "method", "workload (16 x 16 tiles)", "tiles/s",
+               "readings/s", "flags right");
   for (const Timing& t : timings) {
-    list.push_back({{"backend", t.backend}, {"threads", t.threads}, {"method", t.method}, {"workload", t.workload},
-                    {"tiles_per_second", t.tiles_per_second}, {"readings_per_second", t.readings_per_second}, {"flags_right", t.flags_right}});
+    list.push_back({{"backend", t.backend},
+                    {"threads", t.threads},
+                    {"method", t.method},
+                    {"workload", t.workload},
+                    {"tiles_per_second", t.tiles_per_second},
+                    {"readings_per_second", t.readings_per_second},
+                    {"flags_right", t.flags_right}});
     if (json) continue;
-    fmt::print(kRow, t.backend, t.threads, t.method, t.workload, grouped(std::llround(t.tiles_per_second)), grouped(std::llround(t.readings_per_second)),
-               fmt::format("{:.3f}%", 100 * t.flags_right));
+    fmt::print(
+        kRow, t.backend, t.threads, t.method, t.workload, grouped(std::llround(t.tiles_per_second)),
+        grouped(std::llround(t.readings_per_second)), fmt::format("{:.3f}%", 100 * t.flags_right));
   }
   if (json) fmt::print("{}\n", dump({{"version", version()}, {"results", list}}, 2));
 }

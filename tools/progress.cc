@@ -41,9 +41,12 @@ bool ProgressLine::operator()(const Progress& progress) {
   if (show_ && now - last_ > std::chrono::milliseconds(200) && progress.done > first_done_) {
     last_ = now;
     shown_ = true;
-    const double rate = static_cast<double>(progress.done - first_done_) / std::chrono::duration<double>(now - start_).count();
-    const auto left = static_cast<std::int64_t>(static_cast<double>(progress.total - progress.done) / rate);
-    fmt::print(stderr, "\r{:3}%  {:.1f} million readings/s  {}:{:02} left\033[K", 100 * progress.done / progress.total, rate / 1e6, left / 60, left % 60);
+    const double rate = static_cast<double>(progress.done - first_done_) /
+                        std::chrono::duration<double>(now - start_).count();
+    const auto left =
+        static_cast<std::int64_t>(static_cast<double>(progress.total - progress.done) / rate);
+    fmt::print(stderr, "\r{:3}%  {:.1f} million readings/s  {}:{:02} left\033[K",
+               100 * progress.done / progress.total, rate / 1e6, left / 60, left % 60);
   }
   return received == 0;
 }

@@ -9,7 +9,9 @@ namespace {
 
 class Dice {
  public:
-  double uniform(double low, double high) { return std::uniform_real_distribution(low, high)(random_); }
+  double uniform(double low, double high) {
+    return std::uniform_real_distribution(low, high)(random_);
+  }
   double sign() { return uniform(-1, 1) < 0 ? -1 : 1; }
   double noise(Noise kind) {
     if (kind == Noise::gaussian) return std::clamp(normal_(random_) / 4, -0.999, 0.999);
@@ -33,8 +35,11 @@ Synthetic make_sensor_frame() {
     for (std::int64_t column = 0; column < kColumns; ++column) {
       const auto x = static_cast<double>(column);
       const auto y = static_cast<double>(row);
-      const auto spot = [&](double at_x, double at_y, double width) { return std::exp(-std::pow(std::hypot(x - at_x, y - at_y) / width, 2)); };
-      const double scene = 20 + 3 * std::sin(x / 110) * std::cos(y / 90) + 7 * spot(150, 130, 38) + 6 * spot(380, 250, 14) - 5 * spot(250, 300, 22);
+      const auto spot = [&](double at_x, double at_y, double width) {
+        return std::exp(-std::pow(std::hypot(x - at_x, y - at_y) / width, 2));
+      };
+      const double scene = 20 + 3 * std::sin(x / 110) * std::cos(y / 90) + 7 * spot(150, 130, 38) +
+                           6 * spot(380, 250, 14) - 5 * spot(250, 300, 22);
       frame.values.push_back(scene + 0.2 * dice.noise(Noise::gaussian));
     }
   }
@@ -47,7 +52,8 @@ Synthetic make_sensor_frame() {
     if (i / kColumns % 97 == 60) spoil(i, 45);
   }
   for (int block = 0; block < 24; ++block) {
-    const auto corner = static_cast<std::int64_t>(dice.uniform(0, kRows - 7)) * kColumns + static_cast<std::int64_t>(dice.uniform(0, kColumns - 7));
+    const auto corner = static_cast<std::int64_t>(dice.uniform(0, kRows - 7)) * kColumns +
+                        static_cast<std::int64_t>(dice.uniform(0, kColumns - 7));
     for (std::int64_t k = 0; k < 49; ++k) spoil(corner + k / 7 * kColumns + k % 7, 0);
   }
   return frame;
@@ -74,9 +80,11 @@ Synthetic make_tiles(std::int64_t tiles_on_side, int degree, Noise noise, double
         for (int j = degree - i; j >= 0; --j) along = along * y + *next++;
         value = value * x + along;
       }
-      const bool faulty = edge ? x * across[0] + y * across[1] < 2 * share - 1 : dice.uniform(0, 1) < share;
+      const bool faulty =
+          edge ? x * across[0] + y * across[1] < 2 * share - 1 : dice.uniform(0, 1) < share;
       if (faulty) value += edge ? shift : dice.sign() * dice.uniform(6, 100) * kBenchDelta;
-      const std::int64_t i = (tile / tiles_on_side * kBenchSide + row) * side + tile % tiles_on_side * kBenchSide + column;
+      const std::int64_t i = (tile / tiles_on_side * kBenchSide + row) * side +
+                             tile % tiles_on_side * kBenchSide + column;
       grid.values[i] = value + kBenchDelta * dice.noise(noise);
       grid.faulty[i] = faulty;
     }

@@ -24,7 +24,7 @@ class Runtime;
 
 struct Report : Counts {
   double delta = 0;
-  double bound = 0;     ///< the largest residual of a kept reading; for Method::lp, the level reached
+  double bound = 0;  ///< the largest residual of a kept reading; for Method::lp, the level reached
   std::string backend;  ///< what did the work: "cpu", "cuda", or "cuda+cpu" after a device failed
   std::string instruction_set;
   double seconds = 0;
@@ -69,7 +69,8 @@ class Engine {
 
   /// One polynomial for each tile, with coefficients that are not rounded. Options::tiling and
   /// Options::each do not apply.
-  BatchResult fit_batch(const TileBatch& batch, const Options& options = {}, const Outputs& outputs = {});
+  BatchResult fit_batch(const TileBatch& batch, const Options& options = {},
+                        const Outputs& outputs = {});
 
  private:
   std::shared_ptr<detail::Runtime> runtime_;

@@ -1,4 +1,5 @@
-// The exceptions that tilefit throws. A tile that cannot be fitted is not an error: it has a Status.
+// The exceptions that tilefit throws. A tile that cannot be fitted is not an error: it has a
+// Status.
 #pragma once
 
 #include <stdexcept>

@@ -15,14 +15,15 @@ namespace tilefit {
 struct InputFile {
   std::filesystem::path path = {};
   std::string variable = {};  ///< a NetCDF variable, or a raster's band from 1
-  std::vector<double> origin = {};  ///< of a grid that has no coordinates: those of its first reading
+  std::vector<double> origin =
+      {};  ///< of a grid that has no coordinates: those of its first reading
 
   // Tables. A column is given by its name, or by its number from 1. What is empty is detected.
   std::vector<std::string> coordinates = {};
   std::string value = {};
-  bool matrix = false;  ///< the table is a grid of values
-  char delimiter = 0;   ///< ' ' stands for any run of blanks
-  char decimal = 0;     ///< '.' or ','
+  bool matrix = false;        ///< the table is a grid of values
+  char delimiter = 0;         ///< ' ' stands for any run of blanks
+  char decimal = 0;           ///< '.' or ','
   std::string encoding = {};  ///< as iconv names it
 };
 
@@ -48,7 +49,8 @@ struct FileJob {
 Result fit_file(Engine& engine, const FileJob& job);
 
 /// Writes the model's values on its grid, or at the rows of a table. Returns how many have none.
-std::int64_t evaluate_file(const Model& model, const std::filesystem::path& output, const std::optional<InputFile>& points = std::nullopt);
+std::int64_t evaluate_file(const Model& model, const std::filesystem::path& output,
+                           const std::optional<InputFile>& points = std::nullopt);
 
 /// What `input` leaves open is taken from the model: the variable, or the columns.
 Verification verify_file(const Model& model, const InputFile& input);

@@ -24,6 +24,7 @@ struct MergeResult {
 };
 
 /// Throws an Error that says why, if the models cannot be combined or no majority of them agrees.
-MergeResult merge(Engine& engine, const std::vector<Model>& sites, const MergeOptions& options = {});
+MergeResult merge(Engine& engine, const std::vector<Model>& sites,
+                  const MergeOptions& options = {});
 
 }  // namespace tilefit

@@ -41,14 +41,15 @@ struct Patch {
   double allowance = 0;  ///< for rounding: a reading is kept when within delta + allowance
 
   /// The polynomial as saved; empty unless fitted. Function f of an axis is T_f((x - centre) /
-  /// half_width), or for Basis::trig 1, cos w, sin w, cos 2w, ... with w = 2 pi (x - centre) / period.
+  /// half_width), or for Basis::trig 1, cos w, sin w, cos 2w, ... with w = 2 pi (x - centre) /
+  /// period.
   std::vector<Term> terms = {};
   std::vector<double> centre = {};
   std::vector<double> half_width = {};
 };
 
-/// A Chebyshev patch's polynomial in powers of the user's coordinates. Far from the origin this form
-/// loses digits when evaluated; Model::evaluate does not use it.
+/// A Chebyshev patch's polynomial in powers of the user's coordinates. Far from the origin this
+/// form loses digits when evaluated; Model::evaluate does not use it.
 std::vector<Term> monomials(const Patch& patch);
 
 struct Counts {

@@ -22,15 +22,17 @@ enum class Locator {
   univariate,    ///< the paper's Algorithm 2, along a direction in which positions are distinct
 };
 
-/// How the input is cut into tiles. A size has one entry, or one for each axis. For scattered points
-/// it stands for a number of readings: 16 in two variables means about 256.
+/// How the input is cut into tiles. A size has one entry, or one for each axis. For scattered
+/// points it stands for a number of readings: 16 in two variables means about 256.
 struct Tiling {
   enum class Kind { automatic, fixed, whole };
   Kind kind = Kind::automatic;
   std::vector<std::int64_t> size = {};
 
   /// Split and merge as the data need, down to tiles of `least`; empty chooses it from the degree.
-  static Tiling automatic(std::vector<std::int64_t> least = {}) { return {Kind::automatic, std::move(least)}; }
+  static Tiling automatic(std::vector<std::int64_t> least = {}) {
+    return {Kind::automatic, std::move(least)};
+  }
   static Tiling fixed(std::vector<std::int64_t> size) { return {Kind::fixed, std::move(size)}; }
   static Tiling whole() { return {Kind::whole, {}}; }
 };

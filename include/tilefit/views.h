@@ -37,7 +37,8 @@ struct Axis {
   std::vector<double> coordinates = {};  ///< strictly rising or strictly falling
 
   [[nodiscard]] double at(std::int64_t index) const {
-    return coordinates.empty() ? origin + step * static_cast<double>(index) : coordinates[static_cast<std::size_t>(index)];
+    return coordinates.empty() ? origin + step * static_cast<double>(index)
+                               : coordinates[static_cast<std::size_t>(index)];
   }
 };
 

@@ -36,7 +36,8 @@ class CpuWorker final : public Worker {
     }
   }
 
-  Bins bin(std::span<const Cut> tree, const double* coordinates, int /*dims*/, Index count) override {
+  Bins bin(std::span<const Cut> tree, const double* coordinates, int /*dims*/,
+           Index count) override {
     Bins bins{std::vector<Index>(count), std::vector<Index>(tree.size() + 2)};
     std::vector<std::int32_t> leaves(count);
     for (Index i = 0; i < count; ++i) {

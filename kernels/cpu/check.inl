@@ -34,10 +34,12 @@ struct Judge {
 
   /// The same for the last `left` readings of a row or tile, fewer than a vector.
   template <class From>
-  TILEFIT_INLINE void take_tail(const From* readings, Index left, Doubles fitted, std::uint8_t* flags) {
+  TILEFIT_INLINE void take_tail(const From* readings, Index left, Doubles fitted,
+                                std::uint8_t* flags) {
     From padded[kCheckLanes];
     std::uint8_t found[kCheckLanes];
-    for (int i = 0; i < kCheckLanes; ++i) padded[i] = i < left ? readings[i] : static_cast<From>(kNan);
+    for (int i = 0; i < kCheckLanes; ++i)
+      padded[i] = i < left ? readings[i] : static_cast<From>(kNan);
     take(padded, fitted, found);
     for (int i = 0; i < kCheckLanes; ++i) {
       if (i < left) flags[i] = found[i];
@@ -46,21 +48,25 @@ struct Judge {
 
   /// fitted(at) gives the vector of values that starts at reading `at`.
   template <class From, class Fitted>
-  TILEFIT_INLINE void take_all(const From* readings, Index count, Fitted fitted, std::uint8_t* flags) {
+  TILEFIT_INLINE void take_all(const From* readings, Index count, Fitted fitted,
+                               std::uint8_t* flags) {
     Index at = 0;
-    for (; at + kCheckLanes <= count; at += kCheckLanes) take(readings + at, fitted(at), flags + at);
+    for (; at + kCheckLanes <= count; at += kCheckLanes)
+      take(readings + at, fitted(at), flags + at);
     if (HWY_UNLIKELY(at < count)) take_tail(readings + at, count - at, fitted(at), flags + at);
   }
 };
 
 /// Corrects the flags of missing readings, which the judge took for faults, and counts them.
 template <class From>
-HWY_NOINLINE int flag_missing(const From* __restrict values, int count, std::uint8_t* __restrict flags) {
+HWY_NOINLINE int flag_missing(const From* __restrict values, int count,
+                              std::uint8_t* __restrict flags) {
   constexpr From kLargest = std::numeric_limits<From>::max();
   int missing = 0;
   for (int i = 0; i < count; ++i) missing += std::abs(values[i]) <= kLargest ? 0 : 1;
   if (missing == 0) return 0;
-  for (int i = 0; i < count; ++i) flags[i] += std::abs(values[i]) <= kLargest ? 0 : kMissing - kFaulty;
+  for (int i = 0; i < count; ++i)
+    flags[i] += std::abs(values[i]) <= kLargest ? 0 : kMissing - kFaulty;
   return missing;
 }
 
@@ -84,7 +90,8 @@ HWY_NOINLINE Judge judge_grid(const CpuContext& context, const From* values, con
         return hn::LoadU(CheckTag(), tables.check_outer.data() + o * row_pitch + first);
       });
     }
-    for (int r = 0; r < std::min(kCheckLanes, rows - first); ++r, values += columns, flags += columns) {
+    for (int r = 0; r < std::min(kCheckLanes, rows - first);
+         ++r, values += columns, flags += columns) {
       Doubles row[kRoom] = {};
       for (int f = 0; f < functions; ++f) row[f] = Doubles(lane_of(of_rows[f], r));
       const auto fitted = [&](Index at) {
@@ -105,7 +112,8 @@ HWY_NOINLINE Judge judge_points(const BatchView& batch, Index tile, const From* 
   const auto fitted = [&](Index at) {
     Doubles table[kAxes][kMaxFunctions];
     for (int a = 0; a < basis.dims; ++a) {
-      const double* planes = batch.positions + a * basis.planes() * batch.plane_stride + batch.offsets[tile] + at;
+      const double* planes =
+          batch.positions + a * basis.planes() * batch.plane_stride + batch.offsets[tile] + at;
       axis_functions<Doubles>(
           basis.trig, basis.functions,
           [&](int p) -> Doubles { return hn::LoadU(CheckTag(), planes + p * batch.plane_stride); },
@@ -127,13 +135,15 @@ void check_tile(const CpuContext& context, Index tile) {
   if (batch.scattered) {
     judge = judge_points(batch, tile, values, c, flags, judge);
   } else {
-    judge = with_functions<(kCheckLanes > 1 ? 6 : 0)>(batch.basis.rows.functions, [&](auto functions) {
-      return judge_grid<decltype(functions)::value>(context, values, c, flags, judge);
-    });
+    judge =
+        with_functions<(kCheckLanes > 1 ? 6 : 0)>(batch.basis.rows.functions, [&](auto functions) {
+          return judge_grid<decltype(functions)::value>(context, values, c, flags, judge);
+        });
   }
   const double bound = hn::GetLane(hn::MaxOfLanes(CheckTag(), judge.bound.raw));
   const double squares = hn::GetLane(hn::SumOfLanes(CheckTag(), judge.squares.raw));
   const auto readings = static_cast<int>(batch.readings(tile));
-  const Index present = readings - (judge.kept == readings ? 0 : flag_missing(values, readings, flags));
+  const Index present =
+      readings - (judge.kept == readings ? 0 : flag_missing(values, readings, flags));
   conclude_check(batch, context.params, tile, present, judge.kept, bound, squares);
 }

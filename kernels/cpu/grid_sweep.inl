@@ -14,7 +14,9 @@ struct GridSweep {
   int rows;
   int columns;
 
-  [[nodiscard]] TILEFIT_INLINE int row_functions() const { return kF > 0 ? kF : basis.rows.functions; }
+  [[nodiscard]] TILEFIT_INLINE int row_functions() const {
+    return kF > 0 ? kF : basis.rows.functions;
+  }
 
   TILEFIT_INLINE void restrict_to_row(const V* fit, int row, V* along) const {
     const int functions = row_functions();
@@ -78,7 +80,8 @@ struct GridSweep {
       for (int f = 0; f < functions; ++f) {
         const std::int16_t* term = basis.term_of + basis.rows.start[f];
         const int count = basis.rows.count[f];
-        for (int o = 0; o < count; ++o) right[term[o]] = fused(V(outer[o]), errors[f], right[term[o]]);
+        for (int o = 0; o < count; ++o)
+          right[term[o]] = fused(V(outer[o]), errors[f], right[term[o]]);
       }
     }
     return squares;
@@ -86,7 +89,8 @@ struct GridSweep {
 
   /// Calls visit(first, u, residual) for reading first + u, and end_run(first) after each run.
   template <class Visit, class EndRun>
-  TILEFIT_INLINE void each_residual(const V* values, const V* fit, Visit visit, EndRun end_run) const {
+  TILEFIT_INLINE void each_residual(const V* values, const V* fit, Visit visit,
+                                    EndRun end_run) const {
     const int pitch = 2 * row_functions() - 1;
     for (int row = 0; row < rows; ++row) {
       V along[kRoom];
@@ -96,7 +100,8 @@ struct GridSweep {
         const int first = row * columns + c;
         const int count = std::min(kLongestRun, columns - c);
 #pragma GCC unroll 4
-        for (int u = 0; u < count; ++u, column += pitch) visit(first, u, residual(values[first + u], along, column));
+        for (int u = 0; u < count; ++u, column += pitch)
+          visit(first, u, residual(values[first + u], along, column));
         end_run(first);
       }
     }

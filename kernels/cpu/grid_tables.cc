@@ -34,7 +34,8 @@ void CpuTables::build(const BatchView& batch) {
 
   const Index pitch = basis.moments.functions;
   wide.column.resize(columns * pitch);
-  for (Index c = 0; c < columns; ++c) fill(c, last, basis.moments.functions, &wide.column[c * pitch]);
+  for (Index c = 0; c < columns; ++c)
+    fill(c, last, basis.moments.functions, &wide.column[c * pitch]);
 
   wide.term_outer.clear();
   wide.moment_outer.clear();
@@ -43,7 +44,8 @@ void CpuTables::build(const BatchView& batch) {
     for (int a = 0; a < last; ++a) fill(r * columns, a, 2 * basis.functions - 1, table[a]);
     const auto append = [&](const Products& products, std::vector<double>& to) {
       for (int o = 0; o < products.outers; ++o) {
-        to.push_back(scalar::product<double>(products.outer + o * kAxes, last, [&](int a, int f) { return table[a][f]; }));
+        to.push_back(scalar::product<double>(products.outer + o * kAxes, last,
+                                             [&](int a, int f) { return table[a][f]; }));
       }
     };
     append(basis.rows, wide.term_outer);
@@ -56,7 +58,8 @@ void CpuTables::build(const BatchView& batch) {
   if (batch.longest > kLargestInLanes) return;
   for (int a = 0; a < basis.dims; ++a) {
     for (int p = 0; p < basis.planes(); ++p) {
-      for (Index i = 0; i < batch.longest; ++i) wide.position.push_back(scalar::position(batch, 0, i, a, p));
+      for (Index i = 0; i < batch.longest; ++i)
+        wide.position.push_back(scalar::position(batch, 0, i, a, p));
     }
   }
   narrow_copy(wide.column, narrow.column);

@@ -11,7 +11,9 @@ struct PointSweep {
   int readings;
   V* table;  // [dims][moment functions][kRun]
 
-  static Index table_size(const BasisView& basis) { return Index{basis.dims} * (2 * basis.functions - 1) * kRun; }
+  static Index table_size(const BasisView& basis) {
+    return Index{basis.dims} * (2 * basis.functions - 1) * kRun;
+  }
 
   [[nodiscard]] TILEFIT_INLINE V* run_of(int axis, int f) const {
     return table + (axis * (2 * basis.functions - 1) + f) * kRun;
@@ -22,7 +24,8 @@ struct PointSweep {
       const V* planes = positions + a * basis.planes() * pitch + first;
       auto* runs = reinterpret_cast<Run*>(run_of(a, 0));
       axis_functions<Run>(
-          basis.trig, functions, [&](int p) { return *reinterpret_cast<const Run*>(planes + p * pitch); },
+          basis.trig, functions,
+          [&](int p) { return *reinterpret_cast<const Run*>(planes + p * pitch); },
           [&](int f) -> Run& { return runs[f]; });
     }
   }
@@ -49,14 +52,21 @@ struct PointSweep {
       for (int u = 0; u < kRun; ++u) at[u] = other.at[u];
       return *this;
     }
-    TILEFIT_INLINE Run operator+(const Run& b) const { return with(b, [](V x, V y) { return x + y; }); }
-    TILEFIT_INLINE Run operator-(const Run& b) const { return with(b, [](V x, V y) { return x - y; }); }
-    TILEFIT_INLINE Run operator*(const Run& b) const { return with(b, [](V x, V y) { return x * y; }); }
+    TILEFIT_INLINE Run operator+(const Run& b) const {
+      return with(b, [](V x, V y) { return x + y; });
+    }
+    TILEFIT_INLINE Run operator-(const Run& b) const {
+      return with(b, [](V x, V y) { return x - y; });
+    }
+    TILEFIT_INLINE Run operator*(const Run& b) const {
+      return with(b, [](V x, V y) { return x * y; });
+    }
   };
 
   [[nodiscard]] TILEFIT_INLINE Run outer(const Products& products, int o) const {
-    return product<Run>(products.outer + o * kAxes, basis.dims - 1,
-                        [&](int a, int f) -> const Run& { return *reinterpret_cast<const Run*>(run_of(a, f)); });
+    return product<Run>(
+        products.outer + o * kAxes, basis.dims - 1,
+        [&](int a, int f) -> const Run& { return *reinterpret_cast<const Run*>(run_of(a, f)); });
   }
 
   [[nodiscard]] TILEFIT_INLINE Run residuals(const V* values, const V* fit) const {
@@ -118,7 +128,8 @@ struct PointSweep {
   }
 
   template <class Visit, class EndRun>
-  TILEFIT_INLINE void each_residual(const V* values, const V* fit, Visit visit, EndRun end_run) const {
+  TILEFIT_INLINE void each_residual(const V* values, const V* fit, Visit visit,
+                                    EndRun end_run) const {
     for (int first = 0; first < readings; first += kRun) {
       fill_table(first, basis.functions);
       const Run r = residuals(values + first, fit);

@@ -8,7 +8,6 @@
 
 #include "kernels/shared/scalar.h"
 #include "tilefit/error.h"
-#include "kernels/tune.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/stages.cc"
@@ -39,7 +38,8 @@ void run_in_lanes(const CpuContext& context, const Step& step, std::span<const I
   using Team = CpuTeam<D>;
   Team team(context, step.stage);
   for (std::size_t at = 0; at < tiles.size(); at += Team::kLanes) {
-    team.assign(&tiles[at], static_cast<int>(std::min<std::size_t>(Team::kLanes, tiles.size() - at)));
+    team.assign(&tiles[at],
+                static_cast<int>(std::min<std::size_t>(Team::kLanes, tiles.size() - at)));
     if (step.stage == Stage::kEstimate) estimate(team);
     if (step.stage == Stage::kSearch) search(team, step);
     if (step.stage == Stage::kMinimax) minimax(team, step);
@@ -74,7 +74,8 @@ namespace tilefit::detail {
 
 CpuKernels choose_kernels(InstructionSet wanted) {
   const auto usable = [&](InstructionSet set, std::int64_t target) {
-    return (wanted == set || wanted == InstructionSet::automatic) && (hwy::SupportedTargets() & target) != 0;
+    return (wanted == set || wanted == InstructionSet::automatic) &&
+           (hwy::SupportedTargets() & target) != 0;
   };
 #if HWY_TARGETS & HWY_AVX3
   if (usable(InstructionSet::avx512, HWY_AVX3)) return N_AVX3::kernels("avx512");
@@ -83,7 +84,8 @@ CpuKernels choose_kernels(InstructionSet wanted) {
   if (usable(InstructionSet::avx2, HWY_AVX2)) return N_AVX2::kernels("avx2");
 #endif
   if (usable(InstructionSet::portable, -1)) return HWY_STATIC_DISPATCH(kernels)("portable");
-  throw Error(std::string("this processor does not have ") + (wanted == InstructionSet::avx2 ? "AVX2" : "AVX-512"));
+  throw Error(std::string("this processor does not have ") +
+              (wanted == InstructionSet::avx2 ? "AVX2" : "AVX-512"));
 }
 
 }  // namespace tilefit::detail

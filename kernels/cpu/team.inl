@@ -13,7 +13,8 @@ HWY_NOINLINE Lanes<D> find_worst(const Sweep& sweep, const Lanes<D>* values, con
   using V = Lanes<D>;
   using Bits = hwy::MakeSigned<hn::TFromD<D>>;
   const hn::RebindToSigned<D> whole;
-  static constexpr Bits kPlaces[kLongestRun] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+  static constexpr Bits kPlaces[kLongestRun] = {0, 1, 2,  3,  4,  5,  6,  7,
+                                                8, 9, 10, 11, 12, 13, 14, 15};
   const auto bits = [&](Bits pattern) { return hn::BitCast(D(), hn::Set(whole, pattern)); };
   const auto size_bits = bits(std::numeric_limits<Bits>::max() - (kLongestRun - 1));
   const V least = V(1e-30);  // no subnormal numbers, which are slow
@@ -121,23 +122,25 @@ class CpuTeam {
   /// The entry of a different reading in each lane.
   static TILEFIT_INLINE V entry_of(const V* array, V reading) {
     if constexpr (kLanes == 1) return array[static_cast<Index>(hn::GetLane(reading.raw))];
-    return fetch(reinterpret_cast<const Real*>(array), fused(reading, V(kLanes), V(hn::Iota(D(), 0))));
+    return fetch(reinterpret_cast<const Real*>(array),
+                 fused(reading, V(kLanes), V(hn::Iota(D(), 0))));
   }
 
   [[nodiscard]] TILEFIT_INLINE V position_of(V reading, int axis, int p) const {
     const Index plane = axis * batch.basis.planes() + p;
     if (batch.scattered) return entry_of(positions_ + plane * pitch_, reading);
-    if (kLanes == 1) return V(position(batch, 0, static_cast<Index>(hn::GetLane(reading.raw)), axis, p));
+    if (kLanes == 1)
+      return V(position(batch, 0, static_cast<Index>(hn::GetLane(reading.raw)), axis, p));
     return fetch(&tables().position[plane * batch.longest], reading);
   }
 
   HWY_NOINLINE V moments(const V* values, const V* fit, V cut) {
-    COUNT(passes);
     V* sums = at(plan.moments);
     V* right = at(plan.gram) + terms() * terms();
     for (int m = 0; m < batch.basis.moments.size; ++m) sums[m] = V(0);
     for (int k = 0; k < terms(); ++k) right[k] = V(0);
-    return with_sweep([&](const auto& sweep) { return sweep.moments(values, fit, cut, sums, right); });
+    return with_sweep(
+        [&](const auto& sweep) { return sweep.moments(values, fit, cut, sums, right); });
   }
 
   HWY_NOINLINE void residuals(const V* values, const V* fit, V* out) {
@@ -164,9 +167,11 @@ class CpuTeam {
 
   template <class Body>
   TILEFIT_INLINE auto with_sweep(Body body) {
-    if (batch.scattered) return body(PointSweep<V>{batch.basis, positions_, pitch_, readings_, table_});
+    if (batch.scattered)
+      return body(PointSweep<V>{batch.basis, positions_, pitch_, readings_, table_});
     return with_functions<(kLanes > 1 ? 7 : 4)>(batch.basis.rows.functions, [&](auto functions) {
-      return body(GridSweep<V, decltype(functions)::value>{batch.basis, tables(), tables_.rows, tables_.columns});
+      return body(GridSweep<V, decltype(functions)::value>{batch.basis, tables(), tables_.rows,
+                                                           tables_.columns});
     });
   }
 

@@ -11,14 +11,16 @@ TILEFIT_INLINE hn::Vec<D> load_scaled(D d, const From* from, double centre, doub
     } else {
       raw = hn::LoadU(d, from);
     }
-    return hn::Mul(hn::Sub(raw, hn::Set(d, static_cast<Real>(centre))), hn::Set(d, static_cast<Real>(scale)));
+    return hn::Mul(hn::Sub(raw, hn::Set(d, static_cast<Real>(centre))),
+                   hn::Set(d, static_cast<Real>(scale)));
   } else if constexpr (hn::MaxLanes(D()) == 1) {
     return hn::Set(d, static_cast<Real>((*from - centre) * scale));
   } else {
     const hn::Half<D> half;
     const hn::Rebind<double, hn::Half<D>> wide;
     const auto low = hn::DemoteTo(half, load_scaled(wide, from, centre, scale));
-    const auto high = hn::DemoteTo(half, load_scaled(wide, from + hn::MaxLanes(wide), centre, scale));
+    const auto high =
+        hn::DemoteTo(half, load_scaled(wide, from + hn::MaxLanes(wide), centre, scale));
     return Combine(d, high, low);
   }
 }
@@ -53,7 +55,8 @@ struct LaneSource {
 
 /// Writes `count` vectors, rounded up to a whole square. A lane that runs out gets `padding`.
 template <class D, class From>
-HWY_NOINLINE void fill_lanes(const LaneSource<From>* sources, int count, From padding, Lanes<D>* out) {
+HWY_NOINLINE void fill_lanes(const LaneSource<From>* sources, int count, From padding,
+                             Lanes<D>* out) {
   const D d;
   constexpr int kLanes = hn::MaxLanes(D());
   for (int at = 0; at < count; at += kLanes) {

@@ -1,5 +1,6 @@
-// The two parts of the paper's Algorithm 3 that the cascade does not have: the neighbourhood filter,
-// and the linear program's bounds for a known range of values. minimax.inl solves the program.
+// The two parts of the paper's Algorithm 3 that the cascade does not have: the neighbourhood
+// filter, and the linear program's bounds for a known range of values. minimax.inl solves the
+// program.
 
 /// Reading k of the neighbourhood of reading i, or -1 where it falls outside the tile. On a grid
 /// that is a box; scattered readings come in an order in which near positions are near numbers.
@@ -108,7 +109,8 @@ TILEFIT_STAGE void price_range(Team& t, Constraint<typename Team::V>& worst) {
     const TileState& state = state_of(t, lane);
     return ((t.params.low + t.params.high) / 2 - state.centre) / state.unit;
   });
-  const V half = t.gather([&](int lane) { return (t.params.high - t.params.low) / 2 / state_of(t, lane).unit; });
+  const V half = t.gather(
+      [&](int lane) { return (t.params.high - t.params.low) / 2 / state_of(t, lane).unit; });
   for (const int k : t.share(terms + 1)) chosen[k] = row[k];
   t.sync();
   const auto consider = [&](V value, V bound, auto normal) {
@@ -117,12 +119,14 @@ TILEFIT_STAGE void price_range(Team& t, Constraint<typename Team::V>& worst) {
     worst.violation = select(worse, abs(value) - bound, worst.violation);
     worst.blame = keep_if(!worse, worst.blame);
     const V sign = select(value < V(0), V(1), V(-1));
-    for (const int k : t.share(terms + 1)) chosen[k] = select(worse, k < terms ? sign * normal(k) : V(0), chosen[k]);
+    for (const int k : t.share(terms + 1))
+      chosen[k] = select(worse, k < terms ? sign * normal(k) : V(0), chosen[k]);
   };
 
   for (int j = 0; j < terms; ++j) {
     double bound = 1;  // sqrt 2 for each variable in which the term is not constant
-    for (int a = 0; a < basis.dims; ++a) bound *= basis.term[j * kAxes + a] > 0 ? 1.4142135623730951 : 1;
+    for (int a = 0; a < basis.dims; ++a)
+      bound *= basis.term[j * kAxes + a] > 0 ? 1.4142135623730951 : 1;
     const V value = fit[j] + moved[j] - (j == 0 ? middle : V(0));
     consider(value, half * V(bound), [&](int k) { return V(k == j ? 1 : 0); });
   }

@@ -26,7 +26,8 @@ TILEFIT_STAGE Factor<typename Team::V> settle(Team& t, const typename Team::V* v
     moving = moving & !(at_floor & (factor.gain <= enough));
     const bool last = pass == schedule.passes || !any(moving);
     // A finished tile repeats its last pass unchanged, and takes that step with the others.
-    for (const int k : t.share(t.terms())) fit[k] = fit[k] + (last ? step[k] : keep_if(moving, step[k]));
+    for (const int k : t.share(t.terms()))
+      fit[k] = fit[k] + (last ? step[k] : keep_if(moving, step[k]));
     t.sync();
     if (last) return factor;
     const V left = max(squares - factor.gain, squares * V(kInFloat<Team> ? 1e-5 : 1e-12));
@@ -85,7 +86,8 @@ TILEFIT_STAGE void triage(Team& t, const typename Team::V* fit,
 
   // A fit that is bent through faults leaves readings just out of reach, as its error grows
   // smoothly. A clear gap around a well-determined majority leaves no room for a better one.
-  const auto rejects = (seen.plausible < seen.present) & (seen.plausible >= seen.present * V(t.params.hopeless));
+  const auto rejects =
+      (seen.plausible < seen.present) & (seen.plausible >= seen.present * V(t.params.hopeless));
   const auto minority = seen.plausible < seen.present * V(t.params.quorum);
   // With few readings for each term, a bent fit can step over the gap.
   const V tolerated = max(V(0.13), seen.present * V(0.013 / t.terms()));
@@ -99,7 +101,8 @@ TILEFIT_STAGE void triage(Team& t, const typename Team::V* fit,
     state.rank = static_cast<std::int32_t>(lane_of(factor.rank, lane));
     state.bound = (lane_of(seen.bound, lane) + lane_of(margin, lane)) * state.unit;
     const int needed = lane_of(trail, lane) ? confirmations : 3;
-    const bool confirmed = confirmations > 0 && !lane_of(minority, lane) && state.confirmations >= needed;
+    const bool confirmed =
+        confirmations > 0 && !lane_of(minority, lane) && state.confirmations >= needed;
     state.marks &= ~kNeedsEstimate;
     set_mark(state, kNeedsSearch, lane_of(room, lane) && !confirmed);
     set_mark(state, kNeedsMinimax, lane_of(seen.kept, lane) < lane_of(seen.plausible, lane));
@@ -118,21 +121,21 @@ TILEFIT_INLINE typename Team::V opening_cut(Team& t, bool other_survey) {
   });
 }
 
-/// With `opened`, the batch's coefficients already hold the first pass.
 template <class Team>
-TILEFIT_STAGE void estimate(Team& t, bool opened = false) {
+TILEFIT_STAGE void estimate(Team& t) {
   using V = typename Team::V;
   V* values = t.at(t.plan.values);
   V* fit = t.at(t.plan.fit);
   t.load(values);
   V cut = opening_cut(t, false);
-  if (t.params.from_given || opened) {
+  if (t.params.from_given) {
     load_fit(t, t.batch.coefficients, fit);
-    cut = opened ? cut * V(0.5) : V(4) * reach_of(t);
+    cut = V(4) * reach_of(t);
   } else {
     for (const int k : t.share(t.terms())) fit[k] = V(0);
     t.sync();
   }
-  const Factor<V> factor = settle(t, values, fit, cut, reach_of(t), {0.5F, 1.7F, kInFloat<Team> ? 20 : 40});
+  const Factor<V> factor =
+      settle(t, values, fit, cut, reach_of(t), {0.5F, 1.7F, kInFloat<Team> ? 20 : 40});
   triage(t, fit, factor, kNeedsEstimate, 0);
 }

@@ -1,9 +1,9 @@
 // The linear program "least level such that |residual| <= level", by dual exchange.
 //
-// The unknowns x are K coefficients and the level. A reference of K + 1 constraints g . x >= b holds
-// with equality, and direction j moves x off constraint j alone. Each pivot brings in the most
-// violated constraint. The first reference is the least-squares fit: K free slots, whose directions
-// are orthonormal on the readings, and a floor under the level.
+// The unknowns x are K coefficients and the level. A reference of K + 1 constraints g . x >= b
+// holds with equality, and direction j moves x off constraint j alone. Each pivot brings in the
+// most violated constraint. The first reference is the least-squares fit: K free slots, whose
+// directions are orthonormal on the readings, and a floor under the level.
 //
 // It cannot cycle. Every slot's cost is kept positive, by a shift far below the accuracy asked for,
 // so that each pivot raises the (shifted) objective; and a limit on pivots stands behind that.
@@ -25,11 +25,13 @@ TILEFIT_INLINE void basis_row(Team& t, Plane plane) {
   const int pitch = basis.functions;
   for (const int a : t.share(basis.dims)) {
     axis_functions<V>(
-        basis.trig, pitch, [&](int p) { return plane(a, p); }, [&](int f) -> V& { return table[a * pitch + f]; });
+        basis.trig, pitch, [&](int p) { return plane(a, p); },
+        [&](int f) -> V& { return table[a * pitch + f]; });
   }
   t.sync();
   for (const int k : t.share(basis.terms)) {
-    row[k] = product<V>(basis.term + k * kAxes, basis.dims, [&](int a, int f) { return table[a * pitch + f]; });
+    row[k] = product<V>(basis.term + k * kAxes, basis.dims,
+                        [&](int a, int f) { return table[a * pitch + f]; });
   }
   t.sync();
 }
@@ -45,7 +47,8 @@ TILEFIT_INLINE void open_reference(Team& t, typename Team::V count, typename Tea
   const V scale = sqrt(count);
   for (const int j : t.share(pitch)) {
     const bool level = j == terms;
-    for (int k = 0; k < terms; ++k) directions[j * pitch + k] = level ? V(0) : directions[j * pitch + k] * scale;
+    for (int k = 0; k < terms; ++k)
+      directions[j * pitch + k] = level ? V(0) : directions[j * pitch + k] * scale;
     directions[j * pitch + terms] = V(level ? 1 : 0);
     t.at(t.plan.cost)[j] = V(level ? 1 : 0);  // no cost: a free slot
     t.at(t.plan.blame)[j] = V(0);
@@ -80,7 +83,8 @@ TILEFIT_INLINE void align_free_slots(Team& t, typename Team::M where, typename T
     V sum = V(0);
     for (int j = 0; j < terms; ++j) sum = fused(mirror[j], directions[j * pitch + k], sum);
     sum = sum * weight;
-    for (int j = 0; j < terms; ++j) directions[j * pitch + k] = minus_product(mirror[j], sum, directions[j * pitch + k]);
+    for (int j = 0; j < terms; ++j)
+      directions[j * pitch + k] = minus_product(mirror[j], sum, directions[j * pitch + k]);
   }
   t.sync();
 }
@@ -112,7 +116,8 @@ TILEFIT_STAGE typename Team::M pivot(Team& t, typename Team::M active,
   V free_norm = V(0);
   for (int j = 0; j < pitch; ++j) {
     const auto is_free = cost[j] <= V(0);
-    const auto cheaper = (!is_free) & (alpha[j] > tiny) & (cost[j] * slot_alpha < slot_cost * alpha[j]);
+    const auto cheaper =
+        (!is_free) & (alpha[j] > tiny) & (cost[j] * slot_alpha < slot_cost * alpha[j]);
     slot = select(cheaper, V(j), slot);
     slot_cost = select(cheaper, cost[j], slot_cost);
     slot_alpha = select(cheaper, alpha[j], slot_alpha);
@@ -146,11 +151,13 @@ TILEFIT_STAGE typename Team::M pivot(Team& t, typename Team::M active,
     const auto leaves = slot == V(j);
     V* direction = directions + j * pitch;
     for (int k = 0; k < pitch; ++k) {
-      direction[k] = select(leaves, unit_move[k], minus_product(alpha[j], unit_move[k], direction[k]));
+      direction[k] =
+          select(leaves, unit_move[k], minus_product(alpha[j], unit_move[k], direction[k]));
     }
     const V least = V(shift * 0.01 * (1 + (j * 7 + number * 3) % 11 / 11.0));
     const V entered = select(use_free, V(shift), max(price, least));
-    const V stayed = select(active & (cost[j] > V(0)), max(minus_product(price, alpha[j], cost[j]), least), cost[j]);
+    const V stayed = select(active & (cost[j] > V(0)),
+                            max(minus_product(price, alpha[j], cost[j]), least), cost[j]);
     cost[j] = select(leaves, entered, stayed);
     V* blame = t.at(t.plan.blame) + j;
     V* reading = t.at(t.plan.reading) + j;
@@ -182,7 +189,8 @@ TILEFIT_STAGE typename Team::M give_up_reading(Team& t, typename Team::M where) 
   V* moved = t.at(t.plan.moved);
   for (const int k : t.share(pitch)) {
     for (int j = 0; j < pitch; ++j) {
-      moved[k] = minus_product(keep_if(slot == V(j), worst + V(1)), directions[j * pitch + k], moved[k]);
+      moved[k] =
+          minus_product(keep_if(slot == V(j), worst + V(1)), directions[j * pitch + k], moved[k]);
     }
     blame[k] = keep_if(!(slot == V(k)), blame[k]);
   }
@@ -200,7 +208,8 @@ TILEFIT_STAGE typename Team::M give_up_reading(Team& t, typename Team::M where) 
 /// The most violated constraint of the readings, or the floor; its normal goes to plan.row. Sets
 /// `size` to the largest residual.
 template <class Team>
-TILEFIT_INLINE Constraint<typename Team::V> price_readings(Team& t, typename Team::V floor, typename Team::V& size) {
+TILEFIT_INLINE Constraint<typename Team::V> price_readings(Team& t, typename Team::V floor,
+                                                           typename Team::V& size) {
   using V = typename Team::V;
   const int terms = t.terms();
   const V* moved = t.at(t.plan.moved);
@@ -263,12 +272,12 @@ TILEFIT_STAGE Outcome<Team> exchange(Team& t, typename Team::M active, typename 
     if (goal.bounded) price_range(t, entering);
 
     const V tolerance = max(level, goal.floor) * V(kInFloat<Team> ? 1e-5 : 1e-11) + V(1e-14);
-    const auto done = active & ((size <= goal.enough) | ((entering.violation <= tolerance) & (level <= goal.limit)));
+    const auto done = active & ((size <= goal.enough) |
+                                ((entering.violation <= tolerance) & (level <= goal.limit)));
     outcome.solved = outcome.solved | done;
     outcome.level = select(done, size, outcome.level);
     active = active & !done;
     if (!any(active)) break;
-    COUNT(pivots);
     active = active & !pivot(t, active & (entering.violation > tolerance), entering, number);
   }
   return outcome;

@@ -1,7 +1,8 @@
 // Stage 4, the check: everything in it but the loop over the readings.
 
 /// How far from its patch a kept reading may lie.
-TILEFIT_INLINE double threshold(const Allowance& allowance, double delta, const double* c, int terms) {
+TILEFIT_INLINE double threshold(const Allowance& allowance, double delta, const double* c,
+                                int terms) {
   double others = 0;
   for (int k = 1; k < terms; ++k) others += ::fabs(c[k]);
   return delta + allowance.at(delta, ::fabs(c[0]), others);

@@ -57,15 +57,20 @@ TILEFIT_STAGE void minimax(Team& t, const Step& step) {
     const Factor<V> factor = refit_subset(t, open, rms);
     // Stopping short of delta leaves room to round the coefficients. The rms residual of least
     // squares is a lower bound on the optimum.
-    Goal<V> goal{V(TUNE(FL,0.99)), V(TUNE(EN,0.998)) - margin, V(1) + margin, keep_if(!solved, V(step.drops)),
-                 12 * terms + 40 + 6 * step.drops, step.to_optimum && t.params.bounded};
+    Goal<V> goal{V(0.99),
+                 V(0.998) - margin,
+                 V(1) + margin,
+                 keep_if(!solved, V(step.drops)),
+                 12 * terms + 40 + 6 * step.drops,
+                 step.to_optimum && t.params.bounded};
     if (step.to_optimum) {
       goal.floor = rms * V(0.99);
       goal.enough = V(-1);
       goal.pivots *= 16;
     }
     const Outcome<Team> outcome = exchange(t, open, factor.count, goal);
-    for (const int k : t.share(terms)) best[k] = select(outcome.solved, fit[k] + t.at(t.plan.moved)[k], best[k]);
+    for (const int k : t.share(terms))
+      best[k] = select(outcome.solved, fit[k] + t.at(t.plan.moved)[k], best[k]);
     t.sync();
     coarse = coarse | (open & beyond_float<Team>(factor, margin));
     if (kInFloat<Team>) coarse = coarse | (outcome.solved & (outcome.level > V(1) - margin));
@@ -76,7 +81,8 @@ TILEFIT_STAGE void minimax(Team& t, const Step& step) {
 
   t.residuals(values, best, residual);
   const Tally<V> seen = tally(t, residual, V(1) + margin, margin);
-  const auto better = solved & !coarse & ((seen.plausible >= to_beat) | (V(step.to_optimum ? 1 : 0) > V(0)));
+  const auto better =
+      solved & !coarse & ((seen.plausible >= to_beat) | (V(step.to_optimum ? 1 : 0) > V(0)));
   store_fit(t, best, saved, better);
   update_states(t, [&](TileState& state, int lane) {
     if (lane_of(coarse, lane)) {

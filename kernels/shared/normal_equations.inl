@@ -8,8 +8,8 @@ struct Factor {
   V gain;     // by how much the step lowers the sum of squares
 };
 
-/// Solves the equations that the last `moments` sweep left, into plan.step. A term that the readings
-/// cannot tell from the terms of lower degree before it gets no step.
+/// Solves the equations that the last `moments` sweep left, into plan.step. A term that the
+/// readings cannot tell from the terms of lower degree before it gets no step.
 template <class Team>
 TILEFIT_STAGE Factor<typename Team::V> solve_normal_equations(Team& t) {
   using V = typename Team::V;
@@ -36,7 +36,8 @@ TILEFIT_STAGE Factor<typename Team::V> solve_normal_equations(Team& t) {
     const V scale = keep_if(determined, V(1) / sqrt(max(pivot, V(1e-30))));
     result.rank = result.rank + keep_if(determined, V(1));
     result.weakest = min(result.weakest, pivot);
-    for (const int i : t.share(j + 1, terms + 1)) factor[i * terms + j] = factor[i * terms + j] * scale;
+    for (const int i : t.share(j + 1, terms + 1))
+      factor[i * terms + j] = factor[i * terms + j] * scale;
     if (t.leader()) inverse_pivot[j] = scale;
     t.sync();
   }
@@ -69,7 +70,8 @@ TILEFIT_STAGE typename Team::V invert_factor(Team& t) {
     for (int j = 0; j < k; ++j) inverse[j * pitch + k] = V(0);
     for (int j = k; j < terms; ++j) {
       V sum = V(j == k ? 1 : 0);
-      for (int i = k; i < j; ++i) sum = minus_product(factor[j * terms + i], inverse[i * pitch + k], sum);
+      for (int i = k; i < j; ++i)
+        sum = minus_product(factor[j * terms + i], inverse[i * pitch + k], sum);
       sum = sum * inverse_pivot[j];
       inverse[j * pitch + k] = sum;
       trace = fused(sum, sum, trace);

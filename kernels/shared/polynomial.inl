@@ -21,7 +21,8 @@ TILEFIT_INLINE void axis_functions(bool trig, int count, Plane plane, Out out) {
     return;
   }
   if (count > 2) out(2) = plane(2);
-  for (int f = 3; f < count; ++f) out(f) = twice * out(f - 2) - (f == 4 ? V(0) : out(f == 3 ? 0 : f - 4));
+  for (int f = 3; f < count; ++f)
+    out(f) = twice * out(f - 2) - (f == 4 ? V(0) : out(f == 3 ? 0 : f - 4));
 }
 
 /// The product of table(axis, which[axis]) over the first `axes` axes.
@@ -33,8 +34,9 @@ TILEFIT_INLINE V product(const std::uint8_t* which, int axes, Table table) {
   return value;
 }
 
-/// The coefficient of the last axis's function f along one row; outer(o) is BasisView::rows.outer[o]
-/// at that row. Small terms go first, so that a large constant is rounded only once.
+/// The coefficient of the last axis's function f along one row; outer(o) is
+/// BasisView::rows.outer[o] at that row. Small terms go first, so that a large constant is rounded
+/// only once.
 template <class V, class Outer>
 TILEFIT_INLINE V row_coefficient(const BasisView& basis, const double* c, int f, Outer outer) {
   const std::int16_t* term = basis.term_of + basis.rows.start[f];
@@ -81,7 +83,8 @@ TILEFIT_INLINE double position(const BatchView& batch, Index tile, Index i, int 
   }
   // A tile has fewer than 2^31 readings, and 32-bit division is several times faster.
   auto at = static_cast<std::uint32_t>(i);
-  for (int a = batch.basis.dims - 1; a > axis; --a) at /= static_cast<std::uint32_t>(batch.grid.extent[a]);
+  for (int a = batch.basis.dims - 1; a > axis; --a)
+    at /= static_cast<std::uint32_t>(batch.grid.extent[a]);
   if (axis > 0) at %= static_cast<std::uint32_t>(batch.grid.extent[axis]);
   return batch.grid.nodes[axis][p * batch.grid.extent[axis] + at];
 }

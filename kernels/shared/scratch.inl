@@ -18,10 +18,10 @@ struct ScratchPlan {
   Index moments;
   Index gram;  // (K + 1) x K: the Cholesky factor, then the right-hand side
   Index pivots;
-  Index step, fit, best, rival;  // K + 1 each
-  Index directions;              // (K + 1) x (K + 1)
+  Index step, fit, best, rival;                              // K + 1 each
+  Index directions;                                          // (K + 1) x (K + 1)
   Index row, alpha, cost, blame, reading, moved, unit_move;  // K + 1 each, for the exchange
-  Index table;  // kAxes x functions
+  Index table;                                               // kAxes x functions
   Index sample;
   Index size;
 };
@@ -62,7 +62,8 @@ constexpr bool kInFloat = sizeof(typename Team::Real) == 4;
 
 /// A cut-off that every finite residual passes.
 template <class Team>
-constexpr typename Team::Real kHuge = static_cast<typename Team::Real>(kInFloat<Team> ? 1e18 : 1e150);
+constexpr
+    typename Team::Real kHuge = static_cast<typename Team::Real>(kInFloat<Team> ? 1e18 : 1e150);
 
 template <class Team>
 TILEFIT_INLINE TileState& state_of(Team& t, int lane) {
@@ -72,7 +73,8 @@ TILEFIT_INLINE TileState& state_of(Team& t, int lane) {
 template <class Team>
 TILEFIT_INLINE typename Team::M marked(Team& t, std::uint32_t mark) {
   using V = typename Team::V;
-  return t.gather([&](int lane) { return (state_of(t, lane).marks & mark) != 0 ? 1.0 : 0.0; }) > V(0);
+  return t.gather([&](int lane) { return (state_of(t, lane).marks & mark) != 0 ? 1.0 : 0.0; }) >
+         V(0);
 }
 
 /// Runs `write(state, lane)` once for each tile, after all threads have finished reading.
@@ -102,13 +104,15 @@ TILEFIT_INLINE void load_fit(Team& t, const double* from, typename Team::V* fit)
 }
 
 template <class Team>
-TILEFIT_INLINE void store_fit(Team& t, const typename Team::V* fit, double* to, typename Team::M where) {
+TILEFIT_INLINE void store_fit(Team& t, const typename Team::V* fit, double* to,
+                              typename Team::M where) {
   const int terms = t.terms();
   for (int lane = 0; lane < t.count(); ++lane) {
     if (!lane_of(where, lane)) continue;
     const TileState& state = state_of(t, lane);
     for (const int k : t.share(terms)) {
-      to[t.tile(lane) * terms + k] = lane_of(fit[k], lane) * state.unit + (k == 0 ? state.centre : 0);
+      to[t.tile(lane) * terms + k] =
+          lane_of(fit[k], lane) * state.unit + (k == 0 ? state.centre : 0);
     }
   }
   t.sync();

@@ -44,7 +44,8 @@ TILEFIT_STAGE void choose_subset(Team& t, const Start& start, typename Team::V c
     case Start::kHalfTile:
       return take([&](int i) {
         V along = V(0);
-        for (int a = 0; a < t.batch.basis.dims; ++a) along = fused(V(start.direction[a]), t.coordinate(i, a), along);
+        for (int a = 0; a < t.batch.basis.dims; ++a)
+          along = fused(V(start.direction[a]), t.coordinate(i, a), along);
         return along <= V(start.offset);
       });
     case Start::kRandomSubset:
@@ -62,7 +63,8 @@ struct Score {
 
 template <class Team>
 TILEFIT_STAGE Score<typename Team::V> score(Team& t, const typename Team::V* residual,
-                                            const typename Team::V* leading, typename Team::V reach) {
+                                            const typename Team::V* leading,
+                                            typename Team::V reach) {
   using V = typename Team::V;
   Score<V> sum{V(0), V(0), V(0)};
   const V one = V(1);
@@ -81,7 +83,7 @@ TILEFIT_STAGE Score<typename Team::V> score(Team& t, const typename Team::V* res
   sum = {t.sum(sum.points), t.sum(sum.count), t.sum(sum.shared)};
   // A fit that is bent into a block of faults may keep a few readings more than the true one, but
   // it leaves a trail of near misses on its way there. The charge for them decides close contests.
-  sum.points = sum.points - min((t.sum(trail) - sum.count) * V(TUNE(LAM,2.5)), sum.points * V(TUNE(CAP,0.2)));
+  sum.points = sum.points - min((t.sum(trail) - sum.count) * V(2.5), sum.points * V(0.2));
   return sum;
 }
 
@@ -195,7 +197,8 @@ TILEFIT_STAGE void duel(Team& t) {
     state.marks &= ~kNeedsDuel;
     if (lane_of(wins, lane)) {
       const Index first = t.tile(lane) * t.terms();
-      for (int k = 0; k < t.terms(); ++k) t.batch.coefficients[first + k] = t.batch.rivals[first + k];
+      for (int k = 0; k < t.terms(); ++k)
+        t.batch.coefficients[first + k] = t.batch.rivals[first + k];
       state.bound = lane_of(bound, lane) * state.unit;
       state.marks &= ~kTied;
     } else if (lane_of(ties, lane)) {

@@ -21,7 +21,9 @@ TILEFIT_INLINE void sort_sample(Team& t, typename Team::V* sample) {
 }
 
 /// One reading from each 32nd of the tile, at an offset that keeps them off any one column.
-TILEFIT_INLINE Index sampled_reading(int k, Index readings) { return ((k * 32 + (k * 13 + 16) % 32) * readings) >> 10; }
+TILEFIT_INLINE Index sampled_reading(int k, Index readings) {
+  return ((k * 32 + (k * 13 + 16) % 32) * readings) >> 10;
+}
 
 /// Fills one lane of the sample from a tile with many gaps: evenly, from the readings it has.
 template <class Team>
@@ -64,7 +66,8 @@ TILEFIT_INLINE void draw_sample(Team& t, typename Team::V* sample) {
   for (int lane = 0; lane < Team::kLanes; ++lane) {
     const From* values = static_cast<const From*>(t.batch.trusted) + t.batch.offsets[t.tile(lane)];
     const Index n = t.batch.readings(t.tile(lane));
-    for (const int k : t.share(kSample)) set_lane(sample[k], lane, n > kSample ? values[sampled_reading(k, n)] : kNan);
+    for (const int k : t.share(kSample))
+      set_lane(sample[k], lane, n > kSample ? values[sampled_reading(k, n)] : kNan);
   }
   t.sync();
   V poison = V(0);

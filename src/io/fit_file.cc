@@ -28,12 +28,17 @@ void check_paths(const FileJob& job) {
   std::vector<Path> seen = {weakly_canonical(absolute(job.input.path, ignored), ignored)};
   for (const Path& path : outputs_of(job)) {
     const Path full = weakly_canonical(absolute(path), ignored);
-    if (full == seen.front()) throw InvalidArgument(fmt::format("{} is the input, and an output would replace it", path.string()));
-    if (std::find(seen.begin(), seen.end(), full) != seen.end()) throw InvalidArgument(fmt::format("{} is given for two outputs", path.string()));
+    if (full == seen.front())
+      throw InvalidArgument(
+          fmt::format("{} is the input, and an output would replace it", path.string()));
+    if (std::find(seen.begin(), seen.end(), full) != seen.end())
+      throw InvalidArgument(fmt::format("{} is given for two outputs", path.string()));
     seen.push_back(full);
   }
-  if (!job.picture.empty() && extension_of(job.picture) != ".png") throw InvalidArgument(fmt::format("a picture is a .png file, not {}", job.picture.string()));
-  if (job.resume && seen.size() == 1) throw InvalidArgument("a job with no output has nothing to resume");
+  if (!job.picture.empty() && extension_of(job.picture) != ".png")
+    throw InvalidArgument(fmt::format("a picture is a .png file, not {}", job.picture.string()));
+  if (job.resume && seen.size() == 1)
+    throw InvalidArgument("a job with no output has nothing to resume");
 }
 
 int find_axis(const GridInfo& grid, const std::string& name) {
@@ -42,18 +47,22 @@ int find_axis(const GridInfo& grid, const std::string& name) {
   for (int a = 0; a < std::ssize(names); ++a) {
     if (lower_case(names[a]) == lower_case(name) || std::to_string(a) == name) return a;
   }
-  throw InvalidArgument(fmt::format("there is no axis '{}': the grid has {}, numbered from 0", name, fmt::join(names, ", ")));
+  throw InvalidArgument(fmt::format("there is no axis '{}': the grid has {}, numbered from 0", name,
+                                    fmt::join(names, ", ")));
 }
 
 class FileFitter {
  public:
-  FileFitter(Runtime& runtime, const FileJob& job) : runtime_(runtime), job_(job), ranks_(job.cluster), input_(open_input(job.input)) {}
+  FileFitter(Runtime& runtime, const FileJob& job)
+      : runtime_(runtime), job_(job), ranks_(job.cluster), input_(open_input(job.input)) {}
 
   Result run() {
     Settings settings = make_settings();
     check_formats();
     const std::vector<Path> paths = outputs_of(job_);
-    if (!paths.empty() || ranks_.size() > 1) journal_.emplace(job_, paths.empty() ? job_.input.path.filename() : paths.front(), runtime_, ranks_);
+    if (!paths.empty() || ranks_.size() > 1)
+      journal_.emplace(job_, paths.empty() ? job_.input.path.filename() : paths.front(), runtime_,
+                       ranks_);
     try {
       open_outputs();
       Result result = input_.grid ? fit_grid(settings) : fit_points(settings);
@@ -80,12 +89,15 @@ class FileFitter {
     const GridInfo noted = with_coordinates_noted(input_.info);
     input_.info = with_coordinates_restored(noted);
     for (const std::string& name : job_.each) options.each.push_back(find_axis(noted, name));
-    if (const std::string stack = find_attribute(noted, attribute::kStack); !stack.empty()) options.each.push_back(find_axis(noted, stack));
+    if (const std::string stack = find_attribute(noted, attribute::kStack); !stack.empty())
+      options.each.push_back(find_axis(noted, stack));
     return grid_settings(options, noted);
   }
 
   [[nodiscard]] std::vector<std::pair<Content, Path>> reading_outputs() const {
-    std::vector<std::pair<Content, Path>> outputs = {{Content::fitted, job_.fitted}, {Content::flags, job_.flags}, {Content::cleaned, job_.cleaned}};
+    std::vector<std::pair<Content, Path>> outputs = {{Content::fitted, job_.fitted},
+                                                     {Content::flags, job_.flags},
+                                                     {Content::cleaned, job_.cleaned}};
     std::erase_if(outputs, [](const auto& output) { return output.second.empty(); });
     return outputs;
   }
@@ -95,7 +107,8 @@ class FileFitter {
       if (!input_.table) {
         check_grid_output(input_.info, path);
       } else if (!is_text_format(path) && extension_of(path) != ".npy") {
-        throw InvalidArgument(fmt::format("the results for a table go to .csv, .tsv or .npy, not to {}", path.string()));
+        throw InvalidArgument(fmt::format(
+            "the results for a table go to .csv, .tsv or .npy, not to {}", path.string()));
       }
     }
     if (!job_.picture.empty()) picture_plugin();
@@ -132,17 +145,20 @@ class FileFitter {
   Result fit_grid(Settings& settings) {
     GridSink sink;
     if (!grids_.empty()) {
-      sink = {!job_.flags.empty(), !job_.fitted.empty(), !job_.cleaned.empty(), [&](const Window& window, const Outputs& outputs) {
+      sink = {!job_.flags.empty(), !job_.fitted.empty(), !job_.cleaned.empty(),
+              [&](const Window& window, const Outputs& outputs) {
                 for (GridOutput& grid : grids_) grid.write(Box::of(window), outputs);
               }};
     }
-    GridDomain domain(settings, *input_.grid, sink, runtime_.options().memory, slab_readings(runtime_));
+    GridDomain domain(settings, *input_.grid, sink, runtime_.options().memory,
+                      slab_readings(runtime_));
     Result result = fit(settings, domain);
     if (flags_.empty()) return result;
     // A series in one column of a table.
     std::vector<double> rows(flags_.size());
     std::iota(rows.begin(), rows.end(), 0.0);
-    judge_points(result.model, {std::ssize(rows), {{rows.data()}}, {input_.numbers.data()}}, {flags_, fitted_, cleaned_}, job_.options.fill_gaps, false);
+    judge_points(result.model, {std::ssize(rows), {{rows.data()}}, {input_.numbers.data()}},
+                 {flags_, fitted_, cleaned_}, job_.options.fill_gaps, false);
     return result;
   }
 
@@ -151,16 +167,22 @@ class FileFitter {
     PointDomain domain(settings, runtime_, input_.points, outputs);
     Result result = fit(settings, domain);
     const bool all_fitted_here = ranks_.size() == 1 && result.report.resumed == 0;
-    if (!flags_.empty()) judge_points(result.model, input_.points, outputs, job_.options.fill_gaps, all_fitted_here);
+    if (!flags_.empty())
+      judge_points(result.model, input_.points, outputs, job_.options.fill_gaps, all_fitted_here);
     return result;
   }
 
   void write_rows(Content content, const PendingFile& output) {
     if (is_text_format(output.destination())) {
-      return write_table(*input_.table, {fitted_, flags_, content == Content::cleaned ? cleaned_ : std::span<double>(), input_.value_column}, output);
+      return write_table(
+          *input_.table,
+          {fitted_, flags_, content == Content::cleaned ? cleaned_ : std::span<double>(),
+           input_.value_column},
+          output);
     }
     const GridInfo column{{std::ssize(flags_)}};
-    NpyWriter writer(output.path(), output.destination(), column, content == Content::flags ? "u1" : "f8");
+    NpyWriter writer(output.path(), output.destination(), column,
+                     content == Content::flags ? "u1" : "f8");
     writer.start();
     const Box all = Box::of({{}, column.shape});
     if (content == Content::flags) return writer.write(all, flags_);
@@ -170,7 +192,9 @@ class FileFitter {
   void finish(Result& result) {
     Report& report = result.report;
     if (report.missing == report.readings) {
-      throw Error(fmt::format("{} has no valid reading: all {} are missing (nodata, a fill value, NaN or empty)", job_.input.path.string(), report.readings));
+      throw Error(fmt::format(
+          "{} has no valid reading: all {} are missing (nodata, a fill value, NaN or empty)",
+          job_.input.path.string(), report.readings));
     }
     if (model_ != nullptr) {
       File file(model_->path(), File::Mode::create, job_.model);
@@ -179,12 +203,14 @@ class FileFitter {
     for (GridOutput& grid : grids_) grid.finish(files_);
     for (const auto& [content, output] : tables_) write_rows(content, *output);
     if (picture_ != nullptr) {
-      const std::string png = picture_plugin().draw(make_scene(input_, result.model, job_.input.path.filename().string()));
+      const std::string png = picture_plugin().draw(
+          make_scene(input_, result.model, job_.input.path.filename().string()));
       File(picture_->path(), File::Mode::create, job_.picture).append(png);
     }
     files_.commit();
     for (const std::string& warning : input_.warnings) runtime_.warn(warning);
-    for (const std::string& warning : journal_ ? journal_->warnings : std::vector<std::string>{}) runtime_.warn(warning);
+    for (const std::string& warning : journal_ ? journal_->warnings : std::vector<std::string>{})
+      runtime_.warn(warning);
   }
 
   Runtime& runtime_;

@@ -18,13 +18,15 @@ constexpr const char* kUnits = "units";
 constexpr const char* kLongName = "long_name";
 constexpr const char* kCrs = "crs";                    // as WKT
 constexpr const char* kGeoTransform = "geotransform";  // GDAL's six numbers
-constexpr const char* kShape = "shape";                // as stored, where axes of length 1 were dropped
-constexpr const char* kType = "type";                  // NumPy's, such as "u2"
-constexpr const char* kStack = "stack";                // the axis whose slices are unrelated
-constexpr const char* kMapping = "mapping:";           // + the name of a CF grid mapping's text attribute
+constexpr const char* kShape = "shape";       // as stored, where axes of length 1 were dropped
+constexpr const char* kType = "type";         // NumPy's, such as "u2"
+constexpr const char* kStack = "stack";       // the axis whose slices are unrelated
+constexpr const char* kMapping = "mapping:";  // + the name of a CF grid mapping's text attribute
 constexpr const char* kMappingNumbers = "mapping numbers:";
 /// Of one axis: a CF attribute, or "values" for coordinates that are only nearly even.
-inline std::string of_axis(const std::string& axis, const std::string& key) { return "axis:" + axis + ":" + key; }
+inline std::string of_axis(const std::string& axis, const std::string& key) {
+  return "axis:" + axis + ":" + key;
+}
 }  // namespace attribute
 
 std::string find_attribute(const GridInfo& grid, const std::string& key);
@@ -53,6 +55,7 @@ struct GridFormat {
 const GridFormat& grid_format(const std::string& plugin);
 
 /// Calls visit(window, values) for all of a grid, a piece at a time, with the values as doubles.
-void for_each_window(GridSource& grid, const Box& part, const std::function<void(const Box&, std::span<double>)>& visit);
+void for_each_window(GridSource& grid, const Box& part,
+                     const std::function<void(const Box&, std::span<double>)>& visit);
 
 }  // namespace tilefit::detail

@@ -20,12 +20,14 @@ using Dataset = std::unique_ptr<void, decltype(&GDALClose)>;
 /// While it lives, GDAL's messages on this thread are kept for `check` and not printed.
 class GdalSession {
  public:
-  GdalSession(const char* action, const Path& path) : prefix_(fmt::format("cannot {} {}", action, path.string())) {
+  GdalSession(const char* action, const Path& path)
+      : prefix_(fmt::format("cannot {} {}", action, path.string())) {
     static std::once_flag once;
     std::call_once(once, [] {
       if (GDALGetDriverCount() > 0) return;  // the program uses GDAL itself
       GDALAllRegister();
-      if (CPLGetConfigOption("GDAL_CACHEMAX", nullptr) == nullptr) GDALSetCacheMax64(64 << 20);  // not 5% of all memory
+      if (CPLGetConfigOption("GDAL_CACHEMAX", nullptr) == nullptr)
+        GDALSetCacheMax64(64 << 20);  // not 5% of all memory
     });
     CPLPushErrorHandlerEx(remember, this);
   }
@@ -35,7 +37,8 @@ class GdalSession {
 
   /// Throws unless `ok`; with `strict`, also if GDAL has reported a failure.
   void check(bool ok, bool strict = true) {
-    if (!ok || (strict && !failure_.empty())) throw Error(prefix_ + ": " + (failure_.empty() ? "GDAL gives no reason" : failure_));
+    if (!ok || (strict && !failure_.empty()))
+      throw Error(prefix_ + ": " + (failure_.empty() ? "GDAL gives no reason" : failure_));
     failure_.clear();
   }
 

@@ -18,7 +18,8 @@ void append_record(File& file, std::string_view bytes, std::uint64_t sum) {
   file.append(record.bytes());
 }
 
-/// Returns the checked records of a file, up to the first that is torn, and where the last one ends.
+/// Returns the checked records of a file, up to the first that is torn, and where the last one
+/// ends.
 std::vector<std::string> read_records(const File& file, Index& end) {
   std::vector<std::string> records;
   const Index size = file.size();
@@ -41,14 +42,16 @@ std::vector<std::string> read_records(const File& file, Index& end) {
   return records;
 }
 
-/// Reading all of a huge input once more, only to recognise it, would cost as much as the fit saves.
+/// Reading all of a huge input once more, only to recognise it, would cost as much as the fit
+/// saves.
 std::string describe_input(const Path& path) {
   struct stat status {};
   ::stat(path.c_str(), &status);
   const File file(path, File::Mode::read);
   const Index edge = std::min<Index>(file.size(), 1 << 16);
-  return fmt::format("{} {}.{} {}.{} {}", file.size(), status.st_mtim.tv_sec, status.st_mtim.tv_nsec, status.st_ctim.tv_sec,
-                     status.st_ctim.tv_nsec, checksum(file.read(0, edge) + file.read(file.size() - edge, edge)));
+  return fmt::format("{} {}.{} {}.{} {}", file.size(), status.st_mtim.tv_sec,
+                     status.st_mtim.tv_nsec, status.st_ctim.tv_sec, status.st_ctim.tv_nsec,
+                     checksum(file.read(0, edge) + file.read(file.size() - edge, edge)));
 }
 
 std::string describe_options(const FileJob& job, const Settings& settings) {
@@ -57,21 +60,30 @@ std::string describe_options(const FileJob& job, const Settings& settings) {
   const auto range = o.range.value_or(std::pair(0.0, 0.0));
   Writer out;
   write_description(out, settings.info);
-  out.text(fmt::format("{} {} [{}] {} {} [{}] {} {} {} {} {} {} {} {}", o.degree.value_or(-1), static_cast<int>(o.tiling.kind),
-                       fmt::join(settings.tile, " "), o.sample, o.seed, fmt::join(o.each, " "), o.full_precision, o.fill_gaps, range.first,
-                       range.second, o.noise_levels, static_cast<int>(o.locator), o.exhaustive, o.budget));
-  out.text(fmt::format("{} {} {} {}", input.matrix, +input.delimiter, +input.decimal, input.encoding));
-  for (const Path& output : {job.fitted, job.flags, job.cleaned}) out.text(output.filename().string());
+  out.text(fmt::format("{} {} [{}] {} {} [{}] {} {} {} {} {} {} {} {}", o.degree.value_or(-1),
+                       static_cast<int>(o.tiling.kind), fmt::join(settings.tile, " "), o.sample,
+                       o.seed, fmt::join(o.each, " "), o.full_precision, o.fill_gaps, range.first,
+                       range.second, o.noise_levels, static_cast<int>(o.locator), o.exhaustive,
+                       o.budget));
+  out.text(
+      fmt::format("{} {} {} {}", input.matrix, +input.delimiter, +input.decimal, input.encoding));
+  for (const Path& output : {job.fitted, job.flags, job.cleaned})
+    out.text(output.filename().string());
   return std::move(out.bytes());
 }
 
 }  // namespace
 
 Journal::Journal(const FileJob& job, Path beside, const Runtime& runtime, const Ranks& ranks)
-    : job_(job), beside_(std::move(beside)), backend_(fmt::format("{} {}", version(), runtime.description())), ranks_(ranks), keep_(!ranks.is_root()) {
+    : job_(job),
+      beside_(std::move(beside)),
+      backend_(fmt::format("{} {}", version(), runtime.description())),
+      ranks_(ranks),
+      keep_(!ranks.is_root()) {
   if (!ranks.is_root()) return;
   file_.emplace(path_of(0), File::Mode::update, beside_);
-  if (!file_->try_lock()) throw Error(fmt::format("another tilefit job is writing {}", beside_.string()));
+  if (!file_->try_lock())
+    throw Error(fmt::format("another tilefit job is writing {}", beside_.string()));
   earlier_work_ = file_->size() > 0;
 }
 
@@ -80,7 +92,9 @@ Journal::~Journal() {
   for (int rank = 0; !keep_ && std::filesystem::remove(path_of(rank), ignored);) ++rank;
 }
 
-Path Journal::path_of(int rank) const { return partial_name(beside_, fmt::format("journal-{}", rank)); }
+Path Journal::path_of(int rank) const {
+  return partial_name(beside_, fmt::format("journal-{}", rank));
+}
 
 std::string Journal::describe_job(const Settings& settings) const {
   Writer out;
@@ -99,15 +113,23 @@ std::vector<BlockRecord> Journal::recover(const std::string& description) {
     if (records.empty()) return {};  // it was killed as it started
     Reader then(records.front());
     Reader now(description);
-    for (const char* what : {"the input has", "the options have", "tilefit's version or its backend has"}) {
-      if (then.text() != now.text()) throw Error(fmt::format("cannot resume: {} changed since the interrupted run; leave out --resume to start again", what));
+    for (const char* what :
+         {"the input has", "the options have", "tilefit's version or its backend has"}) {
+      if (then.text() != now.text())
+        throw Error(
+            fmt::format("cannot resume: {} changed since the interrupted run; leave out --resume "
+                        "to start again",
+                        what));
     }
     for (std::size_t i = 1; i < records.size(); ++i) {
-      for (const BlockRecord& record : decode_records(records[i], dims_)) finished.push_back(record);
+      for (const BlockRecord& record : decode_records(records[i], dims_))
+        finished.push_back(record);
     }
     file.resize(end);
   }
-  const bool outputs_intact = std::all_of(writers_.begin(), writers_.end(), [](const NpyWriter* writer) { return writer->is_started(); });
+  const bool outputs_intact =
+      std::all_of(writers_.begin(), writers_.end(),
+                  [](const NpyWriter* writer) { return writer->is_started(); });
   return outputs_intact ? finished : std::vector<BlockRecord>{};
 }
 
@@ -124,7 +146,9 @@ std::vector<BlockRecord> Journal::open(const Settings& settings) {
   if (ranks_.is_root()) {
     const std::string description = describe_job(settings);
     if (job_.resume) finished = recover(description);
-    if (job_.resume && finished.empty()) warnings.emplace_back("there was no finished work to resume, so the job started from the beginning");
+    if (job_.resume && finished.empty())
+      warnings.emplace_back(
+          "there was no finished work to resume, so the job started from the beginning");
     if (finished.empty()) start_afresh();
     for (int rank = 0; rank < ranks_.size(); ++rank) {
       File file(path_of(rank), File::Mode::update, beside_);
@@ -133,14 +157,18 @@ std::vector<BlockRecord> Journal::open(const Settings& settings) {
   }
   finished = decode_records(ranks_.broadcast(encode_records(finished, dims_)), dims_);
   if (!ranks_.is_root()) {
-    if (!exists(path_of(ranks_.rank()))) throw Error(fmt::format("rank {} does not see the files of rank 0 beside {}: ranks need a shared file system", ranks_.rank(), beside_.string()));
+    if (!exists(path_of(ranks_.rank())))
+      throw Error(fmt::format(
+          "rank {} does not see the files of rank 0 beside {}: ranks need a shared file system",
+          ranks_.rank(), beside_.string()));
     file_.emplace(path_of(ranks_.rank()), File::Mode::update, beside_);
   }
   file_->resize(file_->size());
   return finished;
 }
 
-std::vector<BlockRecord> Journal::put(const std::vector<Index>& blocks, const std::vector<Chunk>& chunks) {
+std::vector<BlockRecord> Journal::put(const std::vector<Index>& blocks,
+                                      const std::vector<Chunk>& chunks) {
   Store joined;
   std::vector<BlockRecord> records;
   for (std::size_t i = 0; i < blocks.size(); ++i) {
@@ -170,7 +198,8 @@ void Journal::flush() {
 
 std::vector<Store> Journal::stores() {
   std::vector<Store> stores;
-  for (int rank = 0; exists(path_of(rank)); ++rank) stores.push_back({std::make_shared<const File>(path_of(rank), File::Mode::read), {}});
+  for (int rank = 0; exists(path_of(rank)); ++rank)
+    stores.push_back({std::make_shared<const File>(path_of(rank), File::Mode::read), {}});
   return stores;
 }
 

@@ -26,7 +26,8 @@ class Journal final : public Ledger {
   void keep() { keep_ = true; }
 
   std::vector<BlockRecord> open(const Settings& settings) override;
-  std::vector<BlockRecord> put(const std::vector<Index>& blocks, const std::vector<Chunk>& chunks) override;
+  std::vector<BlockRecord> put(const std::vector<Index>& blocks,
+                               const std::vector<Chunk>& chunks) override;
   void flush() override;
   std::vector<Store> stores() override;
 

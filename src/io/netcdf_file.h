@@ -14,9 +14,11 @@ class NetcdfFile {
  public:
   /// `shown` is the name for messages. Paths are made absolute, as the library would take some
   /// relative ones for URLs.
-  NetcdfFile(const Path& path, const Path& shown, bool create) : prefix_(fmt::format("cannot {} {}", create ? "write" : "read", shown.string())) {
+  NetcdfFile(const Path& path, const Path& shown, bool create)
+      : prefix_(fmt::format("cannot {} {}", create ? "write" : "read", shown.string())) {
     const Path full = absolute(path);
-    check(create ? nc_create(full.c_str(), NC_CLOBBER | NC_64BIT_OFFSET, &id_) : nc_open(full.c_str(), NC_NOWRITE, &id_));
+    check(create ? nc_create(full.c_str(), NC_CLOBBER | NC_64BIT_OFFSET, &id_)
+                 : nc_open(full.c_str(), NC_NOWRITE, &id_));
     open_ = true;
   }
   NetcdfFile(const NetcdfFile&) = delete;
@@ -44,6 +46,7 @@ class NetcdfFile {
 std::unique_ptr<GridSource> open_netcdf(const InputFile& input);
 
 /// The attributes of a coordinate variable that outputs keep.
-constexpr const char* kAxisAttributes[] = {"units", "standard_name", "long_name", "axis", "calendar", "positive"};
+constexpr const char* kAxisAttributes[] = {"units", "standard_name", "long_name",
+                                           "axis",  "calendar",      "positive"};
 
 }  // namespace tilefit::detail

@@ -19,7 +19,9 @@ struct Variable {
   nc_type type = NC_NAT;
   std::vector<int> dims;
 
-  [[nodiscard]] bool is_numeric() const { return type >= NC_BYTE && type <= NC_UINT64 && type != NC_CHAR; }
+  [[nodiscard]] bool is_numeric() const {
+    return type >= NC_BYTE && type <= NC_UINT64 && type != NC_CHAR;
+  }
 
   [[nodiscard]] std::string text(const char* key) const {
     nc_type kind = NC_NAT;
@@ -28,7 +30,8 @@ struct Variable {
     std::string value(kind == NC_CHAR ? length : 0, '\0');
     if (kind == NC_CHAR) nc_get_att_text(group, id, key, value.data());
     char* string = nullptr;
-    if (kind == NC_STRING && length == 1 && nc_get_att_string(group, id, key, &string) == NC_NOERR) {
+    if (kind == NC_STRING && length == 1 &&
+        nc_get_att_string(group, id, key, &string) == NC_NOERR) {
       value = string != nullptr ? string : "";
       nc_free_string(1, &string);
     }
@@ -39,11 +42,13 @@ struct Variable {
     std::size_t length = 0;
     if (nc_inq_attlen(group, id, key, &length) != NC_NOERR) return {};
     std::vector<double> values(length);
-    return nc_get_att_double(group, id, key, values.data()) == NC_NOERR ? values : split_numbers(text(key));
+    return nc_get_att_double(group, id, key, values.data()) == NC_NOERR ? values
+                                                                        : split_numbers(text(key));
   }
 };
 
-void list_variables(const NetcdfFile& file, int group, const std::string& prefix, std::vector<Variable>& out) {
+void list_variables(const NetcdfFile& file, int group, const std::string& prefix,
+                    std::vector<Variable>& out) {
   int count = 0;
   file.check(nc_inq_nvars(group, &count));
   char name[NC_MAX_NAME + 1] = {};
@@ -70,14 +75,22 @@ class Unpacker {
  public:
   Unpacker() = default;
   explicit Unpacker(const Variable& variable) : is_float_(variable.type == NC_FLOAT) {
-    const std::map<nc_type, double> wraps = {{NC_BYTE, 0x1p8}, {NC_SHORT, 0x1p16}, {NC_INT, 0x1p32}};
-    if (lower_case(variable.text("_Unsigned")) == "true" && wraps.contains(variable.type)) wrap_ = wraps.at(variable.type);
+    const std::map<nc_type, double> wraps = {
+        {NC_BYTE, 0x1p8}, {NC_SHORT, 0x1p16}, {NC_INT, 0x1p32}};
+    if (lower_case(variable.text("_Unsigned")) == "true" && wraps.contains(variable.type))
+      wrap_ = wraps.at(variable.type);
     missing_ = variable.numbers("_FillValue");
     // Every value of a byte may be data, so CF gives bytes no default fill.
-    const std::map<nc_type, double> defaults = {{NC_SHORT, NC_FILL_SHORT}, {NC_INT, NC_FILL_INT},     {NC_FLOAT, NC_FILL_FLOAT},
-                                                {NC_DOUBLE, NC_FILL_DOUBLE}, {NC_USHORT, NC_FILL_USHORT}, {NC_UINT, NC_FILL_UINT},
-                                                {NC_INT64, static_cast<double>(NC_FILL_INT64)}, {NC_UINT64, static_cast<double>(NC_FILL_UINT64)}};
-    if (missing_.empty() && defaults.contains(variable.type)) missing_.push_back(defaults.at(variable.type));
+    const std::map<nc_type, double> defaults = {{NC_SHORT, NC_FILL_SHORT},
+                                                {NC_INT, NC_FILL_INT},
+                                                {NC_FLOAT, NC_FILL_FLOAT},
+                                                {NC_DOUBLE, NC_FILL_DOUBLE},
+                                                {NC_USHORT, NC_FILL_USHORT},
+                                                {NC_UINT, NC_FILL_UINT},
+                                                {NC_INT64, static_cast<double>(NC_FILL_INT64)},
+                                                {NC_UINT64, static_cast<double>(NC_FILL_UINT64)}};
+    if (missing_.empty() && defaults.contains(variable.type))
+      missing_.push_back(defaults.at(variable.type));
     for (const double value : variable.numbers("missing_value")) missing_.push_back(value);
     for (double& value : missing_) value = as_stored(value);
     const auto first = [&](const char* key, double otherwise) {
@@ -94,7 +107,9 @@ class Unpacker {
 
   double operator()(double stored) const {
     if (stored < 0) stored += wrap_;
-    if (stored < low_ || stored > high_ || std::find(missing_.begin(), missing_.end(), stored) != missing_.end()) return kNan;
+    if (stored < low_ || stored > high_ ||
+        std::find(missing_.begin(), missing_.end(), stored) != missing_.end())
+      return kNan;
     return stored * scale + offset;
   }
 
@@ -135,7 +150,8 @@ class NetcdfSource final : public GridSource {
     int format = 0;
     file_.check(nc_inq_format(file_.id(), &format));
     // Slabs cut across the file's chunks, which should not be decompressed again for each.
-    if (format == NC_FORMAT_NETCDF4 || format == NC_FORMAT_NETCDF4_CLASSIC) nc_set_var_chunk_cache(variable_.group, variable_.id, 64U << 20U, 4001, 0.75F);
+    if (format == NC_FORMAT_NETCDF4 || format == NC_FORMAT_NETCDF4_CLASSIC)
+      nc_set_var_chunk_cache(variable_.group, variable_.id, 64U << 20U, 4001, 0.75F);
   }
 
   [[nodiscard]] GridInfo info() const override { return info_; }
@@ -150,11 +166,13 @@ class NetcdfSource final : public GridSource {
         count[kept_axes_[a]] = box.extents()[a];
       }
       stored_.resize(box.volume());
-      file_.check(nc_get_vara_double(variable_.group, variable_.id, start.data(), count.data(), stored_.data()));
+      file_.check(nc_get_vara_double(variable_.group, variable_.id, start.data(), count.data(),
+                                     stored_.data()));
       const auto convert = [&]<class T>(T* out) {
         for (const double stored : stored_) out[done++] = static_cast<T>(unpack_(stored));
       };
-      info_.is_double ? convert(static_cast<double*>(values)) : convert(static_cast<float*>(values));
+      info_.is_double ? convert(static_cast<double*>(values))
+                      : convert(static_cast<float*>(values));
     }
   }
 
@@ -168,7 +186,8 @@ class NetcdfSource final : public GridSource {
 
   [[nodiscard]] double size_of(const Variable& variable) const {
     double size = 1;
-    for (const int dim : variable.dims) size *= static_cast<double>(dimension(variable.group, dim).second);
+    for (const int dim : variable.dims)
+      size *= static_cast<double>(dimension(variable.group, dim).second);
     return size;
   }
 
@@ -192,17 +211,22 @@ class NetcdfSource final : public GridSource {
         file_.check(nc_inq_attname(file_.id(), id, i, key));
         file_.check(nc_inq_att(file_.id(), id, key, &holder.type, &length));
         holder.group = file_.id();
-        size += 12 + static_cast<double>(std::strlen(key)) + static_cast<double>(length) * width_of(holder);
+        size += 12 + static_cast<double>(std::strlen(key)) +
+                static_cast<double>(length) * width_of(holder);
       }
       return size;
     };
     double least = 32 + attributes_size(NC_GLOBAL);
-    for (const Variable& variable : variables_) least += 24 + attributes_size(variable.id) + size_of(variable) * width_of(variable);
-    if (least > static_cast<double>(file_size(path))) file_.fail(fmt::format("it is truncated: it has {} bytes, and needs at least {:.0f}", file_size(path), least));
+    for (const Variable& variable : variables_)
+      least += 24 + attributes_size(variable.id) + size_of(variable) * width_of(variable);
+    if (least > static_cast<double>(file_size(path)))
+      file_.fail(fmt::format("it is truncated: it has {} bytes, and needs at least {:.0f}",
+                             file_size(path), least));
   }
 
   [[nodiscard]] bool is_coordinate(const Variable& variable) const {
-    return variable.dims.size() == 1 && Path(variable.name).filename() == dimension(variable.group, variable.dims[0]).first;
+    return variable.dims.size() == 1 &&
+           Path(variable.name).filename() == dimension(variable.group, variable.dims[0]).first;
   }
 
   [[nodiscard]] Variable choose(const InputFile& input) const {
@@ -217,16 +241,22 @@ class NetcdfSource final : public GridSource {
     std::vector<std::string> listed;
     for (const Variable& variable : variables_) {
       if (variable.name == input.variable && variable.is_numeric()) return variable;
-      if (!variable.is_numeric() || size_of(variable) == 1 || is_coordinate(variable) || auxiliary.contains(variable.name)) continue;
+      if (!variable.is_numeric() || size_of(variable) == 1 || is_coordinate(variable) ||
+          auxiliary.contains(variable.name))
+        continue;
       std::vector<std::string> dims;
       for (const int dim : variable.dims) dims.push_back(dimension(variable.group, dim).first);
       candidates.push_back(variable);
-      listed.push_back(fmt::format("\n  {}({})  {}", variable.name, fmt::join(dims, ", "), printable(variable.text("long_name"))));
+      listed.push_back(fmt::format("\n  {}({})  {}", variable.name, fmt::join(dims, ", "),
+                                   printable(variable.text("long_name"))));
     }
     if (candidates.empty()) file_.fail("it has no variable with readings");
     if (candidates.size() == 1 && input.variable.empty()) return candidates.front();
-    const std::string problem = input.variable.empty() ? "has several variables" : fmt::format("has no variable '{}'", input.variable);
-    throw InvalidArgument(fmt::format("{} {}; choose with --var:{}", input.path.string(), problem, fmt::join(listed, "")));
+    const std::string problem = input.variable.empty()
+                                    ? "has several variables"
+                                    : fmt::format("has no variable '{}'", input.variable);
+    throw InvalidArgument(fmt::format("{} {}; choose with --var:{}", input.path.string(), problem,
+                                      fmt::join(listed, "")));
   }
 
   void note(const std::string& key, const std::string& value) {
@@ -239,12 +269,14 @@ class NetcdfSource final : public GridSource {
     Axis& axis = info_.axes.emplace_back(Axis{name});
     for (const Variable& variable : variables_) {
       if (!variable.is_numeric() || !is_coordinate(variable) || variable.dims[0] != dim) continue;
-      if (length > Index{1} << 27) file_.fail(fmt::format("axis '{}' claims {} coordinates", name, length));
+      if (length > Index{1} << 27)
+        file_.fail(fmt::format("axis '{}' claims {} coordinates", name, length));
       axis.coordinates.resize(length);
       file_.check(nc_get_var_double(variable.group, variable.id, axis.coordinates.data()));
       const Unpacker unpack(variable);
       for (double& x : axis.coordinates) x = x * unpack.scale + unpack.offset;
-      for (const char* key : kAxisAttributes) note(attribute::of_axis(name, key), variable.text(key));
+      for (const char* key : kAxisAttributes)
+        note(attribute::of_axis(name, key), variable.text(key));
     }
     try {
       if (length > 0) normalized({{length}, {axis}});
@@ -257,7 +289,9 @@ class NetcdfSource final : public GridSource {
     const std::string name = variable_.text("grid_mapping");
     for (const Variable& mapping : variables_) {
       int count = 0;
-      if (Path(mapping.name).filename() != name || nc_inq_varnatts(mapping.group, mapping.id, &count) != NC_NOERR) continue;
+      if (Path(mapping.name).filename() != name ||
+          nc_inq_varnatts(mapping.group, mapping.id, &count) != NC_NOERR)
+        continue;
       for (int i = 0; i < count; ++i) {
         char key[NC_MAX_NAME + 1] = {};
         file_.check(nc_inq_attname(mapping.group, mapping.id, i, key));
@@ -265,8 +299,10 @@ class NetcdfSource final : public GridSource {
         const std::string_view known = key;
         if (known == "crs_wkt" || known == "spatial_ref") {
           note(attribute::kCrs, text);
-        } else if (known != "GeoTransform" && key[0] != '_') {  // the coordinates say where the grid is
-          note((text.empty() ? attribute::kMappingNumbers : attribute::kMapping) + std::string(key), text.empty() ? join_numbers(mapping.numbers(key)) : text);
+        } else if (known != "GeoTransform" &&
+                   key[0] != '_') {  // the coordinates say where the grid is
+          note((text.empty() ? attribute::kMappingNumbers : attribute::kMapping) + std::string(key),
+               text.empty() ? join_numbers(mapping.numbers(key)) : text);
         }
       }
     }
@@ -283,6 +319,8 @@ class NetcdfSource final : public GridSource {
 
 }  // namespace
 
-std::unique_ptr<GridSource> open_netcdf(const InputFile& input) { return std::make_unique<NetcdfSource>(input); }
+std::unique_ptr<GridSource> open_netcdf(const InputFile& input) {
+  return std::make_unique<NetcdfSource>(input);
+}
 
 }  // namespace tilefit::detail

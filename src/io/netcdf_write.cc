@@ -10,7 +10,10 @@ namespace {
 class NetcdfWriter {
  public:
   NetcdfWriter(GridSource& grid, Content content, const PendingFile& output)
-      : grid_(grid), info_(grid.info()), content_(content), file_(output.path(), output.destination(), true) {}
+      : grid_(grid),
+        info_(grid.info()),
+        content_(content),
+        file_(output.path(), output.destination(), true) {}
 
   void write() {
     file_.check(nc_set_fill(file_.id(), NC_NOFILL, nullptr));
@@ -21,7 +24,8 @@ class NetcdfWriter {
       const std::string& name = info_.axes[a].name;
       file_.check(nc_def_dim(file_.id(), name.c_str(), info_.shape[a], &dims[a]));
       file_.check(nc_def_var(file_.id(), name.c_str(), NC_DOUBLE, 1, &dims[a], &axes[a]));
-      for (const char* key : kAxisAttributes) put_text(axes[a], key, find_attribute(info_, attribute::of_axis(name, key)));
+      for (const char* key : kAxisAttributes)
+        put_text(axes[a], key, find_attribute(info_, attribute::of_axis(name, key)));
     }
     const bool mapped = define_grid_mapping();
     const int variable = define_variable(dims);
@@ -33,22 +37,26 @@ class NetcdfWriter {
       for (Index i = 0; i < info_.shape[a]; ++i) coordinates[i] = info_.axes[a].at(i);
       file_.check(nc_put_var_double(file_.id(), axes[a], coordinates.data()));
     }
-    for_each_window(grid_, Box::of({{}, info_.shape}), [&](const Box& box, std::span<double> values) {
-      const Window window = box.window(static_cast<int>(dims.size()));
-      const std::vector<std::size_t> start(window.begin.begin(), window.begin.end());
-      const std::vector<std::size_t> count(window.shape.begin(), window.shape.end());
-      for (double& value : values) value = is_finite(value) ? value : kNan;
-      file_.check(nc_put_vara_double(file_.id(), variable, start.data(), count.data(), values.data()));
-    });
+    for_each_window(
+        grid_, Box::of({{}, info_.shape}), [&](const Box& box, std::span<double> values) {
+          const Window window = box.window(static_cast<int>(dims.size()));
+          const std::vector<std::size_t> start(window.begin.begin(), window.begin.end());
+          const std::vector<std::size_t> count(window.shape.begin(), window.shape.end());
+          for (double& value : values) value = is_finite(value) ? value : kNan;
+          file_.check(
+              nc_put_vara_double(file_.id(), variable, start.data(), count.data(), values.data()));
+        });
     file_.close();
   }
 
  private:
   void put_text(int variable, const char* key, const std::string& text) {
-    if (!text.empty()) file_.check(nc_put_att_text(file_.id(), variable, key, text.size(), text.data()));
+    if (!text.empty())
+      file_.check(nc_put_att_text(file_.id(), variable, key, text.size(), text.data()));
   }
 
-  void put_numbers(int variable, const char* key, nc_type type, const std::vector<double>& numbers) {
+  void put_numbers(int variable, const char* key, nc_type type,
+                   const std::vector<double>& numbers) {
     file_.check(nc_put_att_double(file_.id(), variable, key, type, numbers.size(), numbers.data()));
   }
 
@@ -73,11 +81,13 @@ class NetcdfWriter {
 
   int define_variable(const std::vector<int>& dims) {
     std::string name = Path(find_attribute(info_, attribute::kName)).filename();
-    if (name.empty() || (name[0] >= '0' && name[0] <= '9')) name = content_ == Content::fitted ? "fitted" : "value";
+    if (name.empty() || (name[0] >= '0' && name[0] <= '9'))
+      name = content_ == Content::fitted ? "fitted" : "value";
     const nc_type real = info_.is_double ? NC_DOUBLE : NC_FLOAT;
     const bool flags = content_ == Content::flags;
     int variable = 0;
-    file_.check(nc_def_var(file_.id(), flags ? "flag" : name.c_str(), flags ? NC_BYTE : real, static_cast<int>(dims.size()), dims.data(), &variable));
+    file_.check(nc_def_var(file_.id(), flags ? "flag" : name.c_str(), flags ? NC_BYTE : real,
+                           static_cast<int>(dims.size()), dims.data(), &variable));
     if (flags) {
       put_text(variable, "_Unsigned", "true");
       put_text(variable, "standard_name", "status_flag");
@@ -86,7 +96,8 @@ class NetcdfWriter {
       put_text(variable, "flag_meanings", "kept faulty missing unjudged");
     } else {
       put_numbers(variable, "_FillValue", real, {kNan});
-      for (const char* key : {attribute::kUnits, attribute::kLongName}) put_text(variable, key, find_attribute(info_, key));
+      for (const char* key : {attribute::kUnits, attribute::kLongName})
+        put_text(variable, key, find_attribute(info_, key));
     }
     return variable;
   }
@@ -99,7 +110,8 @@ class NetcdfWriter {
 
 void check(const GridInfo& grid, const Path& destination) {
   if (*std::max_element(grid.shape.begin(), grid.shape.end()) > Index{1} << 28) {
-    throw InvalidArgument(fmt::format("{} cannot hold an axis of more than 2^28 readings: use .npy", destination.string()));
+    throw InvalidArgument(fmt::format("{} cannot hold an axis of more than 2^28 readings: use .npy",
+                                      destination.string()));
   }
 }
 
@@ -111,4 +123,5 @@ std::string write(GridSource& grid, Content content, const PendingFile& output) 
 }  // namespace
 }  // namespace tilefit::detail
 
-extern "C" const tilefit::detail::GridFormat tilefit_plugin{tilefit::detail::open_netcdf, tilefit::detail::check, tilefit::detail::write};
+extern "C" const tilefit::detail::GridFormat tilefit_plugin{
+    tilefit::detail::open_netcdf, tilefit::detail::check, tilefit::detail::write};

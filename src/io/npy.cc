@@ -20,7 +20,9 @@ struct Half {
     const int exponent = (bits >> 10) & 31;
     const int fraction = bits & 1023;
     const double infinite = fraction == 0 ? HUGE_VAL : kNan;
-    const double size = exponent == 31 ? infinite : std::ldexp(exponent == 0 ? fraction : fraction + 1024, std::max(exponent, 1) - 25);
+    const double size = exponent == 31 ? infinite
+                                       : std::ldexp(exponent == 0 ? fraction : fraction + 1024,
+                                                    std::max(exponent, 1) - 25);
     return bits >= 0x8000 ? -size : size;
   }
 };
@@ -32,10 +34,12 @@ bool with_type(std::string_view type, Body body) {
     if (type == name) body(zero);
     return type == name;
   };
-  return match("f4", float{}) || match("f8", double{}) || match("f2", Half{}) || match("b1", std::uint8_t{}) ||
-         match("u1", std::uint8_t{}) || match("u2", std::uint16_t{}) || match("u4", std::uint32_t{}) || match("u8", std::uint64_t{}) ||
-         match("i1", std::int8_t{}) || match("i2", std::int16_t{}) || match("i4", std::int32_t{}) || match("i8", std::int64_t{}) ||
-         (sizeof(long double) == 16 && match("f16", 0.0L));
+  return match("f4", float{}) || match("f8", double{}) || match("f2", Half{}) ||
+         match("b1", std::uint8_t{}) || match("u1", std::uint8_t{}) ||
+         match("u2", std::uint16_t{}) || match("u4", std::uint32_t{}) ||
+         match("u8", std::uint64_t{}) || match("i1", std::int8_t{}) ||
+         match("i2", std::int16_t{}) || match("i4", std::int32_t{}) ||
+         match("i8", std::int64_t{}) || (sizeof(long double) == 16 && match("f16", 0.0L));
 }
 
 Index width_of_type(std::string_view type) {
@@ -48,18 +52,21 @@ Index width_of_type(std::string_view type) {
 std::string_view value_of(std::string_view header, std::string_view key) {
   const std::size_t at = header.find(key);
   const std::size_t colon = at == std::string_view::npos ? at : header.find(':', at);
-  const std::size_t start = colon == std::string_view::npos ? colon : header.find_first_not_of(' ', colon + 1);
+  const std::size_t start =
+      colon == std::string_view::npos ? colon : header.find_first_not_of(' ', colon + 1);
   if (start == std::string_view::npos) throw Malformed(fmt::format("its header has no '{}'", key));
   return header.substr(start);
 }
 
 std::vector<Index> parse_shape(std::string_view text) {
-  require(text.front() == '(' && text.find(')') != std::string_view::npos, "its shape is not a tuple");
+  require(text.front() == '(' && text.find(')') != std::string_view::npos,
+          "its shape is not a tuple");
   text = text.substr(1, text.find(')') - 1);
   std::vector<Index> shape;
   for (std::size_t at = 0; (at = text.find_first_not_of(" ,L", at)) != std::string_view::npos;) {
     const auto [end, error] = std::from_chars(text.data() + at, text.end(), shape.emplace_back());
-    require(error == std::errc() && shape.back() >= 0 && shape.size() <= 64, "its shape is not a list of sane lengths");
+    require(error == std::errc() && shape.back() >= 0 && shape.size() <= 64,
+            "its shape is not a list of sane lengths");
     at = end - text.data();
   }
   return shape;
@@ -79,7 +86,8 @@ class NpySource final : public GridSource {
  public:
   NpySource(const Path& path, const GridInfo* described) : file_(path, File::Mode::read) {
     try {
-      header_ = parse_npy_header(file_.read(0, std::min(file_.size(), kLongestHeader + 12)), file_.size());
+      header_ = parse_npy_header(file_.read(0, std::min(file_.size(), kLongestHeader + 12)),
+                                 file_.size());
     } catch (const Malformed& error) {
       throw Error(fmt::format("cannot read {} as .npy: {}", path.string(), error.what()));
     }
@@ -96,13 +104,15 @@ class NpySource final : public GridSource {
   void read(const Window& window, void* values) override {
     if (!header_.fortran) return read_stored(window, info_.shape, values);
     // Column-major data is the row-major data of the reversed axes.
-    const Window reversed{{window.begin.rbegin(), window.begin.rend()}, {window.shape.rbegin(), window.shape.rend()}};
+    const Window reversed{{window.begin.rbegin(), window.begin.rend()},
+                          {window.shape.rbegin(), window.shape.rend()}};
     const Box box = Box::of(window);
     transposed_.resize(box.volume() * width_of(info_.is_double) / sizeof(double) + 1);
     read_stored(reversed, {info_.shape.rbegin(), info_.shape.rend()}, transposed_.data());
     Layout layout = Layout::dense(box);
     const auto dims = static_cast<int>(window.shape.size());
-    for (int a = 0; a < dims; ++a) layout.stride[a] = a == 0 ? 1 : layout.stride[a - 1] * window.shape[a - 1];
+    for (int a = 0; a < dims; ++a)
+      layout.stride[a] = a == 0 ? 1 : layout.stride[a - 1] * window.shape[a - 1];
     copy_box(numbers_in(transposed_.data(), info_.is_double), layout, box, dims, values);
   }
 
@@ -141,8 +151,10 @@ class NpySource final : public GridSource {
 template <class T>
 T narrowed(double value) {
   if constexpr (std::is_integral_v<T>) {
-    if (!(value > static_cast<double>(std::numeric_limits<T>::min()))) return std::numeric_limits<T>::min();
-    if (value >= static_cast<double>(std::numeric_limits<T>::max())) return std::numeric_limits<T>::max();
+    if (!(value > static_cast<double>(std::numeric_limits<T>::min())))
+      return std::numeric_limits<T>::min();
+    if (value >= static_cast<double>(std::numeric_limits<T>::max()))
+      return std::numeric_limits<T>::max();
     return static_cast<T>(std::nearbyint(value));
   } else {
     return static_cast<T>(value);
@@ -167,41 +179,57 @@ NpyHeader parse_npy_header(std::string_view head, Index size) {
   const std::string_view text = in.take(length);
 
   std::string_view type = value_of(text, "descr");
-  require(type.front() == '\'' || type.front() == '"', "it holds records, not plain numbers: save one field by itself");
+  require(type.front() == '\'' || type.front() == '"',
+          "it holds records, not plain numbers: save one field by itself");
   type = type.substr(1, type.find(type.front(), 1) - 1);
-  require(type.size() >= 2 && type.size() <= 16 && std::all_of(type.begin(), type.end(), [](char c) { return c > ' ' && c <= '~'; }), "its type is malformed");
+  require(type.size() >= 2 && type.size() <= 16 &&
+              std::all_of(type.begin(), type.end(), [](char c) { return c > ' ' && c <= '~'; }),
+          "its type is malformed");
   header.swapped = type.front() == (kLittleEndian ? '>' : '<');
-  header.type = type.substr(std::string_view("<>|=").find(type.front()) == std::string_view::npos ? 0 : 1);
+  header.type =
+      type.substr(std::string_view("<>|=").find(type.front()) == std::string_view::npos ? 0 : 1);
   const Index width = width_of_type(header.type);
-  require(header.type[0] != 'c', "it holds complex numbers: save their real part or their magnitude");
+  require(header.type[0] != 'c',
+          "it holds complex numbers: save their real part or their magnitude");
   if (width == 0) throw Malformed(fmt::format("its type '{}' is not a real number", type));
 
   const std::string_view order = value_of(text, "fortran_order");
-  require(order.starts_with("True") || order.starts_with("False"), "its fortran_order is neither True nor False");
+  require(order.starts_with("True") || order.starts_with("False"),
+          "its fortran_order is neither True nor False");
   header.fortran = order.starts_with("True");
   header.shape = parse_shape(value_of(text, "shape"));
   auto bytes = static_cast<double>(width);
   for (const Index extent : header.shape) bytes *= static_cast<double>(extent);
   if (!(bytes <= static_cast<double>(size - header.data))) {
-    throw Malformed(fmt::format("it is truncated: a {} array needs {:.0f} bytes, and it has {}", fmt::join(header.shape, " x "), bytes, size - header.data));
+    throw Malformed(fmt::format("it is truncated: a {} array needs {:.0f} bytes, and it has {}",
+                                fmt::join(header.shape, " x "), bytes, size - header.data));
   }
   return header;
 }
 
-std::unique_ptr<GridSource> open_npy(const Path& path, const GridInfo* described) { return std::make_unique<NpySource>(path, described); }
+std::unique_ptr<GridSource> open_npy(const Path& path, const GridInfo* described) {
+  return std::make_unique<NpySource>(path, described);
+}
 
 NpyWriter::NpyWriter(const Path& path, const Path& shown, const GridInfo& grid, std::string type)
-    : file_(path, File::Mode::update, shown), whole_(Box::of({{}, grid.shape})), type_(std::move(type)) {
+    : file_(path, File::Mode::update, shown),
+      whole_(Box::of({{}, grid.shape})),
+      type_(std::move(type)) {
   std::vector<double> shape = split_numbers(find_attribute(grid, attribute::kShape));
   if (shape.empty()) shape.assign(grid.shape.begin(), grid.shape.end());
   const char order = type_[1] == '1' ? '|' : (kLittleEndian ? '<' : '>');
-  std::string text = fmt::format("{{'descr': '{}{}', 'fortran_order': False, 'shape': ({:.0f}{}), }}", order, type_, fmt::join(shape, ", "), shape.size() == 1 ? "," : "");
+  std::string text =
+      fmt::format("{{'descr': '{}{}', 'fortran_order': False, 'shape': ({:.0f}{}), }}", order,
+                  type_, fmt::join(shape, ", "), shape.size() == 1 ? "," : "");
   text.resize((text.size() + 11 + 63) / 64 * 64 - 11, ' ');
   text += '\n';
-  header_ = std::string(kNpyMagic) + '\1' + '\0' + static_cast<char>(text.size() % 256) + static_cast<char>(text.size() / 256) + text;
+  header_ = std::string(kNpyMagic) + '\1' + '\0' + static_cast<char>(text.size() % 256) +
+            static_cast<char>(text.size() / 256) + text;
 }
 
-Index NpyWriter::size() const { return std::ssize(header_) + whole_.volume() * width_of_type(type_); }
+Index NpyWriter::size() const {
+  return std::ssize(header_) + whole_.volume() * width_of_type(type_);
+}
 
 void NpyWriter::start() {
   file_.resize(0);
@@ -227,7 +255,8 @@ void NpyWriter::write_bytes(const Box& box, const void* bytes) const {
   const Index width = width_of_type(type_);
   const char* from = static_cast<const char*>(bytes);
   for_each_stretch(box, whole_, [&](Index offset, Index count) {
-    file_.write(std::ssize(header_) + offset * width, {from, static_cast<std::size_t>(count * width)});
+    file_.write(std::ssize(header_) + offset * width,
+                {from, static_cast<std::size_t>(count * width)});
     from += count * width;
   });
   file_.start_sync();

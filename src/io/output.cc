@@ -11,8 +11,11 @@ namespace {
 const GridFormat& plugin_for(const Path& destination) {
   const std::string extension = extension_of(destination);
   if (extension == ".nc" || extension == ".nc4") return grid_format("netcdf");
-  if (extension == ".tif" || extension == ".tiff" || extension == ".asc") return grid_format("gdal");
-  throw InvalidArgument(fmt::format("cannot tell the format of {} from its extension: use .npy, .csv, .tsv, .nc, .tif or .asc", destination.string()));
+  if (extension == ".tif" || extension == ".tiff" || extension == ".asc")
+    return grid_format("gdal");
+  throw InvalidArgument(fmt::format(
+      "cannot tell the format of {} from its extension: use .npy, .csv, .tsv, .nc, .tif or .asc",
+      destination.string()));
 }
 
 bool is_npy(const Path& path) { return extension_of(path) == ".npy"; }
@@ -55,7 +58,9 @@ void write_grid(GridSource& grid, Content content, const PendingFile& output, Ou
     const GridInfo info = grid.info();
     NpyWriter writer(output.path(), destination, info, npy_type(info, content));
     writer.start();
-    return for_each_window(grid, Box::of({{}, info.shape}), [&](const Box& box, std::span<double> values) { writer.write(box, values); });
+    return for_each_window(
+        grid, Box::of({{}, info.shape}),
+        [&](const Box& box, std::span<double> values) { writer.write(box, values); });
   }
   const std::string projection = plugin_for(destination).write(grid, content, output);
   if (projection.empty()) return;
@@ -63,10 +68,12 @@ void write_grid(GridSource& grid, Content content, const PendingFile& output, Ou
   File(beside.path(), File::Mode::create, beside.destination()).append(projection);
 }
 
-GridOutput::GridOutput(const GridInfo& grid, Content content, const Path& destination, const std::string& tag, OutputSet& set)
+GridOutput::GridOutput(const GridInfo& grid, Content content, const Path& destination,
+                       const std::string& tag, OutputSet& set)
     : grid_(grid), content_(content), output_(set.add(destination, tag)) {
   if (!is_npy(destination)) spool_.emplace(destination, tag + "-npy");
-  writer_.emplace(spool_ ? spool_->path() : output_.path(), destination, grid, npy_type(grid, content));
+  writer_.emplace(spool_ ? spool_->path() : output_.path(), destination, grid,
+                  npy_type(grid, content));
 }
 
 void GridOutput::write(const Box& box, const Outputs& outputs) {
@@ -84,7 +91,8 @@ GridInfo with_coordinates_noted(const GridInfo& grid) {
     const std::vector<double>& exact = grid.axes[a].coordinates;
     bool same = true;
     for (Index i = 0; i < std::ssize(exact); ++i) same = same && exact[i] == noted.axes[a].at(i);
-    if (!same) noted.attributes[attribute::of_axis(noted.axes[a].name, "values")] = join_numbers(exact);
+    if (!same)
+      noted.attributes[attribute::of_axis(noted.axes[a].name, "values")] = join_numbers(exact);
   }
   return noted;
 }

@@ -30,7 +30,8 @@ void write_grid(GridSource& grid, Content content, const PendingFile& output, Ou
 
 class GridOutput {
  public:
-  GridOutput(const GridInfo& grid, Content content, const Path& destination, const std::string& tag, OutputSet& set);
+  GridOutput(const GridInfo& grid, Content content, const Path& destination, const std::string& tag,
+             OutputSet& set);
 
   [[nodiscard]] Content content() const { return content_; }
   NpyWriter& writer() { return *writer_; }

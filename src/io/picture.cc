@@ -30,7 +30,11 @@ using Surface = std::unique_ptr<cairo_surface_t, decltype(&cairo_surface_destroy
 /// From dark blue through green to yellow, getting lighter all the way.
 Colour ramp(double share) {
   if (std::isnan(share)) return kPaper;
-  constexpr Colour kStops[] = {{0.16, 0.05, 0.35}, {0.2, 0.32, 0.56}, {0.12, 0.57, 0.55}, {0.42, 0.79, 0.36}, {0.99, 0.91, 0.2}};
+  constexpr Colour kStops[] = {{0.16, 0.05, 0.35},
+                               {0.2, 0.32, 0.56},
+                               {0.12, 0.57, 0.55},
+                               {0.42, 0.79, 0.36},
+                               {0.99, 0.91, 0.2}};
   const double at = std::clamp(share, 0.0, 1.0) * 3.9999;
   const Colour& a = kStops[static_cast<int>(at)];
   const Colour& b = kStops[static_cast<int>(at) + 1];
@@ -38,7 +42,9 @@ Colour ramp(double share) {
   return {a.r + t * (b.r - a.r), a.g + t * (b.g - a.g), a.b + t * (b.b - a.b)};
 }
 
-Colour colour_of(Flag flag) { return std::array{kKept, kFault, kPaper, kUnjudged}[static_cast<int>(flag)]; }
+Colour colour_of(Flag flag) {
+  return std::array{kKept, kFault, kPaper, kUnjudged}[static_cast<int>(flag)];
+}
 
 /// The range of the kept readings alone, less a tail of `trim`, so that faults do not wash it out.
 Scene::Edge value_range(const Scene& scene, double trim) {
@@ -59,20 +65,28 @@ Scene::Edge value_range(const Scene& scene, double trim) {
   return {scene.value_name, low - margin, high + margin};
 }
 
-double share_of(const Scene::Edge& edge, double value) { return (value - edge.first) / (edge.last - edge.first); }
+double share_of(const Scene::Edge& edge, double value) {
+  return (value - edge.first) / (edge.last - edge.first);
+}
 
 struct Panel {
   double left, top, width, height;
   Scene::Edge x, y;
 
   [[nodiscard]] double to_x(double value) const { return left + width * share_of(x, value); }
-  [[nodiscard]] double to_y(double value) const { return top + height * std::clamp(share_of(y, value), -1.0, 2.0); }
+  [[nodiscard]] double to_y(double value) const {
+    return top + height * std::clamp(share_of(y, value), -1.0, 2.0);
+  }
 };
 
 class Painter {
  public:
   Painter(const Scene& scene, int width, int height)
-      : scene_(scene), surface_(cairo_image_surface_create(CAIRO_FORMAT_RGB24, width, height), cairo_surface_destroy), context_(cairo_create(surface_.get()), cairo_destroy), cr_(context_.get()) {
+      : scene_(scene),
+        surface_(cairo_image_surface_create(CAIRO_FORMAT_RGB24, width, height),
+                 cairo_surface_destroy),
+        context_(cairo_create(surface_.get()), cairo_destroy),
+        cr_(context_.get()) {
     use(kPaper);
     cairo_paint(cr_);
     text(scene.title, 70, 28, 0, 18, true);
@@ -81,11 +95,15 @@ class Painter {
 
   void maps(double width, double height) {
     const Scene::Edge range = value_range(scene_, 0.005);
-    const char* titles[] = {"Readings", scene_.patches.empty() ? "Fit" : "Fit, with patch borders", "Faults"};
+    const char* titles[] = {"Readings", scene_.patches.empty() ? "Fit" : "Fit, with patch borders",
+                            "Faults"};
     for (int p = 0; p < 3; ++p) {
       const Panel panel{70 + p * (width + 30), 90, width, height, scene_.x, scene_.y};
       clip(panel);
-      const auto colour = [&](const Scene::Mark& mark) { return p == 2 ? colour_of(mark.flag) : ramp(share_of(range, p == 0 ? mark.reading : mark.fitted)); };
+      const auto colour = [&](const Scene::Mark& mark) {
+        return p == 2 ? colour_of(mark.flag)
+                      : ramp(share_of(range, p == 0 ? mark.reading : mark.fitted));
+      };
       if (scene_.kind == Scene::Kind::image) {
         pixels(panel, colour);
       } else {
@@ -103,12 +121,20 @@ class Painter {
   void curve(double width, double height) {
     Scene::Edge range = value_range(scene_, 0);
     const double margin = (range.last - range.first) * 0.15;
-    const Panel panel{90, 90, width, height, scene_.x, {range.name, range.last + margin, range.first - margin}};
+    const Panel panel{90,     90,       width,
+                      height, scene_.x, {range.name, range.last + margin, range.first - margin}};
     clip(panel);
     use(kInk, 0.15);
-    for (const auto& patch : scene_.patches) line(panel.to_x(patch[0]), panel.top, panel.to_x(patch[0]), panel.top + height);
-    dots(panel, [](const Scene::Mark& mark) { return mark.flag == Flag::kept ? Colour{0.6, 0.65, 0.72} : colour_of(mark.flag); },
-         [&](const Scene::Mark& mark) { return std::clamp(mark.reading, panel.y.last + margin / 10, panel.y.first - margin / 10); });
+    for (const auto& patch : scene_.patches)
+      line(panel.to_x(patch[0]), panel.top, panel.to_x(patch[0]), panel.top + height);
+    dots(
+        panel,
+        [](const Scene::Mark& mark) {
+          return mark.flag == Flag::kept ? Colour{0.6, 0.65, 0.72} : colour_of(mark.flag);
+        },
+        [&](const Scene::Mark& mark) {
+          return std::clamp(mark.reading, panel.y.last + margin / 10, panel.y.first - margin / 10);
+        });
     use(kLine);
     cairo_set_line_width(cr_, 1.8);
     for (const auto& [x, value] : scene_.curve) {
@@ -120,7 +146,9 @@ class Painter {
     }
     cairo_stroke(cr_);
     cairo_reset_clip(cr_);
-    frame(panel, "Readings and fit, with patch borders; faults beyond the scale are drawn at its edge", true);
+    frame(panel,
+          "Readings and fit, with patch borders; faults beyond the scale are drawn at its edge",
+          true);
     legend(90, 90 + height + 64);
   }
 
@@ -131,8 +159,10 @@ class Painter {
       return CAIRO_STATUS_SUCCESS;
     };
     cairo_status_t status = cairo_status(cr_);
-    if (status == CAIRO_STATUS_SUCCESS) status = cairo_surface_write_to_png_stream(surface_.get(), append, &bytes);
-    if (status != CAIRO_STATUS_SUCCESS) throw Error(fmt::format("cannot draw the picture: {}", cairo_status_to_string(status)));
+    if (status == CAIRO_STATUS_SUCCESS)
+      status = cairo_surface_write_to_png_stream(surface_.get(), append, &bytes);
+    if (status != CAIRO_STATUS_SUCCESS)
+      throw Error(fmt::format("cannot draw the picture: {}", cairo_status_to_string(status)));
     return bytes;
   }
 
@@ -154,9 +184,11 @@ class Painter {
   }
 
   /// `align` is 0 for text that starts at x, 0.5 for centred and 1 for text that ends there.
-  double text(const std::string& words, double x, double y, double align, double size = 11, bool bold = false) {
+  double text(const std::string& words, double x, double y, double align, double size = 11,
+              bool bold = false) {
     use(kInk);
-    cairo_select_font_face(cr_, "sans-serif", CAIRO_FONT_SLANT_NORMAL, bold ? CAIRO_FONT_WEIGHT_BOLD : CAIRO_FONT_WEIGHT_NORMAL);
+    cairo_select_font_face(cr_, "sans-serif", CAIRO_FONT_SLANT_NORMAL,
+                           bold ? CAIRO_FONT_WEIGHT_BOLD : CAIRO_FONT_WEIGHT_NORMAL);
     cairo_set_font_size(cr_, size);
     cairo_text_extents_t extents;
     cairo_text_extents(cr_, words.c_str(), &extents);
@@ -173,7 +205,8 @@ class Painter {
     double step = std::pow(10, std::floor(std::log10(rough)));
     step *= rough > 5 * step ? 10 : (rough > 2 * step ? 5 : 2);
     std::vector<double> values;
-    for (int i = 0; i < 30 && (std::ceil(low / step) + i) * step <= high; ++i) values.push_back((std::ceil(low / step) + i) * step + 0.0);
+    for (int i = 0; i < 30 && (std::ceil(low / step) + i) * step <= high; ++i)
+      values.push_back((std::ceil(low / step) + i) * step + 0.0);
     return values;
   }
 
@@ -212,7 +245,10 @@ class Painter {
       const Colour c = colour(mark);
       data.push_back(level(c.r) << 16U | level(c.g) << 8U | level(c.b));
     }
-    const Surface image(cairo_image_surface_create_for_data(reinterpret_cast<unsigned char*>(data.data()), CAIRO_FORMAT_RGB24, scene_.columns, rows, 4 * scene_.columns), cairo_surface_destroy);
+    const Surface image(cairo_image_surface_create_for_data(
+                            reinterpret_cast<unsigned char*>(data.data()), CAIRO_FORMAT_RGB24,
+                            scene_.columns, rows, 4 * scene_.columns),
+                        cairo_surface_destroy);
     cairo_save(cr_);
     cairo_translate(cr_, panel.left, panel.top);
     cairo_scale(cr_, panel.width / scene_.columns, panel.height / rows);
@@ -224,24 +260,28 @@ class Painter {
 
   template <class ColourOf, class Height>
   void dots(const Panel& panel, ColourOf colour, Height height) {
-    const double radius = std::clamp(110 / std::sqrt(static_cast<double>(scene_.marks.size()) + 1), 0.9, 4.0);
+    const double radius =
+        std::clamp(110 / std::sqrt(static_cast<double>(scene_.marks.size()) + 1), 0.9, 4.0);
     for (const bool faults : {false, true}) {  // faults on top
       for (const Scene::Mark& mark : scene_.marks) {
         if ((mark.flag == Flag::faulty) != faults) continue;
         use(colour(mark));
-        cairo_arc(cr_, panel.to_x(mark.x), panel.to_y(height(mark)), radius, 0, 2 * std::numbers::pi);
+        cairo_arc(cr_, panel.to_x(mark.x), panel.to_y(height(mark)), radius, 0,
+                  2 * std::numbers::pi);
         cairo_fill(cr_);
       }
     }
   }
 
   void borders(const Panel& panel) {
-    use(scene_.kind == Scene::Kind::image ? kPaper : kInk, scene_.patches.size() > 2000 ? 0.25 : 0.5);
+    use(scene_.kind == Scene::Kind::image ? kPaper : kInk,
+        scene_.patches.size() > 2000 ? 0.25 : 0.5);
     for (const auto& [x0, y0, x1, y1] : scene_.patches) {
       const auto snapped = [](double pixel) { return std::floor(pixel) + 0.5; };
       const double left = snapped(panel.to_x(x0));
       const double top = snapped(panel.to_y(y0));
-      cairo_rectangle(cr_, left, top, snapped(panel.to_x(x1)) - left, snapped(panel.to_y(y1)) - top);
+      cairo_rectangle(cr_, left, top, snapped(panel.to_x(x1)) - left,
+                      snapped(panel.to_y(y1)) - top);
     }
     cairo_stroke(cr_);
   }
@@ -249,14 +289,18 @@ class Painter {
   /// A few dead pixels in a frame would be too small to find.
   void ring_rare_faults(const Panel& panel) {
     const auto is_fault = [](const Scene::Mark& mark) { return mark.flag == Flag::faulty; };
-    if (std::count_if(scene_.marks.begin(), scene_.marks.end(), is_fault) > 100 || scene_.columns < 100) return;
+    if (std::count_if(scene_.marks.begin(), scene_.marks.end(), is_fault) > 100 ||
+        scene_.columns < 100)
+      return;
     const auto columns = static_cast<double>(scene_.columns);
     const double rows = static_cast<double>(scene_.marks.size()) / columns;
     use(kFault);
     for (std::size_t i = 0; i < scene_.marks.size(); ++i) {
       if (!is_fault(scene_.marks[i])) continue;
       const auto at = static_cast<double>(i);
-      cairo_arc(cr_, panel.left + panel.width * (std::fmod(at, columns) + 0.5) / columns, panel.top + panel.height * (std::floor(at / columns) + 0.5) / rows, 6, 0, 2 * std::numbers::pi);
+      cairo_arc(cr_, panel.left + panel.width * (std::fmod(at, columns) + 0.5) / columns,
+                panel.top + panel.height * (std::floor(at / columns) + 0.5) / rows, 6, 0,
+                2 * std::numbers::pi);
       cairo_stroke(cr_);
     }
   }
@@ -271,7 +315,10 @@ class Painter {
   }
 
   void legend(double x, double y) {
-    for (const auto& [flag, name] : {std::pair(Flag::kept, "kept"), {Flag::faulty, "faulty"}, {Flag::unjudged, "unjudged"}, {Flag::missing, "missing"}}) {
+    for (const auto& [flag, name] : {std::pair(Flag::kept, "kept"),
+                                     {Flag::faulty, "faulty"},
+                                     {Flag::unjudged, "unjudged"},
+                                     {Flag::missing, "missing"}}) {
       if (flag == Flag::missing && scene_.kind != Scene::Kind::image) continue;
       cairo_rectangle(cr_, std::floor(x) + 0.5, y - 5.5, 11, 11);
       use(colour_of(flag));

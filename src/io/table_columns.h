@@ -15,7 +15,8 @@ Roles choose_roles(Table& table, const InputFile& options);
 
 /// The columns that hold a model's coordinates: those that the options name, else those with the
 /// axes' names, else the first columns of numbers.
-std::vector<int> choose_coordinates(const Table& table, const InputFile& options, const std::vector<Axis>& axes);
+std::vector<int> choose_coordinates(const Table& table, const InputFile& options,
+                                    const std::vector<Axis>& axes);
 
 /// The column with this name, in any letter case, or with this number from 1.
 std::optional<int> find_column(const Table& table, const std::string& name);

@@ -12,13 +12,15 @@ namespace {
 
 class TextWriter {
  public:
-  TextWriter(const PendingFile& output, char delimiter) : file_(output.path(), File::Mode::create, output.destination()), delimiter_(delimiter) {}
+  TextWriter(const PendingFile& output, char delimiter)
+      : file_(output.path(), File::Mode::create, output.destination()), delimiter_(delimiter) {}
 
   void raw(std::string_view text) { buffer_ += text; }
 
   void cell(const Cell& cell) {
     if (!std::exchange(at_start_, false)) buffer_ += delimiter_;
-    const bool quote = cell.quoted || cell.text.find(delimiter_) != std::string_view::npos || cell.text.find('"') != std::string_view::npos;
+    const bool quote = cell.quoted || cell.text.find(delimiter_) != std::string_view::npos ||
+                       cell.text.find('"') != std::string_view::npos;
     if (quote) buffer_ += '"';
     if (looks_like_formula(cell.text)) buffer_ += '\'';
     for (const char c : cell.text) buffer_.append(c == '"' && !cell.quoted ? 2 : 1, c);
@@ -40,7 +42,9 @@ class TextWriter {
   /// A spreadsheet would run such a cell; an apostrophe before it keeps it text.
   static bool looks_like_formula(std::string_view text) {
     const std::size_t first = text.find_first_not_of(" \t\r\n");
-    if (first == std::string_view::npos || std::string_view("=+-@").find(text[first]) == std::string_view::npos) return false;
+    if (first == std::string_view::npos ||
+        std::string_view("=+-@").find(text[first]) == std::string_view::npos)
+      return false;
     return !parse_number(text, '.', true) && !parse_number(text, ',', true) && !is_missing(text);
   }
 
@@ -52,7 +56,8 @@ class TextWriter {
 
 std::string unused_name(const Table& table, std::string name) {
   const auto taken = [&] {
-    return std::any_of(table.header().begin(), table.header().end(), [&](const Cell& cell) { return lower_case(cell.text) == name; });
+    return std::any_of(table.header().begin(), table.header().end(),
+                       [&](const Cell& cell) { return lower_case(cell.text) == name; });
   };
   while (taken()) name += "_2";
   return name;
@@ -70,7 +75,8 @@ void write_table(const Table& table, const Additions& additions, const PendingFi
   TextWriter out(output, extension_of(output.destination()) == ".tsv" ? '\t' : for_csv);
   if (table.marked()) out.raw("\xef\xbb\xbf");
   const auto columns = static_cast<int>(matrix_columns(table).size());
-  const int kept = table.has_header() && !table.header().back().text.empty() ? table.columns() : columns;
+  const int kept =
+      table.has_header() && !table.header().back().text.empty() ? table.columns() : columns;
   if (table.has_header()) {
     for (int c = 0; c < kept; ++c) out.cell(table.header()[c]);
     out.cell({unused_name(table, "fitted")});
@@ -83,7 +89,8 @@ void write_table(const Table& table, const Additions& additions, const PendingFi
     std::string replaced;
     if (!additions.cleaned.empty() && is_finite(additions.cleaned[r])) {
       // A point with no position is flagged missing too, and keeps its value.
-      const bool filled = additions.flags[r] == Flag::missing && additions.cleaned[r] == additions.fitted[r];
+      const bool filled =
+          additions.flags[r] == Flag::missing && additions.cleaned[r] == additions.fitted[r];
       replaced = format_number(additions.cleaned[r], table.decimal());
       if (filled || additions.flags[r] == Flag::faulty) row[additions.value] = {replaced};
     }
@@ -96,8 +103,11 @@ void write_table(const Table& table, const Additions& additions, const PendingFi
 }
 
 void check_matrix(const GridInfo& grid, const Path& destination) {
-  if (std::count_if(grid.shape.begin(), grid.shape.end(), [](Index extent) { return extent > 1; }) > 2) {
-    throw InvalidArgument(fmt::format("{} cannot hold a grid of more than two dimensions: use .npy or .nc", destination.string()));
+  if (std::count_if(grid.shape.begin(), grid.shape.end(), [](Index extent) { return extent > 1; }) >
+      2) {
+    throw InvalidArgument(
+        fmt::format("{} cannot hold a grid of more than two dimensions: use .npy or .nc",
+                    destination.string()));
   }
 }
 

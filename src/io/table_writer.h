@@ -11,7 +11,8 @@ bool is_text_format(const Path& path);
 struct Additions {
   std::span<const double> fitted;
   std::span<const Flag> flags;  // optional
-  std::span<const double> cleaned;  // optional: replaces the faults and filled gaps of column `value`
+  std::span<const double>
+      cleaned;  // optional: replaces the faults and filled gaps of column `value`
   int value = -1;
 };
 

@@ -33,7 +33,8 @@ struct Cell {
 
 /// Splits the record at `at` into cells, and returns where the next one starts. A delimiter of ' '
 /// stands for any run of blanks. Returns nothing if a quote is never closed.
-std::optional<std::size_t> split_record(std::string_view text, std::size_t at, char delimiter, std::vector<Cell>& cells);
+std::optional<std::size_t> split_record(std::string_view text, std::size_t at, char delimiter,
+                                        std::vector<Cell>& cells);
 
 /// Where the line after the one at `at` starts.
 std::size_t next_line(std::string_view text, std::size_t at);

@@ -13,7 +13,8 @@ namespace {
 using detail::Index;
 
 Index count_missing(std::span<const double> values) {
-  return std::count_if(values.begin(), values.end(), [](double value) { return std::isnan(value); });
+  return std::count_if(values.begin(), values.end(),
+                       [](double value) { return std::isnan(value); });
 }
 
 /// A model's values on its own grid.
@@ -47,9 +48,12 @@ void save(GridSource& grid, detail::Content content, const std::filesystem::path
 
 }  // namespace
 
-std::int64_t evaluate_file(const Model& model, const std::filesystem::path& output, const std::optional<InputFile>& points) {
+std::int64_t evaluate_file(const Model& model, const std::filesystem::path& output,
+                           const std::optional<InputFile>& points) {
   if (!points) {
-    if (model.info().grid.shape.empty()) throw InvalidArgument("the model is of scattered points, and has no grid: give the points with --at");
+    if (model.info().grid.shape.empty())
+      throw InvalidArgument(
+          "the model is of scattered points, and has no grid: give the points with --at");
     ModelSource source(model);
     save(source, detail::Content::fitted, output);
     return source.undetermined;

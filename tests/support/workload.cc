@@ -13,7 +13,11 @@ using Rows = std::vector<std::vector<double>>;
 class TileMaker {
  public:
   TileMaker(const Spec& spec, std::int64_t readings)
-      : spec_(spec), random_(spec.seed), terms_(exponents(spec.dims, spec.degree)), positions_(readings), design_(readings) {}
+      : spec_(spec),
+        random_(spec.seed),
+        terms_(exponents(spec.dims, spec.degree)),
+        positions_(readings),
+        design_(readings) {}
 
   void place() {
     if (!spec_.scattered && !design_[0].empty()) return;
@@ -34,17 +38,22 @@ class TileMaker {
     const double step = side * uniform(20, 50) * spec_.delta;
     for (std::size_t i = 0; i < truth.size(); ++i) {
       double value = truth[i] + noise() * spec_.delta;
-      if (faulty[i]) value = lie(truth[i], value, stuck, spec_.fault == Fault::rival ? side * 0.5 + 0.4 * other[i] : step);
+      if (faulty[i])
+        value = lie(truth[i], value, stuck,
+                    spec_.fault == Fault::rival ? side * 0.5 + 0.4 * other[i] : step);
       if (spec_.missing > 0 && uniform(0, 1) < spec_.missing) value = std::nan("");
       work.values.push_back(spec_.is_double ? value : static_cast<float>(value));
       work.truth.push_back(truth[i]);
       work.faulty.push_back(faulty[i]);
-      for (std::size_t a = 0; a < work.coordinates.size(); ++a) work.coordinates[a].push_back(positions_[i][a]);
+      for (std::size_t a = 0; a < work.coordinates.size(); ++a)
+        work.coordinates[a].push_back(positions_[i][a]);
     }
   }
 
  private:
-  double uniform(double low, double high) { return low + (high - low) * static_cast<double>(random_() >> 11U) * 0x1p-53; }
+  double uniform(double low, double high) {
+    return low + (high - low) * static_cast<double>(random_() >> 11U) * 0x1p-53;
+  }
   double sign() { return uniform(-1, 1) < 0 ? -1 : 1; }
 
   std::vector<double> polynomial() {
@@ -100,7 +109,8 @@ class TileMaker {
         if (spec_.fault == Fault::patch) rank += std::pow(positions_[i][a] - centre[a], 2);
         if (spec_.fault == Fault::edge) rank += positions_[i][a] * direction[a];
       }
-      const bool shaped = spec_.fault == Fault::lines || spec_.fault == Fault::patch || spec_.fault == Fault::edge;
+      const bool shaped =
+          spec_.fault == Fault::lines || spec_.fault == Fault::patch || spec_.fault == Fault::edge;
       ranked.emplace_back(shaped ? rank : uniform(0, 1), i);
     }
     const auto count = static_cast<std::int64_t>(spec_.share * static_cast<double>(ranked.size()));
@@ -118,12 +128,15 @@ class TileMaker {
   Rows design_;
 };
 
-double share(std::int64_t part, std::int64_t whole) { return whole > 0 ? static_cast<double>(part) / static_cast<double>(whole) : 0; }
+double share(std::int64_t part, std::int64_t whole) {
+  return whole > 0 ? static_cast<double>(part) / static_cast<double>(whole) : 0;
+}
 
 }  // namespace
 
 const char* name(Fault fault) {
-  constexpr const char* kNames[] = {"spikes", "biased", "near", "wild", "lines", "patch", "rival", "edge"};
+  constexpr const char* kNames[] = {"spikes", "biased", "near",  "wild",
+                                    "lines",  "patch",  "rival", "edge"};
   return kNames[static_cast<int>(fault)];
 }
 
@@ -139,22 +152,26 @@ std::vector<std::vector<int>> exponents(int dims, int degree) {
   return terms;
 }
 
-std::vector<double> chebyshev_row(const std::vector<std::vector<int>>& terms, const std::vector<double>& t) {
+std::vector<double> chebyshev_row(const std::vector<std::vector<int>>& terms,
+                                  const std::vector<double>& t) {
   std::vector<double> row(terms.size(), 1);
   for (std::size_t a = 0; a < t.size(); ++a) {
     const double angle = std::acos(std::clamp(t[a], -1.0, 1.0));
-    for (std::size_t k = 0; k < terms.size(); ++k) row[k] *= terms[k][a] == 0 ? 1 : std::cos(terms[k][a] * angle);
+    for (std::size_t k = 0; k < terms.size(); ++k)
+      row[k] *= terms[k][a] == 0 ? 1 : std::cos(terms[k][a] * angle);
   }
   return row;
 }
 
 std::vector<double> grid_position(std::int64_t i, std::int64_t side, int dims) {
   std::vector<double> t(dims);
-  for (int a = dims - 1; a >= 0; --a, i /= side) t[a] = 2 * static_cast<double>(i % side) / static_cast<double>(side - 1) - 1;
+  for (int a = dims - 1; a >= 0; --a, i /= side)
+    t[a] = 2 * static_cast<double>(i % side) / static_cast<double>(side - 1) - 1;
   return t;
 }
 
-Workload::Workload(const Spec& wanted) : spec(wanted), readings(std::llround(std::pow(wanted.side, wanted.dims))) {
+Workload::Workload(const Spec& wanted)
+    : spec(wanted), readings(std::llround(std::pow(wanted.side, wanted.dims))) {
   spec.is_double = spec.is_double || spec.noise == Noise::levels || spec.noise == Noise::none;
   if (spec.scattered) coordinates.resize(spec.dims);
   TileMaker maker(spec, readings);
@@ -207,7 +224,8 @@ Score Workload::score(const Solution& solution) const {
       score.worst_error = std::max(score.worst_error, error / spec.delta);
       ++counts[faulty[i] ? 1 : 0];
       errors[faulty[i] ? 1 : 0] += (flag == Flag::kept) == faulty[i] ? 1 : 0;
-      const bool wrong = (flag == Flag::kept && !(distance <= spec.delta * (1 + 1e-6))) || (flag == Flag::faulty && !(distance > spec.delta));
+      const bool wrong = (flag == Flag::kept && !(distance <= spec.delta * (1 + 1e-6))) ||
+                         (flag == Flag::faulty && !(distance > spec.delta));
       score.wrong_flags += wrong || flag == Flag::missing ? 1 : 0;
     }
     score.recovered += recovered ? 1 : 0;

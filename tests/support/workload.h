@@ -63,7 +63,9 @@ struct Workload {
   std::vector<std::int64_t> offsets;
 
   [[nodiscard]] TileBatch batch() const;
-  [[nodiscard]] Options options() const { return {.delta = spec.delta, .degree = spec.degree, .tiling = Tiling::fixed({spec.side})}; }
+  [[nodiscard]] Options options() const {
+    return {.delta = spec.delta, .degree = spec.degree, .tiling = Tiling::fixed({spec.side})};
+  }
   [[nodiscard]] Solution solve(Engine& engine, const Options& options) const;
   [[nodiscard]] Score score(const Solution& solution) const;
 
@@ -86,7 +88,8 @@ struct Workload {
 std::vector<std::vector<int>> exponents(int dims, int degree);
 
 /// The products of Chebyshev polynomials at a point of [-1, 1]^dims, from cosines.
-std::vector<double> chebyshev_row(const std::vector<std::vector<int>>& terms, const std::vector<double>& t);
+std::vector<double> chebyshev_row(const std::vector<std::vector<int>>& terms,
+                                  const std::vector<double>& t);
 
 /// The position in [-1, 1]^dims of reading i of a grid tile.
 std::vector<double> grid_position(std::int64_t i, std::int64_t side, int dims);
