@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "src/structure.h"
+
 namespace tilefit::detail {
 namespace {
 
@@ -10,11 +12,10 @@ constexpr double kFaultCost = 4;
 constexpr double kUnjudgedCost = 5;
 /// What a coefficient costs, in units of the residuals' variance. Fitting noise gains about 1.
 constexpr double kTermCost = 3;
-/// In deltas: a miss this near may be real structure, and so may one that follows it by this step,
-/// or by this share of its size.
+/// In deltas: a miss this near may be real structure.
 constexpr double kNearMiss = 2.5;
-constexpr double kMissStep = 1.5;
-constexpr double kMissGrowth = 0.3;
+/// So may smooth residuals of this root mean square, though all are within delta.
+constexpr double kStrain = 0.3;
 
 struct Outcome {
   double cost = 0;     // of the readings
@@ -37,6 +38,7 @@ struct Node {
   int halves = -1;  // the first of its two children
   int fit = -1;     // valid while it is a leaf
   Outcome outcome = {};
+  bool strained = false;
   bool merge_tried = false;
 };
 
@@ -124,8 +126,7 @@ class Adapter {
     solver_.solve(regions, recipe, fits_);
   }
 
-  /// Sets a node's outcome, and `misses_` to its faulty readings: {size of residual in deltas,
-  /// number}.
+  /// Sets a node's outcome, and `misses_` to its faulty readings.
   void assess(int node) {
     const Fit& fit = fit_of(node);
     const PatchData& patch = fit.patch;
@@ -147,16 +148,15 @@ class Adapter {
     for (Index i = 0; i < values.size(); ++i) {
       if (flags[i] != kFaulty) continue;
       const double size = std::abs(values.value(i) - evaluator.at(values.position(i))) / unit;
-      misses_.emplace_back(size, i);
+      misses_.push_back({size, i});
+
       outcome.cost += std::min(size * size, kFaultCost);
     }
   }
 
   /// Decides whether a node that was just assessed is worth splitting. If so, marks in the field
-  /// the readings that it rightly rejected, with the level from which on they are distrusted.
-  ///
-  /// Real structure leaves a patch gradually, so its residuals follow on from delta in small steps.
-  /// What lies beyond the first gap is a fault, and no smaller tile may be bent through it.
+  /// the readings that it rightly rejected, with the level from which on they are distrusted. No
+  /// smaller tile may be bent through those.
   bool prepare_split(int node, int level) {
     const Fit& fit = fit_of(node);
     const PatchData& patch = fit.patch;
@@ -165,23 +165,49 @@ class Adapter {
     const bool credible =
         patch.fitted() && (!is_first_size(node) || 100 * patch.kept >= 56 * patch.present);
     std::sort(misses_.begin(), misses_.end());
-    if (credible && (misses_.empty() || misses_.front().first > kNearMiss)) return false;
+    nodes_[node].strained = patch.fitted() && is_strained(node);
+    const bool near_miss = !misses_.empty() && misses_.front().size <= kNearMiss;
+    if (credible && !near_miss && !nodes_[node].strained) return false;
+    // A smaller tile that keeps few readings may have cut a steep slope off short.
+    if (credible && !misses_.empty() && (level == 0 || 3 * patch.kept >= 2 * patch.present)) {
+      remove_structure(field_, nodes_[node].region, buffers_.readings, fits_.flags_of(fit),
+                       misses_);
+    } else {
+      misses_.clear();
+    }
     std::uint8_t* marks = at_least(buffers_.flags, readings(node));
     if (level == 0) {
       std::fill_n(marks, readings(node), 0);
     } else {
       field_.copy_flags(nodes_[node].region, marks);
     }
-    double reached = 1;
-    for (const auto& [size, i] : misses_) {
-      if (size <= reached + std::max(kMissStep, reached * kMissGrowth)) {
-        reached = size;
-      } else if (credible && marks[i] == 0) {
-        marks[i] = static_cast<std::uint8_t>(level + 1);
-      }
+    for (const Miss& miss : misses_) {
+      if (marks[miss.reading] == 0) marks[miss.reading] = static_cast<std::uint8_t>(level + 1);
     }
     field_.store_flags(nodes_[node].region, marks);
     return true;
+  }
+
+  /// Whether the kept readings' residuals are large and smooth: structure, though within delta.
+  /// Such a patch would replace faults badly. Leaves the node's readings in the buffers.
+  bool is_strained(int node) {
+    const Fit& fit = fit_of(node);
+    const double limit = kStrain * settings_.delta();
+    if (limit == 0 || fit.squares <= limit * limit * static_cast<double>(fit.patch.kept))
+      return false;
+    Readings& values = buffers_.readings;
+    values.load(field_, nodes_[node].region);
+    values.evaluate(Evaluator(settings_.space, fit.patch, fits_.coefficients_of(fit)),
+                    buffers_.fitted);
+    const std::uint8_t* flags = fits_.flags_of(fit);
+    double together = 0;  // each residual times the one before: about 0 for noise
+    double before = 0;
+    for (Index i = 0; i < values.size(); ++i) {
+      const double residual = flags[i] == kKept ? values.value(i) - buffers_.fitted[i] : 0;
+      together += residual * std::exchange(before, residual);
+    }
+    return together >
+           std::max(fit.squares / 3, limit * limit * static_cast<double>(fit.patch.kept) / 2);
   }
 
   void forget_marks(int node, int level) {
@@ -227,7 +253,7 @@ class Adapter {
     if (parts.unjudged > whole.unjudged) return false;
     const double variance =
         parts.squares / static_cast<double>(std::max<Index>(1, parts.kept - parts.terms));
-    return parts.kept > whole.kept &&
+    return parts.kept + (nodes_[node].strained ? 1 : 0) > whole.kept &&
            whole.cost - parts.cost >
                kTermCost * variance * static_cast<double>(parts.terms - whole.terms);
   }
@@ -242,14 +268,17 @@ class Adapter {
 
     std::vector<int> tried;
     std::vector<int> parts;
+
     for (const int node : nodes) {
       assess(node);
+
       if (readings(node) < 2 * least() || !prepare_split(node, level)) continue;
       tried.push_back(node);
       halve_repeatedly(node, halvings());
       if (nodes_[node].halves < 0) continue;
       for (const int leaf : leaves(node, 1)) parts.push_back(leaf);
     }
+
     if (!parts.empty()) split(parts, level + 1);
 
     rescue_parts(tried, halvings(), level);
@@ -280,7 +309,7 @@ class Adapter {
     int lost = 0;
     for (Index i = 0, count = readings(node); i < count; ++i)
       lost |= before[i] == kKept && after[i] != kKept ? 1 : 0;
-    return lost == 0;
+    return lost == 0 && !is_strained(node);
   }
 
   /// Tries every pair of sibling leaves that has not been tried. Returns whether there was one.
@@ -294,7 +323,7 @@ class Adapter {
         for (const int side : {0, 1}) self(self, first + side);
         return;
       }
-      if (std::exchange(nodes_[node].merge_tried, true)) return;
+      if (std::exchange(nodes_[node].merge_tried, true) || nodes_[node].strained) return;
       const PatchData& a = fit_of(first).patch;
       const PatchData& b = fit_of(first + 1).patch;
       if (a.fitted() && b.fitted())
@@ -333,7 +362,7 @@ class Adapter {
   Buffers& buffers_;
   Fits& fits_;
   std::vector<Node> nodes_;
-  std::vector<std::pair<double, Index>> misses_;
+  std::vector<Miss> misses_;
 };
 
 }  // namespace
