@@ -4,6 +4,7 @@
 
 #include <memory>
 #include <span>
+#include <type_traits>
 #include <vector>
 
 #include "kernels/batch.h"
@@ -60,6 +61,31 @@ class Worker {
   /// `coordinates` is [dims][count].
   virtual Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) = 0;
 };
+
+/// Calls run(step) for each step and repeat. It returns whether the step took any tile.
+template <class Run>
+void run_steps(std::span<const Step> steps, Run run) {
+  for (Step step : steps) {
+    const bool proposes = step.stage == Stage::kDecode || step.stage == Stage::kNoiseSearch;
+    for (int i = 0; i < step.repeats && run(step); ++i, ++step.stream) {
+      if (proposes) run(Step{.stage = Stage::kConfirm, .need = kHasCandidate, .in_double = true});
+    }
+  }
+}
+
+/// Calls body(std::integral_constant<Stage, stage>) for a stage that a team does. Only those of the
+/// cascade ever run in float.
+template <class Real, class Body>
+void with_stage(Stage stage, Body body) {
+  const auto among = [&]<Stage... kStages>() {
+    ((stage == kStages ? body(std::integral_constant<Stage, kStages>()) : void()), ...);
+  };
+  among.template operator()<Stage::kEstimate, Stage::kSearch, Stage::kMinimax, Stage::kDuel>();
+  if constexpr (std::is_same_v<Real, double>) {
+    among.template
+    operator()<Stage::kSurvey, Stage::kFilter, Stage::kOpenDecoding, Stage::kConfirm>();
+  }
+}
 
 class Device {
  public:

@@ -74,6 +74,14 @@ enum Mark : std::uint32_t {
   kNeedsDouble = 1U << 6U,  // float cannot resolve this tile
   kTied = 1U << 7U,
   kHasRejects = 1U << 8U,
+  // Method wb. A tile keeps one of the first two until its answer is beyond doubt.
+  kSharesPositions = 1U << 9U,
+  kHasOwnPositions = 1U << 10U,  // it is scattered, or has gaps
+  kUndecoded = kSharesPositions | kHasOwnPositions,
+  kHasNoAnswer = 1U << 11U,
+  kInDoubt = 1U << 12U,       // its answer leaves room for a second one
+  kHasCandidate = 1U << 13U,  // in BatchView::rivals
+  kCandidateTied = 1U << 14U,
 };
 
 enum class Verdict : std::uint8_t { kFitted, kTooFew, kNoAgreement, kTie, kBudgetSpent };
@@ -119,6 +127,7 @@ struct BatchView {
   double* coefficients = nullptr;  // [tiles][terms]
   double* rivals = nullptr;        // the runner-up of the search
   std::uint8_t* flags = nullptr;
+  double* locators = nullptr;  // if wanted: [tiles][Code::locator_terms]
 
   [[nodiscard]] TILEFIT_SHARED Index readings(Index tile) const {
     return offsets[tile + 1] - offsets[tile];
@@ -159,9 +168,41 @@ struct Params {
   bool bounded = false;     // the polynomial must stay within [low, high]
   double low = 0;
   double high = 0;
+  int levels = 1;             // of the noise, for method wb
+  bool budget_spent = false;  // the budget cut the noise search short
 };
 
-enum class Stage : std::uint8_t { kSurvey, kEstimate, kSearch, kMinimax, kDuel, kFilter, kCheck };
+enum class Stage : std::uint8_t {
+  kSurvey,
+  kEstimate,
+  kSearch,
+  kMinimax,
+  kDuel,
+  kFilter,
+  kOpenDecoding,
+  kDecode,  // this and the next propose candidates
+  kNoiseSearch,
+  kConfirm,
+  kCheck
+};
+
+/// The most Chebyshev functions along one axis of a decoder's polynomials.
+constexpr int kMaxCodeFunctions = 64;
+
+/// One Welch-Berlekamp system: q = z e on a subset of the readings.
+struct Code {
+  int rows = 0;           // readings in the subset
+  int product_terms = 0;  // of q
+  int locator_terms = 0;  // of e
+  int functions = 0;
+  const std::uint8_t* term = nullptr;  // [product_terms + locator_terms][kAxes]
+  double direction[kAxes] = {1};       // the terms' first variable is direction . t
+  // For tiles that share their positions; null where each tile draws its own subset.
+  const std::int32_t* subset = nullptr;
+  const double* projector = nullptr;  // equations() x rows, column-major; it annuls every q
+
+  [[nodiscard]] TILEFIT_SHARED int equations() const { return rows - product_terms; }
+};
 
 /// Where one restart of the search begins.
 struct Start {
@@ -192,6 +233,11 @@ struct Step {
   int confirmations = 0;    // search: a tile leaves once this many starts found its best
   int starts = 0;
   const Start* start = nullptr;
+  int repeats = 1;           // each with the next stream, while the step takes any tile
+  std::uint32_t stream = 0;  // which seeded subset
+  Code code = {};
+  int base = 1;         // noise search: the levels that are tried for each reading
+  bool guided = false;  // noise search: a fit says which; with `on_rival`, the rival does
 
   [[nodiscard]] TILEFIT_SHARED bool takes(std::uint32_t marks) const {
     if (stage == Stage::kSurvey || stage == Stage::kCheck) return true;

@@ -4,6 +4,8 @@ add_library(tilefit SHARED
   bytes.cc
   cascade.cc
   chunk.cc
+  codes.cc
+  decode.cc
   driver.cc
   engine.cc
   evaluator.cc
@@ -32,8 +34,10 @@ add_library(tilefit SHARED
   sites.cc
   solver.cc
   space.cc
+  structure.cc
   verify.cc
-  view_source.cc)
+  view_source.cc
+  wb_plan.cc)
 add_library(tilefit::tilefit ALIAS tilefit)
 tilefit_configure_internal(tilefit)
 tilefit_limit_exports(tilefit)

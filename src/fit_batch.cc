@@ -49,11 +49,17 @@ Settings batch_settings(const TileBatch& batch, Options options) {
   check_scattered(batch);
   if (options.basis == Basis::trig && options.periods.empty())
     throw InvalidArgument("scattered tiles in the trig basis need periods");
-  options.tiling = Tiling::fixed({1});
+  options.tiling = Tiling::whole();
   ModelInfo info;
+  for (Index tile = 0; tile < batch.tiles; ++tile) {
+    info.counts.readings =
+        std::max(info.counts.readings, batch.offsets[tile + 1] - batch.offsets[tile]);
+  }
   info.grid.axes.resize(batch.coordinates.size());
   info.grid.is_double = batch.values.is_double();
-  return {options, info, {}};
+  Settings settings(options, info, {});
+  settings.exact = options.full_precision || options.method != Method::automatic;
+  return settings;
 }
 
 void check_device_batch(const TileBatch& batch, const Options& options, const Outputs& outputs) {

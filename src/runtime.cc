@@ -105,7 +105,8 @@ void Runtime::start_gpu(const DeviceOpener& open_gpu) {
 
 void Runtime::warn(const std::string& warning) {
   const std::scoped_lock lock(warning_mutex_);
-  warnings_.push_back(warning);
+  if (std::find(warnings_.begin(), warnings_.end(), warning) == warnings_.end())
+    warnings_.push_back(warning);
 }
 
 void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>& body) {

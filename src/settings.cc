@@ -4,6 +4,7 @@
 
 #include <fmt/core.h>
 
+#include "src/wb_plan.h"
 #include "tilefit/error.h"
 
 namespace tilefit::detail {
@@ -104,6 +105,7 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   space = Space(info);
   exact = options.full_precision || options.method != Method::automatic ||
           options.tiling.kind == Tiling::Kind::whole;
+  if (options.method == Method::wb) check_budget(*this);
 }
 
 bool Settings::spans(int axis) const {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "src/wb_plan.h"
+
 namespace tilefit::detail {
 namespace {
 
@@ -115,8 +117,16 @@ void Solver::run_cascade(const BatchView& batch, Effort effort, Index readings) 
 void Solver::run_method(const PackedBatch& batch, Effort effort) {
   const BatchView& view = batch.view();
   const Options& options = settings_.options;
+  if (options.method == Method::wb) {
+    if (options.noise_levels > 1 && !field_.is_double() && settings_.info.grid.resolution == 0) {
+      workspace_.runtime().warn(
+          "the readings are float32, so those on the outermost noise levels may round to just past "
+          "delta and be flagged");
+    }
+    const Cascade plan = plan_wb(settings_, view, effort, workspace_.buffers().codes);
+    return workspace_.solve(view, plan.params, plan.steps);
+  }
   if (effort == Effort::keep_all) return run_cascade(view, effort, view.longest);
-  // WB
 
   const bool sampled = options.sample > 0;
   const bool large = view.longest > kLargestSearched;

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "src/cascade.h"
+#include "src/codes.h"
 #include "src/packing.h"
 #include "src/runtime.h"
 
@@ -39,6 +40,7 @@ struct Fits {
 struct Buffers {
   PackedBatch batch;
   PackedBatch sample;
+  CodeBook codes;
   std::vector<Region> regions;
   std::vector<Frame> frames;
   std::vector<Region> tiles;

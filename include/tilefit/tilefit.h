@@ -1,6 +1,7 @@
 // The whole core library. files.h, which needs the tilefit::io target, is included by itself.
 #pragma once
 
+#include "tilefit/decode.h"
 #include "tilefit/engine.h"
 #include "tilefit/error.h"
 #include "tilefit/merge.h"

@@ -22,18 +22,25 @@ class CpuWorker final : public Worker {
     }
     const CpuContext context{batch, params, tables_, arena_};
     std::uint32_t marks_in_use = ~0U;
-    for (const Step& step : steps) {
-      if ((marks_in_use & step.need) == 0) continue;
+    run_steps(steps, [&](const Step& step) {
+      if ((marks_in_use & step.need) == 0) return false;
       chosen_.clear();
       marks_in_use = 0;
       for (Index tile = 0; tile < batch.tiles; ++tile) {
         marks_in_use |= batch.states[tile].marks;
         if (step.takes(batch.states[tile].marks)) chosen_.push_back(tile);
       }
-      if (chosen_.empty()) continue;
-      kernels_.run_step(context, step, chosen_);
+      if (chosen_.empty()) return false;
+      if (step.stage == Stage::kDecode) {
+        decode_tiles(context, step, chosen_);
+      } else if (step.stage == Stage::kNoiseSearch) {
+        search_noise(context, kernels_, step, chosen_);
+      } else {
+        kernels_.run_step(context, step, chosen_);
+      }
       marks_in_use = ~0U;
-    }
+      return true;
+    });
   }
 
   Bins bin(std::span<const Cut> tree, const double* coordinates, int /*dims*/,

@@ -6,6 +6,7 @@
 #include <limits>
 #include <type_traits>
 
+#include "kernels/backend.h"
 #include "kernels/shared/scalar.h"
 #include "tilefit/error.h"
 
@@ -25,30 +26,27 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "kernels/cpu/lanes.inl"
 #include "kernels/shared/polynomial.inl"
 #include "kernels/shared/judge.inl"
+#include "kernels/shared/levels.inl"
 #include "kernels/shared/stages.inl"
 #include "kernels/cpu/transpose.inl"
 #include "kernels/cpu/grid_sweep.inl"
 #include "kernels/cpu/point_sweep.inl"
 #include "kernels/cpu/team.inl"
 #include "kernels/cpu/check.inl"
+#include "kernels/cpu/sieve.inl"
 // clang-format on
 
 template <class D>
 void run_in_lanes(const CpuContext& context, const Step& step, std::span<const Index> tiles) {
   using Team = CpuTeam<D>;
   Team team(context, step.stage);
-  for (std::size_t at = 0; at < tiles.size(); at += Team::kLanes) {
-    team.assign(&tiles[at],
-                static_cast<int>(std::min<std::size_t>(Team::kLanes, tiles.size() - at)));
-    if (step.stage == Stage::kEstimate) estimate(team);
-    if (step.stage == Stage::kSearch) search(team, step);
-    if (step.stage == Stage::kMinimax) minimax(team, step);
-    if (step.stage == Stage::kDuel) duel(team);
-    if constexpr (!kInFloat<Team>) {
-      if (step.stage == Stage::kSurvey) survey(team);
-      if (step.stage == Stage::kFilter) filter(team);
+  with_stage<typename Team::Real>(step.stage, [&](auto stage) {
+    for (std::size_t at = 0; at < tiles.size(); at += Team::kLanes) {
+      team.assign(&tiles[at],
+                  static_cast<int>(std::min<std::size_t>(Team::kLanes, tiles.size() - at)));
+      run_stage<decltype(stage)::value>(team, step);
     }
-  }
+  });
 }
 
 void run_step(const CpuContext& context, const Step& step, std::span<const Index> tiles) {
@@ -64,7 +62,7 @@ void run_step(const CpuContext& context, const Step& step, std::span<const Index
   }
 }
 
-CpuKernels kernels(const char* name) { return {name, run_step}; }
+CpuKernels kernels(const char* name) { return {name, run_step, sieve}; }
 
 }  // namespace tilefit::detail::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

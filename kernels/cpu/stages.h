@@ -8,6 +8,7 @@
 
 #include "kernels/batch.h"
 #include "kernels/cpu/grid_tables.h"
+#include "kernels/shared/algorithm1_noise_search.h"
 #include "tilefit/options.h"
 
 namespace tilefit::detail {
@@ -38,12 +39,29 @@ struct CpuContext {
   Arena& arena;
 };
 
+/// Where the first witnesses lie among the levels, for a run of noise vectors: witness w of vector
+/// i is at offset[w] + table[w * pitch + i]. The pitch is a multiple of 8, and spare entries are
+/// NaN.
+struct Sieve {
+  const NoiseSearch& search;
+  const double* table;
+  int pitch;
+  double offset[kFirstWitnesses];
+};
+
 struct CpuKernels {
   const char* name;
   void (*run_step)(const CpuContext& context, const Step& step, std::span<const Index> tiles);
+  /// Writes the numbers of the vectors that pass the first witnesses, and returns how many.
+  int (*sieve)(const Sieve& run, int* passed);
 };
 
 /// Throws if this processor, or this build, lacks the instruction set.
 CpuKernels choose_kernels(InstructionSet wanted);
+
+// The two stages that propose candidates work on one tile at a time.
+void decode_tiles(const CpuContext& context, const Step& step, std::span<const Index> tiles);
+void search_noise(const CpuContext& context, const CpuKernels& kernels, const Step& step,
+                  std::span<const Index> tiles);
 
 }  // namespace tilefit::detail

@@ -78,7 +78,7 @@ TILEFIT_STAGE void triage(Team& t, const typename Team::V* fit,
                           const Factor<typename Team::V>& factor, std::uint32_t stage,
                           int confirmations) {
   using V = typename Team::V;
-  const V exposure = select(factor.rank < V(t.terms()), V(1e30), invert_factor(t));
+  const V exposure = exposure_of(t, factor);
   const V margin = rounding_margin(t, fit);
   V* residual = t.at(t.plan.residual);
   t.residuals(t.at(t.plan.values), fit, residual);

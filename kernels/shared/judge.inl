@@ -51,6 +51,8 @@ TILEFIT_INLINE void conclude_check(const BatchView& batch, const Params& params,
   state.squares = squares;
   if (present == 0 || (present < batch.basis.terms && present <= state.rank)) {
     state.verdict = Verdict::kTooFew;
+  } else if ((state.marks & kHasNoAnswer) != 0) {
+    state.verdict = params.budget_spent ? Verdict::kBudgetSpent : Verdict::kNoAgreement;
   } else if (kept < quota(params.inliers, present) || state.rank == 0) {
     state.verdict = Verdict::kNoAgreement;
   } else if ((state.marks & kTied) != 0 || (kept <= state.rank && kept < present)) {

@@ -81,6 +81,13 @@ TILEFIT_STAGE typename Team::V invert_factor(Team& t) {
   return t.sum(trace);
 }
 
+/// See TileState::exposure.
+template <class Team>
+TILEFIT_INLINE typename Team::V exposure_of(Team& t, const Factor<typename Team::V>& factor) {
+  using V = typename Team::V;
+  return select(factor.rank < V(t.terms()), V(1e30), invert_factor(t));
+}
+
 /// Whether float is too coarse for this fit.
 template <class Team>
 TILEFIT_INLINE typename Team::M beyond_float(const Factor<typename Team::V>& factor,

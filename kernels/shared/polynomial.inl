@@ -88,3 +88,19 @@ TILEFIT_INLINE double position(const BatchView& batch, Index tile, Index i, int 
   if (axis > 0) at %= static_cast<std::uint32_t>(batch.grid.extent[axis]);
   return batch.grid.nodes[axis][p * batch.grid.extent[axis] + at];
 }
+
+/// Calls visit(k, value) for each term at a tile's reading i.
+template <class Visit>
+TILEFIT_INLINE void terms_at(const BatchView& batch, Index tile, Index i, Visit visit) {
+  const BasisView& basis = batch.basis;
+  double table[kAxes][kMaxFunctions];
+  for (int a = 0; a < basis.dims; ++a) {
+    axis_functions<double>(
+        basis.trig, basis.functions, [&](int p) { return position(batch, tile, i, a, p); },
+        [&](int f) -> double& { return table[a][f]; });
+  }
+  for (int k = 0; k < basis.terms; ++k) {
+    visit(k, product<double>(basis.term + k * kAxes, basis.dims,
+                             [&](int a, int f) { return table[a][f]; }));
+  }
+}

@@ -26,9 +26,27 @@ TILEFIT_SHARED FlagValue flag_of(double reading, double distance, double thresho
 
 namespace scalar {
 
+// What cpu/lanes.inl offers on vectors. As there, min and max give `b` if either is NaN.
+// clang-format off
+template <class V> TILEFIT_INLINE V abs(V a) { return std::fabs(a); }
+template <class V> TILEFIT_INLINE V sqrt(V a) { return std::sqrt(a); }
+template <class V> TILEFIT_INLINE V min(V a, V b) { return a < b ? a : b; }
+template <class V> TILEFIT_INLINE V max(V a, V b) { return a > b ? a : b; }
+template <class V> TILEFIT_INLINE V fused(V a, V b, V c) { return a * b + c; }
+template <class V> TILEFIT_INLINE V minus_product(V a, V b, V c) { return c - a * b; }
+template <class V> TILEFIT_INLINE V select(bool where, V yes, V no) { return where ? yes : no; }
+template <class V> TILEFIT_INLINE V keep_if(bool where, V value) { return where ? value : V(0); }
+template <class V> TILEFIT_INLINE V add_if(bool where, V sum, V term) { return where ? sum + term : sum; }
+template <class V> TILEFIT_INLINE void set_lane(V& to, int /*lane*/, double value) { to = static_cast<V>(value); }
+TILEFIT_INLINE double lane_of(double value, int /*lane*/) { return value; }
+TILEFIT_INLINE bool lane_of(int where, int /*lane*/) { return where != 0; }
+TILEFIT_INLINE bool any(bool where) { return where; }
+// clang-format on
+
 #include "kernels/shared/polynomial.inl"
 // The check builds on the polynomial.
 #include "kernels/shared/judge.inl"
+#include "kernels/shared/levels.inl"
 
 }  // namespace scalar
 }  // namespace tilefit::detail

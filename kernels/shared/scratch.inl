@@ -26,7 +26,7 @@ struct ScratchPlan {
   Index size;
 };
 
-TILEFIT_INLINE ScratchPlan plan_scratch(const BasisView& basis, Index readings, Stage stage) {
+TILEFIT_SHARED ScratchPlan plan_scratch(const BasisView& basis, Index readings, Stage stage) {
   const Index k = basis.terms + 1;
   const Index n = stage == Stage::kSurvey ? 0 : (readings + 15) / 16 * 16;
   Index next = 0;

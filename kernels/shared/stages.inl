@@ -9,4 +9,18 @@
 #include "kernels/shared/exchange.inl"
 #include "kernels/shared/minimax.inl"
 #include "kernels/shared/algorithm3_lp.inl"
+#include "kernels/shared/confirm.inl"
 // clang-format on
+
+/// Runs one of the stages that a team does.
+template <Stage kStage, class Team>
+TILEFIT_INLINE void run_stage(Team& t, const Step& step) {
+  if constexpr (kStage == Stage::kSurvey) survey(t);
+  if constexpr (kStage == Stage::kEstimate) estimate(t);
+  if constexpr (kStage == Stage::kSearch) search(t, step);
+  if constexpr (kStage == Stage::kMinimax) minimax(t, step);
+  if constexpr (kStage == Stage::kDuel) duel(t);
+  if constexpr (kStage == Stage::kFilter) filter(t);
+  if constexpr (kStage == Stage::kOpenDecoding) open_decoding(t);
+  if constexpr (kStage == Stage::kConfirm) confirm(t);
+}

@@ -1,0 +1,100 @@
+// Algorithm 1 on the CPU. The low digits of a vector's index go through the lanes from a table, and
+// the high digits of a long search are shared among threads.
+#include <algorithm>
+
+#include <tbb/blocked_range.h>
+#include <tbb/parallel_reduce.h>
+#include <tbb/task_arena.h>
+
+#include "kernels/cpu/stages.h"
+
+namespace tilefit::detail {
+namespace {
+
+constexpr int kLongestRun = 4096;  // no less than the most noise levels
+constexpr Index kVectorsOfTask = Index{1} << 20;
+
+BestVectors better(BestVectors a, BestVectors b) {
+  return {std::max(a.lowest, b.lowest), std::max(a.highest, b.highest)};
+}
+
+class Enumeration {
+ public:
+  Enumeration(const CpuContext& context, const CpuKernels& kernels, const NoiseSearch& search,
+              double* table)
+      : context_(context), kernels_(kernels), search_(search), table_(table) {
+    while (run_ < std::min<Index>(search.vectors, 200) && run_ * search.base <= kLongestRun)
+      run_ *= search.base;
+    pitch_ = (run_ + 7) / 8 * 8;
+    for (int w = 0; w < kFirstWitnesses; ++w) {
+      double* sums = table + Index{w} * pitch_;
+      sums[0] = 0;
+      for (int k = 0, filled = 1; filled < run_; ++k, filled *= search.base) {
+        for (int i = filled; i < filled * search.base; ++i)
+          sums[i] = sums[i - filled] + search.weights(w)[k];
+      }
+      std::fill(sums + run_, sums + pitch_, kNan);
+    }
+  }
+
+  [[nodiscard]] BestVectors best() const {
+    const Index runs = search_.vectors / run_;
+    if (search_.vectors <= kVectorsOfTask) return best_of(0, runs);
+    return tbb::this_task_arena::isolate([&] {
+      return tbb::parallel_reduce(
+          tbb::blocked_range<Index>(0, runs, kVectorsOfTask / run_), BestVectors{},
+          [&](const auto& range, BestVectors found) {
+            return better(found, best_of(range.begin(), range.end()));
+          },
+          better);
+    });
+  }
+
+ private:
+  [[nodiscard]] BestVectors best_of(Index first_run, Index last_run) const {
+    BestVectors found{};
+    Sieve sieve{search_, table_, pitch_, {}};
+    int passed[kLongestRun];
+    for (Index first = first_run * run_; first < last_run * run_; first += run_) {
+      double digit[kIndexBits];
+      const int digits = search_.digits_of(first, digit);
+      for (int w = 0; w < kFirstWitnesses; ++w)
+        sieve.offset[w] = search_.level_of_witness(w, digit, digits);
+      const int count = kernels_.sieve(sieve, passed);
+      for (int i = 0; i < count && passed[i] < run_; ++i) {
+        const Index agreement =
+            search_.agreement(context_.batch, context_.params, first + passed[i]);
+        if (agreement > 0) found = better(found, BestVectors::of(agreement, first + passed[i]));
+      }
+    }
+    return found;
+  }
+
+  const CpuContext& context_;
+  const CpuKernels& kernels_;
+  const NoiseSearch& search_;
+  const double* table_;
+  int run_ = 1;
+  int pitch_;
+};
+
+}  // namespace
+
+void search_noise(const CpuContext& context, const CpuKernels& kernels, const Step& step,
+                  std::span<const Index> tiles) {
+  const Index record = NoiseSearch::doubles(context.batch.basis.terms);
+  auto* memory = static_cast<double*>(
+      context.arena.reserve((record + Index{kFirstWitnesses} * kLongestRun) * sizeof(double)));
+  NoiseSearch& search = *new (memory) NoiseSearch;
+  for (const Index tile : tiles) {
+    search.prepare(context.batch, context.params, step, tile);
+    if (search.vectors > 1) {
+      search.best = Enumeration(context, kernels, search, memory + record).best();
+    } else if (search.vectors == 1 && search.agreement(context.batch, context.params, 0) > 0) {
+      search.best = BestVectors::of(1, 0);
+    }
+    search.propose_best(context.batch);
+  }
+}
+
+}  // namespace tilefit::detail
