@@ -3,3 +3,13 @@ tilefit_configure_internal(tilefit_cpu)
 target_link_libraries(tilefit_cpu PRIVATE hwy::hwy Eigen3::Eigen TBB::tbb)
 # AVX-512, AVX2 and the compiler's baseline: each further target would add to the build time.
 target_compile_definitions(tilefit_cpu PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+
+# The tests build the same sources for the host.
+set(TILEFIT_CUDA_SOURCES
+  algorithm1_noise_search.cu algorithm2_decoder.cu backend.cc check.cu cubic_stages.cu general_stages.cu
+  select.cu transfer.cc)
+list(TRANSFORM TILEFIT_CUDA_SOURCES PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/cuda/)
+set(TILEFIT_CUDA_SOURCES ${TILEFIT_CUDA_SOURCES} PARENT_SCOPE)
+if(TILEFIT_CUDA)
+  add_subdirectory(cuda)
+endif()

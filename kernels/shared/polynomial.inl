@@ -89,18 +89,26 @@ TILEFIT_INLINE double position(const BatchView& batch, Index tile, Index i, int 
   return batch.grid.nodes[axis][p * batch.grid.extent[axis] + at];
 }
 
+/// Each axis's functions at a tile's reading i.
+struct AxisTable {
+  TILEFIT_INLINE AxisTable(const BatchView& batch, Index tile, Index i) {
+    for (int a = 0; a < batch.basis.dims; ++a) {
+      axis_functions<double>(
+          batch.basis.trig, batch.basis.functions,
+          [&](int p) { return position(batch, tile, i, a, p); },
+          [&](int f) -> double& { return at[a][f]; });
+    }
+  }
+
+  double at[kAxes][kMaxFunctions];
+};
+
 /// Calls visit(k, value) for each term at a tile's reading i.
 template <class Visit>
 TILEFIT_INLINE void terms_at(const BatchView& batch, Index tile, Index i, Visit visit) {
-  const BasisView& basis = batch.basis;
-  double table[kAxes][kMaxFunctions];
-  for (int a = 0; a < basis.dims; ++a) {
-    axis_functions<double>(
-        basis.trig, basis.functions, [&](int p) { return position(batch, tile, i, a, p); },
-        [&](int f) -> double& { return table[a][f]; });
-  }
-  for (int k = 0; k < basis.terms; ++k) {
-    visit(k, product<double>(basis.term + k * kAxes, basis.dims,
-                             [&](int a, int f) { return table[a][f]; }));
+  const AxisTable table(batch, tile, i);
+  for (int k = 0; k < batch.basis.terms; ++k) {
+    visit(k, product<double>(batch.basis.term + k * kAxes, batch.basis.dims,
+                             [&](int a, int f) { return table.at[a][f]; }));
   }
 }

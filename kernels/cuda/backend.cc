@@ -1,0 +1,175 @@
+#include "kernels/cuda/backend.h"
+
+#include <array>
+#include <optional>
+
+#include "kernels/cuda/algorithm2_decoder.h"
+#include "kernels/cuda/select.h"
+#include "kernels/cuda/transfer.h"
+
+namespace tilefit::detail::cuda {
+namespace {
+
+/// A batch goes in this many slices: while one is solved, the next goes up and the last comes down.
+constexpr int kSlices = 4;
+
+struct Hardware {
+  int device = 0;
+  int multiprocessors = 1;
+  Index batch_readings = 0;
+  std::size_t working_bytes = 0;
+};
+
+class CudaWorker final : public Worker {
+ public:
+  explicit CudaWorker(const Hardware& hardware) : hardware_(hardware) {
+    choose_device();
+    work_ = make_stream();
+    copies_ = make_stream();
+    for (Event& event : sent_) event = make_event();
+    solved_ = make_event();
+    context_.stream = work_.get();
+    context_.multiprocessors = hardware.multiprocessors;
+    context_.working_bytes = hardware.working_bytes;
+  }
+
+  ~CudaWorker() override {
+    // After a failure, work that uses the buffers may still be under way.
+    static_cast<void>(cudaSetDevice(hardware_.device));
+    static_cast<void>(cudaStreamSynchronize(work_.get()));
+    static_cast<void>(cudaStreamSynchronize(copies_.get()));
+  }
+
+  void solve(const BatchView& host, const Params& params, std::span<const Step> steps) override {
+    choose_device();
+    // The caller's own kernels may still be writing readings that are on the device.
+    if (host.on_device) check(cudaDeviceSynchronize(), "waiting for the readings");
+    batch_.open(host, params, steps, copies_.get());
+    auto* tiles = tiles_.reserve<Index>(host.tiles);
+    const Index readings = host.offsets[host.tiles] - host.offsets[0];
+    const Index slices = std::clamp<Index>(readings * kSlices / hardware_.batch_readings, 1,
+                                           std::min<Index>(kSlices, host.tiles));
+    const auto border = [&](Index slice) { return host.tiles * slice / slices; };
+    const auto send = [&](Index slice) {
+      batch_.send(border(slice), border(slice + 1), copies_.get());
+      check(cudaEventRecord(sent_[slice].get(), copies_.get()), "recording an event");
+    };
+    send(0);
+    for (Index slice = 0; slice < slices; ++slice) {
+      if (slice + 1 < slices) send(slice + 1);
+      check(cudaStreamWaitEvent(work_.get(), sent_[slice].get(), 0), "ordering the streams");
+      solve_slice(params, border(slice), border(slice + 1), tiles);
+      check(cudaEventRecord(solved_.get(), work_.get()), "recording an event");
+      check(cudaStreamWaitEvent(copies_.get(), solved_.get(), 0), "ordering the streams");
+      batch_.fetch(border(slice), border(slice + 1), copies_.get());
+    }
+    wait_for(copies_.get());
+    batch_.commit();
+  }
+
+  Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) override {
+    choose_device();
+    // Points are binned once a fit, so this memory is not kept.
+    Staged<Cut> cuts;
+    Staged<double> positions;
+    Staged<Index> order;
+    Staged<Index> offsets;
+    DeviceBuffer leaves;
+    const Index nodes = std::ssize(tree);
+    const BinJob job{cuts.reserve(nodes),
+                     positions.reserve(dims * count),
+                     count,
+                     leaves.reserve<std::int32_t>(count),
+                     order.reserve(count),
+                     offsets.reserve(nodes + 2),
+                     static_cast<std::int32_t>(nodes + 2)};
+    cuts.send(tree.data(), 0, nodes, work_.get());
+    positions.send(coordinates, 0, dims * count, work_.get());
+    bin_points(thrust_memory_, work_.get(), job);
+    order.fetch(0, count, work_.get());
+    offsets.fetch(0, nodes + 2, work_.get());
+    wait_for(work_.get());
+    return {{order.fetched(), order.fetched() + count},
+            {offsets.fetched(), offsets.fetched() + nodes + 2}};
+  }
+
+ private:
+  /// A worker may be called from any thread, and the current device belongs to the thread.
+  void choose_device() const { check(cudaSetDevice(hardware_.device), "choosing the device"); }
+
+  void solve_slice(const Params& params, Index first, Index last, Index* tiles) {
+    std::uint32_t unused_marks = 0;  // that no tile has had since the last kernel
+    run_steps(batch_.steps(), [&](const Step& step) {
+      if (step.in_double && step.stage != Stage::kCheck && (step.need & ~unused_marks) == 0) return false;
+      const Index count =
+          select_tiles(thrust_memory_, work_.get(), batch_.view().states, first, last, step, tiles);
+      if (count == 0) {
+        if (step.in_double) unused_marks |= step.need;
+        return false;
+      }
+      unused_marks = 0;
+      launch_step({batch_.view(), params, step, tiles, count});
+      return true;
+    });
+  }
+
+  void launch_step(const Job& job) {
+    if (job.step.stage == Stage::kCheck) return launch_check(context_, job);
+    if (job.step.stage == Stage::kNoiseSearch) return launch_noise_search(context_, job);
+    if (job.step.stage == Stage::kDecode) {
+      if (!decoder_) decoder_.emplace(work_.get());
+      return decoder_->launch_decoding(context_, job);
+    }
+    (is_cubic(job.batch.basis) ? launch_cubic_stage : launch_general_stage)(context_, job);
+  }
+
+  Hardware hardware_;
+  Stream work_;
+  Stream copies_;
+  std::array<Event, kSlices> sent_;
+  Event solved_;
+  Context context_;
+  DeviceBatch batch_;
+  DeviceBuffer tiles_;
+  ThrustMemory thrust_memory_;
+  std::optional<BatchDecoder> decoder_;
+};
+
+class CudaDevice final : public Device {
+ public:
+  CudaDevice(int device, int local_rank) {
+    int count = 0;
+    check(cudaGetDeviceCount(&count), "counting the devices");
+    if (device >= count)
+      throw DeviceError("there is no device " + std::to_string(device) + ": this machine has " +
+                        std::to_string(count));
+    hardware_.device = (device + local_rank) % count;
+    check(cudaSetDevice(hardware_.device), "choosing the device");
+    cudaDeviceProp properties{};
+    check(cudaGetDeviceProperties(&properties, hardware_.device), "describing the device");
+    name_ = properties.name;
+    hardware_.multiprocessors = properties.multiProcessorCount;
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "measuring the device's memory");
+    // Four workers then take at most about half of what is free: a reading needs up to 49 bytes.
+    hardware_.batch_readings =
+        std::clamp<Index>(static_cast<Index>(free / 768), Index{1} << 12, Index{1} << 23);
+    hardware_.working_bytes = std::min(free / 16, std::size_t{256} << 20U);
+  }
+
+  std::unique_ptr<Worker> make_worker() override { return std::make_unique<CudaWorker>(hardware_); }
+  [[nodiscard]] Index batch_readings() const override { return hardware_.batch_readings; }
+  [[nodiscard]] const char* description() const override { return name_.c_str(); }
+
+ private:
+  Hardware hardware_;
+  std::string name_;
+};
+
+}  // namespace
+}  // namespace tilefit::detail::cuda
+
+tilefit::detail::Device* tilefit_plugin(int device, int local_rank) {
+  return new tilefit::detail::cuda::CudaDevice(device, local_rank);
+}
