@@ -100,7 +100,8 @@ class CudaWorker final : public Worker {
   void solve_slice(const Params& params, Index first, Index last, Index* tiles) {
     std::uint32_t unused_marks = 0;  // that no tile has had since the last kernel
     run_steps(batch_.steps(), [&](const Step& step) {
-      if (step.in_double && step.stage != Stage::kCheck && (step.need & ~unused_marks) == 0) return false;
+      if (step.in_double && step.stage != Stage::kCheck && (step.need & ~unused_marks) == 0)
+        return false;
       const Index count =
           select_tiles(thrust_memory_, work_.get(), batch_.view().states, first, last, step, tiles);
       if (count == 0) {

@@ -168,9 +168,10 @@ class WarpTeam {
 constexpr std::size_t kSharedBytes = std::size_t{48} << 10U;
 constexpr int kWarpsOfBlock = 2;
 
-/// `overflow` is the warps' memory if it is not shared memory.
+/// `overflow` is the warps' memory if it is not shared memory. Shared memory limits the occupancy
+/// before registers do, so the bounds ask for one block only, and nothing spills.
 template <Stage kStage, class Team>
-__global__ void __launch_bounds__(kWarpsOfBlock* kWarp)
+__global__ void __launch_bounds__(kWarpsOfBlock* kWarp, 1)
     stage_kernel(const __grid_constant__ Job job, const __grid_constant__ TeamLayout layout,
                  typename Team::Real* overflow) {
   extern __shared__ double shared_memory[];
@@ -185,21 +186,24 @@ __global__ void __launch_bounds__(kWarpsOfBlock* kWarp)
   }
 }
 
+/// For warps that need `bytes` each. With no shared memory where one warp's would not fit.
+inline Shape team_shape(Index tiles, std::size_t bytes) {
+  if (bytes > kSharedBytes) return {tiles, kWarp, 0};
+  const int warps = kWarpsOfBlock * bytes <= kSharedBytes ? kWarpsOfBlock : 1;
+  return {(tiles + warps - 1) / warps, warps * kWarp, warps * bytes};
+}
+
 template <Stage kStage, class Team>
 void launch_team(Context& context, const Job& job) {
   using Real = typename Team::Real;
   const TeamLayout layout = Team::lay_out(job.batch, kStage);
   const std::size_t bytes = layout.size * sizeof(Real);
-  Shape shape{job.count, kWarp, bytes};
+  Shape shape = team_shape(job.count, bytes);
   Real* overflow = nullptr;
-  if (kWarpsOfBlock * bytes <= kSharedBytes) {
-    shape = {(job.count + kWarpsOfBlock - 1) / kWarpsOfBlock, kWarpsOfBlock * kWarp,
-             kWarpsOfBlock * bytes};
-  } else if (bytes > kSharedBytes) {
+  if (shape.shared_bytes == 0) {
     const auto affordable = static_cast<Index>(context.working_bytes / bytes);
-    shape = {
-        std::max<Index>(1, std::min({job.count, Index{16} * context.multiprocessors, affordable})),
-        kWarp, 0};
+    shape.blocks =
+        std::max<Index>(1, std::min({job.count, Index{16} * context.multiprocessors, affordable}));
     overflow = context.working.reserve<Real>(shape.blocks * layout.size);
   }
   launch(stage_kernel<kStage, Team>, shape, context.stream, job, layout, overflow);

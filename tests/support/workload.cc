@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <random>
+
+#include "tests/support/random.h"
 
 namespace tilefit::testing {
 namespace {
@@ -51,14 +52,12 @@ class TileMaker {
   }
 
  private:
-  double uniform(double low, double high) {
-    return low + (high - low) * static_cast<double>(random_() >> 11U) * 0x1p-53;
-  }
-  double sign() { return uniform(-1, 1) < 0 ? -1 : 1; }
+  double uniform(double low, double high) { return random_.uniform(low, high); }
+  double sign() { return random_.sign(); }
 
   std::vector<double> polynomial() {
     std::vector<double> c(terms_.size());
-    for (double& x : c) x = normal_(random_);
+    for (double& x : c) x = random_.normal();
     std::vector<double> values;
     double largest = 0;
     for (const std::vector<double>& row : design_) {
@@ -71,7 +70,7 @@ class TileMaker {
 
   double noise() {
     if (spec_.noise == Noise::uniform) return uniform(-0.999, 0.999);
-    if (spec_.noise == Noise::gaussian) return std::clamp(normal_(random_) / 4, -0.999, 0.999);
+    if (spec_.noise == Noise::gaussian) return std::clamp(random_.normal() / 4, -0.999, 0.999);
     if (spec_.noise == Noise::none) return 0;
     return std::floor(uniform(0, spec_.levels)) * 2 / (spec_.levels - 1) - 1;
   }
@@ -99,7 +98,7 @@ class TileMaker {
     std::vector<double> centre(spec_.dims);
     std::vector<double> direction(spec_.dims);
     for (double& x : centre) x = uniform(-1, 1.13);
-    for (double& x : direction) x = normal_(random_);
+    for (double& x : direction) x = random_.normal();
     std::vector<std::pair<double, std::size_t>> ranked;
     double line = 0;
     for (std::size_t i = 0; i < positions_.size(); ++i) {
@@ -121,8 +120,7 @@ class TileMaker {
   }
 
   const Spec& spec_;
-  std::mt19937_64 random_;
-  std::normal_distribution<double> normal_;
+  Random random_;
   std::vector<std::vector<int>> terms_;
   Rows positions_;
   Rows design_;

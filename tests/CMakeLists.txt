@@ -1,0 +1,58 @@
+find_package(GTest REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(rapidcheck REQUIRED)
+pkg_check_modules(clp REQUIRED IMPORTED_TARGET clp)
+include(GoogleTest)
+
+add_subdirectory(cuda_sim)
+
+# These two also serve the benchmarks.
+add_library(tilefit_workloads STATIC support/reference.cc support/workload.cc)
+tilefit_configure_internal(tilefit_workloads)
+target_link_libraries(tilefit_workloads PUBLIC tilefit PRIVATE PkgConfig::clp)
+
+add_executable(tilefit_tests
+  awkward_test.cc
+  cuda_test.cc
+  decode_test.cc
+  engine_test.cc
+  merge_test.cc
+  minimax_test.cc
+  model_test.cc
+  promise_test.cc
+  recovery_test.cc
+  support/backends.cc
+  support/grids.cc
+  tiling_test.cc)
+tilefit_configure_internal(tilefit_tests)
+target_compile_options(tilefit_tests PRIVATE -O0)  # the work is all in the libraries
+target_link_libraries(tilefit_tests PRIVATE
+  tilefit_cuda_sim tilefit_workloads GTest::gmock GTest::gtest_main rapidcheck TBB::tbb)
+
+function(tilefit_discover label filter)
+  gtest_discover_tests(tilefit_tests TEST_FILTER ${filter} NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
+    PROPERTIES LABELS ${label} ENVIRONMENT "RC_PARAMS=seed=1 max_success=150")
+endfunction()
+tilefit_discover(cpu "-*/simulated:SimulatedDevice.*:*/gpu")
+tilefit_discover(cuda-sim "*/simulated:SimulatedDevice.*")
+tilefit_discover(gpu "*/gpu")
+
+# Compiled here so that they do not rot; fuzz/run.sh and package/check.sh build the real ones.
+add_library(tilefit_other_tests OBJECT fuzz/entry.cc fuzz/model.cc fuzz/npy.cc fuzz/table.cc package/main.cc)
+tilefit_configure_internal(tilefit_other_tests)
+target_compile_options(tilefit_other_tests PRIVATE -O0)
+
+if(NOT TILEFIT_IO)
+  return()
+endif()
+include(examples.cmake)
+
+# Debian's own Python, which has its packages for NumPy, NetCDF and GDAL.
+find_program(TILEFIT_PYTHON python3 HINTS /usr/bin REQUIRED)
+foreach(topic commands grids jobs reference_data tables)
+  add_test(NAME program.${topic} COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${topic}.py)
+  set_tests_properties(program.${topic} PROPERTIES
+    LABELS program
+    SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in "
+    ENVIRONMENT "TILEFIT=$<TARGET_FILE:tilefit_program>;TILEFIT_HAS_MPI=$<BOOL:${TILEFIT_HAS_MPI}>")
+endforeach()

@@ -1,0 +1,130 @@
+"""Large jobs: ranks, little memory, being killed, and a full disk."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+OUTPUTS = ("m.tfit", "flags.npy")
+JOB = "fit in.npy --delta 0.01 -o m.tfit --flags flags.npy --backend cpu"
+
+# Shared memory between the ranks, and loopback for their launcher.
+MPIRUN = (
+    "mpirun --allow-run-as-root --oversubscribe --host localhost:3 --mca pml ob1 "
+    "--mca btl self,vader --mca oob_tcp_if_include lo -n"
+).split()
+needs_mpi = pytest.mark.skipif(
+    not shutil.which("mpirun") or os.environ.get("TILEFIT_HAS_MPI") == "0",
+    reason="built without MPI",
+)
+
+
+def take_outputs():
+    contents = [Path(name).read_bytes() for name in OUTPUTS]
+    for name in OUTPUTS:
+        Path(name).unlink()
+    return contents
+
+
+def launch(tilefit, ranks, line):
+    command = [*MPIRUN, str(ranks), *tilefit.command(line)]
+    # Open MPI does not free all its memory.
+    env = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, env=env, check=False)
+
+
+@needs_mpi
+@pytest.mark.parametrize("tile", ["16", "auto"])
+def test_ranks_and_memory_do_not_change_the_bytes(tilefit, field, tile):
+    np.save("in.npy", field(1100, 1500)[0].astype(np.float32))
+    tilefit(f"{JOB} --tile {tile}")
+    expected = take_outputs()
+    tilefit(f"{JOB} --tile {tile} --memory 64M")
+    assert take_outputs() == expected
+    for ranks in (1, 2, 3):
+        done = launch(tilefit, ranks, f"{JOB} --tile {tile} --json")
+        assert done.returncode == 0, done.stderr
+        assert done.stdout.count('"readings"') == 1
+        assert take_outputs() == expected
+    assert os.listdir() == ["in.npy"]
+
+
+@needs_mpi
+def test_a_failure_on_one_rank_ends_the_job(tilefit, field):
+    np.save("in.npy", field(1100, 1500)[0].astype(np.float32))
+    second = [":", "-n", "1", *tilefit.command(JOB.replace("in.npy", "absent.npy"))]
+    done = launch(tilefit, 1, [*JOB.split(), *second])
+    assert done.returncode != 0
+    assert "absent.npy" in done.stderr
+    assert not any(Path(name).exists() for name in OUTPUTS)
+
+
+SLOW_JOB = f"{JOB} --tile 16 --method lp --threads 1"
+
+
+def interrupt(tilefit, how, journal_bytes):
+    """Signals a job once its journal has this size. Returns its exit status."""
+    with subprocess.Popen(tilefit.command(SLOW_JOB), stderr=subprocess.DEVNULL) as job:
+        while job.poll() is None:
+            if sum(path.stat().st_size for path in Path().glob(".*journal*")) >= journal_bytes:
+                job.send_signal(how)
+                break
+            time.sleep(0.002)
+        return job.wait()
+
+
+def test_a_killed_job_resumes_to_the_same_bytes(tilefit, field):
+    np.save("in.npy", field(2048, 2048)[0].astype(np.float32))
+    tilefit(SLOW_JOB)
+    expected = take_outputs()
+    resumed = []
+    for how, share in [(signal.SIGKILL, 0), (signal.SIGKILL, 0.6), (signal.SIGTERM, 0.2)]:
+        status = interrupt(tilefit, how, max(1, share * len(expected[0])))
+        assert status == (-how if how == signal.SIGKILL else 128 + how)
+        assert not any(Path(name).exists() for name in OUTPUTS)
+        resumed.append(tilefit.json(f"{SLOW_JOB} --resume")["resumed"])
+        assert take_outputs() == expected
+        assert os.listdir() == ["in.npy"]
+    assert resumed[-1] > 0
+
+
+def test_resume_refuses_a_changed_job(tilefit, field):
+    readings = field(2048, 2048)[0].astype(np.float32)
+    np.save("in.npy", readings)
+    assert interrupt(tilefit, signal.SIGINT, 10000) == 128 + signal.SIGINT
+    assert "options have changed" in tilefit.error(f"{SLOW_JOB} --resume --degree 2")
+    readings[1000, 1000] += 1
+    np.save("in.npy", readings)
+    assert "input has changed" in tilefit.error(f"{SLOW_JOB} --resume")
+
+
+@pytest.mark.parametrize("output", ["out.npy", "out.csv", "out.nc", "out.tif"])
+def test_a_full_disk_keeps_the_earlier_output(tilefit, field, output):
+    np.save("in.npy", field(200, 200)[0])
+    Path(output).write_text("earlier")
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    assert output in tilefit.error(f"fit in.npy --fitted {output}", preexec_fn=limit_files)
+    assert Path(output).read_text() == "earlier"
+    assert sorted(os.listdir()) == ["in.npy", output]
+
+
+def test_progress_shows_on_a_terminal_and_not_in_a_log(tilefit, field):
+    np.save("in.npy", field(2048, 2048)[0].astype(np.float32))
+    assert tilefit(SLOW_JOB).stderr == ""
+    ours, theirs = os.openpty()
+    with subprocess.Popen(tilefit.command(SLOW_JOB), stdout=theirs, stderr=theirs) as job:
+        os.close(theirs)
+        first = os.read(ours, 1000).decode()
+        job.kill()
+    os.close(ours)
+    assert "left" in first
+    assert "readings/s" in first

@@ -1,0 +1,152 @@
+// The part of the CUDA runtime that tilefit uses; see ../sim.h.
+// NOLINTBEGIN(readability-identifier-naming, bugprone-reserved-identifier, google-runtime-int)
+#pragma once
+
+#include <cstring>
+#include <tuple>
+
+#include "kernels/batch.h"
+#include "tests/cuda_sim/sim.h"
+
+#define __host__
+#define __device__
+#define __global__
+#define __shared__
+#define __grid_constant__
+#define __forceinline__ inline
+#define __launch_bounds__(threads, blocks)
+
+enum cudaError_t {
+  cudaSuccess,
+  cudaErrorInvalidValue,
+  cudaErrorMemoryAllocation,
+  cudaErrorLaunchFailure,
+  cudaErrorIllegalAddress
+};
+enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
+enum cudaMemoryType { cudaMemoryTypeUnregistered, cudaMemoryTypeDevice, cudaMemoryTypeManaged };
+constexpr unsigned cudaStreamNonBlocking = 1;
+constexpr unsigned cudaEventDisableTiming = 2;
+constexpr unsigned cudaHostAllocDefault = 0;
+
+using cudaStream_t = struct SimulatedStream*;
+using cudaEvent_t = struct SimulatedEvent*;
+
+struct dim3 {
+  dim3(unsigned length = 1) noexcept : x(length) {}  // NOLINT(*-explicit-constructor)
+  unsigned x;
+};
+
+struct cudaLaunchConfig_t {
+  dim3 gridDim;
+  dim3 blockDim;
+  std::size_t dynamicSmemBytes;
+  cudaStream_t stream;
+};
+
+struct cudaDeviceProp {
+  char name[256];
+  int multiProcessorCount;
+};
+
+struct cudaPointerAttributes {
+  cudaMemoryType type;
+  int device;
+};
+
+const char* cudaGetErrorString(cudaError_t error);
+cudaError_t cudaGetLastError();
+cudaError_t cudaGetDeviceCount(int* count);
+cudaError_t cudaGetDevice(int* device);
+cudaError_t cudaSetDevice(int device);
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device);
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total);
+cudaError_t cudaMalloc(void** memory, std::size_t bytes);
+cudaError_t cudaFree(void* memory);
+cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned flags);
+cudaError_t cudaFreeHost(void* memory);
+cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* memory);
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream);
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
+cudaError_t cudaStreamDestroy(cudaStream_t stream);
+cudaError_t cudaStreamSynchronize(cudaStream_t stream);
+cudaError_t cudaDeviceSynchronize();
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned flags);
+cudaError_t cudaEventDestroy(cudaEvent_t event);
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream);
+cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned flags);
+
+extern dim3 threadIdx;
+extern dim3 blockIdx;
+extern dim3 blockDim;
+extern dim3 gridDim;
+
+void __syncwarp();
+
+namespace tilefit::sim {
+
+std::uint64_t exchange_across(std::uint64_t bits, int gap);
+
+/// Whether every pointer in a kernel's argument is null or on the device.
+template <class T>
+bool is_for_device(const T& x) {
+  const auto all = [](const auto&... parts) { return (is_for_device(parts) && ...); };
+  if constexpr (std::is_pointer_v<T>) {
+    return x == nullptr || on_device(x);
+  } else if constexpr (std::is_same_v<T, detail::BatchView>) {
+    const detail::BasisView& b = x.basis;
+    return all(b.term, b.term_of, b.rows.outer, b.moments.outer, b.gram_start, b.gram) &&
+           all(x.grid.nodes[0], x.grid.nodes[1], x.grid.nodes[2], x.grid.nodes[3], x.positions,
+               x.offsets) &&
+           all(x.values, x.trusted, x.states, x.coefficients, x.rivals, x.flags, x.locators);
+  } else if constexpr (std::is_same_v<T, detail::Step>) {
+    return all(x.start, x.code.term, x.code.subset, x.code.projector);
+  } else if constexpr (requires { x.batch; }) {
+    return all(x.batch, x.step, x.tiles);
+  } else if constexpr (requires { x.states; }) {
+    return all(x.states, x.step);
+  } else if constexpr (requires { x.tree; }) {
+    return all(x.tree, x.coordinates);
+  } else {
+    static_assert(
+        std::is_arithmetic_v<T> || requires { x.size; }, "list this argument's pointers here");
+    return true;
+  }
+}
+
+}  // namespace tilefit::sim
+
+template <class T>
+T __shfl_xor_sync(unsigned mask, T value, int gap) {
+  if (mask != 0xffffffffU) tilefit::sim::report_fault("only whole warps are simulated");
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &value, sizeof value);
+  bits = tilefit::sim::exchange_across(bits, gap);
+  std::memcpy(&value, &bits, sizeof value);
+  return value;
+}
+
+inline void atomicMax(unsigned long long* to, unsigned long long value) {
+  *to = value > *to ? value : *to;
+}
+
+template <class... Parameters, class... Arguments>
+cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
+                               const Arguments&... arguments) {
+  namespace sim = tilefit::sim;
+  static_assert((sizeof(Parameters) + ...) <= 4096, "a kernel takes at most 4 KiB of arguments");
+  const cudaLaunchConfig_t c = *config;
+  if (c.gridDim.x < 1 || c.gridDim.x >= 1U << 31U || c.blockDim.x < 1 || c.blockDim.x > 1024 ||
+      c.dynamicSmemBytes > 48U << 10U)
+    return cudaErrorInvalidValue;
+  if (sim::fails_now(sim::counts().launches, sim::settings().launches_left))
+    return cudaErrorLaunchFailure;
+  if (!(sim::is_for_device(arguments) && ...)) return cudaErrorIllegalAddress;
+  sim::enqueue(c.stream, [c, kernel, copies = std::tuple<Parameters...>(arguments...)] {
+    sim::run_grid(c.gridDim.x, c.blockDim.x, c.dynamicSmemBytes,
+                  [&] { std::apply(kernel, copies); });
+  });
+  return cudaSuccess;
+}
+// NOLINTEND(readability-identifier-naming, bugprone-reserved-identifier, google-runtime-int)

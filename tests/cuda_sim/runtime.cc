@@ -1,0 +1,274 @@
+// Memory, streams and events.
+#include <cuda_runtime.h>
+#include <sanitizer/asan_interface.h>
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <set>
+#include <utility>
+
+struct SimulatedStream {
+  std::deque<std::function<void()>> waiting;
+  std::size_t done = 0;
+
+  void run_until(std::size_t place) {
+    for (; done < place; ++done) {
+      const std::function<void()> work = std::move(waiting.front());
+      waiting.pop_front();
+      work();
+    }
+  }
+  [[nodiscard]] std::size_t end() const { return done + waiting.size(); }
+};
+
+struct SimulatedEvent {
+  SimulatedStream* stream = nullptr;
+  std::size_t place = 0;
+};
+
+namespace tilefit::sim {
+namespace {
+
+constexpr std::size_t kPage = 4096;
+
+using Allocations = std::map<const char*, std::size_t>;
+
+struct State {
+  std::recursive_mutex mutex;
+  Allocations device;
+  Allocations pinned;
+  std::set<SimulatedStream*> streams;
+  const char* fault = nullptr;
+  const char* last_fault = "a host pointer was passed to a kernel";
+};
+
+State& state() {
+  static auto* const kState = new State;
+  return *kState;
+}
+
+thread_local int current_device = 0;
+
+bool within(const Allocations& allocations, const void* memory, std::size_t bytes) {
+  const std::scoped_lock lock(state().mutex);
+  const auto* first = static_cast<const char*>(memory);
+  const auto after = allocations.upper_bound(first);
+  return after != allocations.begin() &&
+         first + bytes <= std::prev(after)->first + std::prev(after)->second;
+}
+
+/// An allocation ends as near as its alignment allows to a page that is never readable.
+struct Pages {
+  Pages(const char* memory, std::size_t bytes)
+      : first(const_cast<char*>(memory) - reinterpret_cast<std::uintptr_t>(memory) % kPage),
+        size(size_for(bytes)) {}
+  static std::size_t size_for(std::size_t bytes) { return (bytes + kPage - 1) / kPage * kPage; }
+
+  char* first;
+  std::size_t size;
+};
+
+void protect(int access) {
+  for (const auto& [memory, bytes] : state().device) {
+    const Pages pages(memory, bytes);
+    mprotect(pages.first, pages.size, access);
+  }
+}
+
+cudaError_t run(const std::set<SimulatedStream*>& streams) {
+  const std::scoped_lock lock(state().mutex);
+  if (std::any_of(streams.begin(), streams.end(),
+                  [](const SimulatedStream* stream) { return !stream->waiting.empty(); })) {
+    protect(PROT_READ | PROT_WRITE);
+    for (SimulatedStream* stream : streams) stream->run_until(stream->end());
+    protect(PROT_NONE);
+  }
+  if (state().fault == nullptr) return cudaSuccess;
+  state().last_fault = std::exchange(state().fault, nullptr);
+  return cudaErrorIllegalAddress;
+}
+
+}  // namespace
+
+Settings& settings() {
+  static Settings value;
+  return value;
+}
+
+Counts& counts() {
+  static Counts value;
+  return value;
+}
+
+bool fails_now(std::int64_t& count, std::int64_t& left) {
+  const std::scoped_lock lock(state().mutex);
+  ++count;
+  return left-- == 0;
+}
+
+bool on_device(const void* memory, std::size_t bytes) {
+  return within(state().device, memory, bytes);
+}
+
+void enqueue(void* stream, std::function<void()> work) {
+  const std::scoped_lock lock(state().mutex);
+  if (stream == nullptr) return report_fault("the default stream would stall the others");
+  static_cast<SimulatedStream*>(stream)->waiting.push_back(std::move(work));
+}
+
+void report_fault(const char* what) { state().fault = what; }
+
+}  // namespace tilefit::sim
+
+using namespace tilefit::sim;  // NOLINT(google-build-using-namespace)
+
+const char* cudaGetErrorString(cudaError_t error) {
+  const char* const messages[] = {"no error", "invalid argument", "out of memory",
+                                  "unspecified launch failure", state().last_fault};
+  return messages[error];
+}
+
+cudaError_t cudaGetLastError() { return cudaSuccess; }
+
+cudaError_t cudaGetDeviceCount(int* count) {
+  *count = settings().devices;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDevice(int* device) {
+  *device = current_device;
+  return cudaSuccess;
+}
+
+cudaError_t cudaSetDevice(int device) {
+  const std::scoped_lock lock(state().mutex);
+  if (device < 0 || device >= settings().devices) return cudaErrorInvalidValue;
+  counts().last_device = current_device = device;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) {
+  *properties = {"the simulated device", 1};
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  *free = *total = settings().free_memory;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
+  const std::scoped_lock lock(state().mutex);
+  if (fails_now(counts().allocations, settings().allocations_left) ||
+      counts().bytes_held + bytes > settings().capacity)
+    return cudaErrorMemoryAllocation;
+  const std::size_t size = Pages::size_for(bytes);
+  auto* first = static_cast<char*>(
+      mmap(nullptr, size + kPage, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  if (first == MAP_FAILED) return cudaErrorMemoryAllocation;
+  std::fill_n(first, size, '\xff');
+  char* start = first + (size - bytes) / 16 * 16;
+  ASAN_POISON_MEMORY_REGION(first, size);
+  ASAN_UNPOISON_MEMORY_REGION(start, bytes);
+  mprotect(first, size + kPage, PROT_NONE);
+  state().device[start] = bytes;
+  counts().bytes_held += bytes;
+  *memory = start;
+  return cudaSuccess;
+}
+
+cudaError_t cudaFree(void* memory) {
+  const std::scoped_lock lock(state().mutex);
+  const cudaError_t status = cudaDeviceSynchronize();
+  const auto allocation = state().device.extract(static_cast<char*>(memory));
+  if (allocation.empty()) return cudaErrorInvalidValue;
+  const Pages pages(allocation.key(), allocation.mapped());
+  ASAN_UNPOISON_MEMORY_REGION(pages.first, pages.size);
+  munmap(pages.first, pages.size + kPage);
+  counts().bytes_held -= allocation.mapped();
+  if (status != cudaSuccess) report_fault(state().last_fault);  // for a caller that can report it
+  return status;
+}
+
+cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned /*flags*/) {
+  const std::scoped_lock lock(state().mutex);
+  if (fails_now(counts().allocations, settings().allocations_left))
+    return cudaErrorMemoryAllocation;
+  char* start = new char[bytes];
+  std::fill_n(start, bytes, '\xff');
+  state().pinned[start] = bytes;
+  *memory = start;
+  return cudaSuccess;
+}
+
+cudaError_t cudaFreeHost(void* memory) {
+  const std::scoped_lock lock(state().mutex);
+  if (cudaDeviceSynchronize() != cudaSuccess) report_fault(state().last_fault);
+  if (state().pinned.erase(static_cast<char*>(memory)) == 0) return cudaErrorInvalidValue;
+  delete[] static_cast<char*>(memory);
+  return cudaSuccess;
+}
+
+cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* memory) {
+  *attributes = {on_device(memory) ? cudaMemoryTypeDevice : cudaMemoryTypeUnregistered, 0};
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
+  const std::scoped_lock lock(state().mutex);
+  const bool up = kind == cudaMemcpyHostToDevice;
+  // A copy from or to memory that is not pinned would not overlap with anything.
+  if (!on_device(up ? to : from, bytes) || !within(state().pinned, up ? from : to, bytes))
+    return cudaErrorInvalidValue;
+  (up ? counts().bytes_up : counts().bytes_down) += bytes;
+  enqueue(stream, [=] {
+    std::memcpy(to, from, bytes);
+    if (!up && settings().garble_flags) static_cast<char*>(to)[0] ^= 1;
+  });
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
+  const std::scoped_lock lock(state().mutex);
+  state().streams.insert(*stream = new SimulatedStream);
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+  const std::scoped_lock lock(state().mutex);
+  if (cudaDeviceSynchronize() != cudaSuccess) report_fault(state().last_fault);
+  state().streams.erase(stream);
+  delete stream;
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) { return run({stream}); }
+
+cudaError_t cudaDeviceSynchronize() { return run(state().streams); }
+
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
+  *event = new SimulatedEvent;
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+  delete event;
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  const std::scoped_lock lock(state().mutex);
+  *event = {stream, stream->end()};
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
+  if (event->stream != nullptr)
+    enqueue(stream, [recorded = *event] { recorded.stream->run_until(recorded.place); });
+  return cudaSuccess;
+}

@@ -1,0 +1,55 @@
+// A CUDA device on the host, for tests only. It runs the product's kernels and launch code, and is
+// stricter than a real one:
+//
+//   - a stream does its work only when it is waited for;
+//   - the host cannot touch device memory, and a kernel is refused a host pointer;
+//   - new memory is poisoned, and the threads of a warp run one after another, in a chosen order.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+
+namespace tilefit::sim {
+
+enum class Order { forward, reverse, random };
+
+struct Settings {
+  Order order = Order::random;
+  int devices = 2;
+  std::size_t free_memory = std::size_t{1} << 30U;  // as reported
+  std::size_t capacity = std::size_t{1} << 30U;     // past this, allocations fail
+  bool garble_flags = false;                        // a device that computes wrongly
+  // The calls of each kind that succeed before one fails; negative for no failure.
+  std::int64_t allocations_left = -1;
+  std::int64_t launches_left = -1;
+  std::int64_t library_calls_left = -1;
+};
+
+struct Counts {
+  std::int64_t allocations = 0;
+  std::int64_t launches = 0;
+  std::int64_t library_calls = 0;
+  std::size_t bytes_up = 0;
+  std::size_t bytes_down = 0;
+  std::size_t bytes_held = 0;
+  int last_device = 0;
+};
+
+/// Change these only while no fit runs.
+Settings& settings();
+Counts& counts();
+
+// For the stand-ins.
+
+/// Counts a call, and says whether it is the one that is to fail.
+bool fails_now(std::int64_t& count, std::int64_t& left);
+/// Whether all of the bytes lie in one allocation on the device.
+bool on_device(const void* memory, std::size_t bytes = 0);
+void enqueue(void* stream, std::function<void()> work);
+/// Makes the next wait fail, as a fault in a running kernel does.
+void report_fault(const char* what);
+void run_grid(unsigned blocks, unsigned threads, std::size_t shared_bytes,
+              const std::function<void()>& thread);
+
+}  // namespace tilefit::sim
