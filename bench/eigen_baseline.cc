@@ -4,6 +4,7 @@
 
 #define EIGEN_STACK_ALLOCATION_LIMIT 0  // no limit: tiles of 64 x 64 are fixed-size too
 #include <Eigen/Cholesky>
+#include <Eigen/LU>
 
 namespace tilefit::bench {
 namespace {
@@ -95,7 +96,35 @@ std::vector<double> run(const Workload& work, int passes, double* fitted) {
   return coefficients;
 }
 
+template <int kTerms>
+std::int64_t solve_each_vector(const Workload& work, std::int64_t vectors) {
+  using Column = Eigen::Matrix<double, kTerms, 1>;
+  const auto terms = testing::exponents(2, work.spec.degree);
+  Eigen::Matrix<double, kTerms + 1, kTerms> design;
+  Eigen::Matrix<double, kTerms + 1, 1> values;
+  for (std::int64_t i = 0; i <= kTerms; ++i) {
+    const std::int64_t reading = (i * i * 37 + i * 16) % work.readings;
+    design.row(i) = Column(
+        testing::chebyshev_row(terms, testing::grid_position(reading, work.spec.side, 2)).data());
+    values[i] = work.values[reading] / work.spec.delta;
+  }
+  std::int64_t passed = 0;
+  for (std::int64_t vector = 0; vector < vectors; ++vector) {
+    Column clean = values.template head<kTerms>();
+    for (std::int64_t k = 0, digits = vector; k < kTerms; ++k, digits /= 3)
+      clean[k] -= static_cast<double>(digits % 3 - 1);
+    const Column c = design.template topRows<kTerms>().partialPivLu().solve(clean);
+    const double level = values[kTerms] - design.row(kTerms).dot(c);
+    passed += std::abs(level - std::clamp(std::round(level), -1.0, 1.0)) < 1e-4 ? 1 : 0;
+  }
+  return passed;
+}
+
 }  // namespace
+
+std::int64_t eigen_noise_search(const Workload& work, std::int64_t vectors) {
+  return (work.spec.degree == 2 ? solve_each_vector<6> : solve_each_vector<10>)(work, vectors);
+}
 
 std::vector<double> eigen_baseline(const Workload& work, int passes, double* fitted) {
   struct Shape {

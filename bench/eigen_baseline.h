@@ -13,4 +13,8 @@ namespace tilefit::bench {
 std::vector<double> eigen_baseline(const testing::Workload& work, int passes = 5,
                                    double* fitted = nullptr);
 
+/// Algorithm 1 as the paper has it, on the first tile: for each of so many vectors of three noise
+/// levels, solves the subset's system and tests one more reading. Returns how many pass.
+std::int64_t eigen_noise_search(const testing::Workload& work, std::int64_t vectors);
+
 }  // namespace tilefit::bench

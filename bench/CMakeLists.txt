@@ -1,0 +1,18 @@
+find_package(benchmark REQUIRED)
+
+# The baseline takes minutes to compile, so nothing here is built unless it is asked for.
+add_library(tilefit_baseline STATIC EXCLUDE_FROM_ALL eigen_baseline.cc)
+tilefit_configure_internal(tilefit_baseline)
+# GCC 12 warns falsely inside its own AVX-512 headers.
+target_compile_options(tilefit_baseline PRIVATE -O3 -march=native -ffp-contract=fast -Wno-maybe-uninitialized -Wno-uninitialized)
+target_link_libraries(tilefit_baseline PUBLIC tilefit_workloads benchmark::benchmark PRIVATE Eigen3::Eigen)
+
+add_executable(tilefit_benchmarks EXCLUDE_FROM_ALL fits.cc main.cc noise_search.cc stages.cc)
+tilefit_configure_internal(tilefit_benchmarks)
+target_link_libraries(tilefit_benchmarks PRIVATE tilefit_baseline)
+
+if(TILEFIT_IO)
+  add_executable(tilefit_native_peers EXCLUDE_FROM_ALL native_peers.cc)
+  tilefit_configure_internal(tilefit_native_peers)
+  target_link_libraries(tilefit_native_peers PRIVATE tilefit_baseline tilefit_io)
+endif()

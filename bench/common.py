@@ -1,0 +1,48 @@
+"""What the benchmark scripts share: the built programs, timing, and tables."""
+
+import json
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+ROOT = Path(__file__).resolve().parents[1]
+BUILD = ROOT / "build"
+
+Array = NDArray[Any]
+
+
+def run(*command: object) -> str:
+    words = [str(word) for word in command]
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def fit(source: Path, *options: object) -> dict[str, Any]:
+    summary: dict[str, Any] = json.loads(run(BUILD / "tilefit", "fit", source, "--json", *options))
+    return summary
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def best_in_turns(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The least time of each. They take turns, so that a busy machine slows all alike."""
+    times = [[seconds_of(work) for work in works] for _ in range(rounds)]
+    return [float(least) for least in np.min(times, axis=0)]
+
+
+def print_row(cells: Sequence[object]) -> None:
+    print("| " + " | ".join(str(cell) for cell in cells) + " |", flush=True)
+
+
+def print_head(title: str, *names: str) -> None:
+    print(f"\n{title}\n")
+    print_row(names)
+    print("|---" * len(names) + "|")

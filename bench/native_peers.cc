@@ -1,0 +1,75 @@
+// The compiled half of peers.py: makes a workload, and runs on it what is called from C++.
+//
+//   tilefit_native_peers FOLDER FAULT SHARE uniform|gaussian TILES
+//
+// Writes values, truth, faulty and each method's fitted values to FOLDER as .npy, and prints each
+// method's name and its tiles a second.
+#include <fmt/core.h>
+
+#include "bench/eigen_baseline.h"
+#include "bench/timing.h"
+#include "tests/support/reference.h"
+#include "tilefit/files.h"
+
+namespace tilefit::bench {
+namespace {
+
+using namespace testing;  // NOLINT(google-build-using-namespace)
+
+void run(const std::vector<std::string>& arguments) {
+  Spec spec{.share = std::stod(arguments.at(2)),
+            .noise = arguments.at(3) == "gaussian" ? Noise::gaussian : Noise::uniform,
+            .tiles = std::stoll(arguments.at(4))};
+  const auto* fault = std::find_if(kFaults.begin(), kFaults.end(),
+                                   [&](Fault f) { return name(f) == arguments[1]; });
+  if (fault == kFaults.end()) throw InvalidArgument("there is no fault named " + arguments[1]);
+  spec.fault = *fault;
+  const Workload work(spec);
+  const auto save = [&](const std::string& name, const std::vector<double>& values) {
+    save_grid({values.data(), {spec.tiles, work.readings}}, arguments[0] + "/" + name + ".npy");
+  };
+  const auto time = [&](const char* name, std::int64_t tiles, const std::function<void()>& method) {
+    const double best = std::min({seconds_of(method), seconds_of(method), seconds_of(method)});
+    fmt::print("{} {}\n", name, static_cast<double>(tiles) / best);
+  };
+  save("values", work.values);
+  save("truth", work.truth);
+  save("faulty", {work.faulty.begin(), work.faulty.end()});
+
+  Engine engine({.backend = Backend::cpu, .threads = 1});
+  Solution solution = work.solve(engine, work.options());
+  save("tilefit", solution.fitted);
+  time("tilefit", spec.tiles,
+       [&] { engine.fit_batch(work.batch(), work.options(), {solution.flags}); });
+  for (const auto& method : {std::pair("eigen", 5), {"least_squares", 1}}) {
+    eigen_baseline(work, method.second, solution.fitted.data());
+    save(method.first, solution.fitted);
+    time(method.first, spec.tiles, [&] { eigen_baseline(work, method.second); });
+  }
+
+  // CLP cannot tell faults, so it is given the honest readings alone.
+  const std::int64_t few = std::min<std::int64_t>(spec.tiles, 32);
+  std::vector<Rows> designs(few);
+  Rows honest(few);
+  for (std::int64_t i = 0; i < few * work.readings; ++i) {
+    if (work.faulty[i]) continue;
+    designs[i / work.readings].push_back(
+        chebyshev_row(exponents(2, 3), grid_position(i % work.readings, 16, 2)));
+    honest[i / work.readings].push_back(work.values[i]);
+  }
+  time("clp", few, [&] {
+    for (std::int64_t tile = 0; tile < few; ++tile) minimax_level(designs[tile], honest[tile]);
+  });
+}
+
+}  // namespace
+}  // namespace tilefit::bench
+
+int main(int argc, char** argv) {
+  try {
+    tilefit::bench::run({argv + 1, argv + argc});
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "%s\n", error.what());
+    return 1;
+  }
+}

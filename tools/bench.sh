@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Installs what is missing, builds, and runs one set of benchmarks; see docs/performance.md.
+source "$(dirname "$0")/common.sh"
+if [[ ! ${1:-} =~ ^(suites|peers|large|plots|gpu)$ ]]; then
+  echo "usage: tools/bench.sh suites [GOOGLE BENCHMARK OPTION]... | peers | large | plots | gpu" >&2
+  exit 2
+fi
+install_missing "${build_packages[@]}" "${test_packages[@]}" "${peer_packages[@]}"
+build build -DTILEFIT_TESTS=ON
+cmake --build build --parallel "$(nproc)" --target tilefit_benchmarks tilefit_native_peers
+case $1 in
+  suites) build/bench/tilefit_benchmarks "${@:2}" ;;
+  gpu)
+    build/tilefit bench --backend cuda # fails, with the reason, if there is no usable device
+    ctest --test-dir build --label-regex '^gpu$' --output-on-failure
+    build/bench/tilefit_benchmarks --benchmark_filter=^cuda/
+    ;;
+  *) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 /usr/bin/python3 "bench/$1.py" ;;
+esac
