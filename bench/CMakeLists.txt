@@ -3,8 +3,9 @@ find_package(benchmark REQUIRED)
 # The baseline takes minutes to compile, so nothing here is built unless it is asked for.
 add_library(tilefit_baseline STATIC EXCLUDE_FROM_ALL eigen_baseline.cc)
 tilefit_configure_internal(tilefit_baseline)
-# GCC 12 warns falsely inside its own AVX-512 headers.
-target_compile_options(tilefit_baseline PRIVATE -O3 -march=native -ffp-contract=fast -Wno-maybe-uninitialized -Wno-uninitialized)
+# GCC 12 warns falsely inside Eigen and its own AVX-512 headers.
+target_compile_options(tilefit_baseline PRIVATE -O3 -march=native -ffp-contract=fast
+  -Wno-aggressive-loop-optimizations -Wno-maybe-uninitialized -Wno-uninitialized)
 target_link_libraries(tilefit_baseline PUBLIC tilefit_workloads benchmark::benchmark PRIVATE Eigen3::Eigen)
 
 add_executable(tilefit_benchmarks EXCLUDE_FROM_ALL fits.cc main.cc noise_search.cc stages.cc)

@@ -21,6 +21,10 @@ void run(benchmark::State& state, Case c) {
   if (!engine) return;
   c.spec.tiles = c.readings / std::llround(std::pow(c.spec.side, c.spec.dims));
   const Workload work(c.spec);
+  // The baseline gets an eighth of the tiles, so that both sides run for about as long.
+  Spec fewer = c.spec;
+  fewer.tiles /= 8;
+  const Workload part(fewer);
   Options options = work.options();
   options.method = c.method;
   options.noise_levels = c.spec.noise == Noise::levels ? c.spec.levels : 1;
@@ -42,7 +46,7 @@ void run(benchmark::State& state, Case c) {
           engine->fit(grid, options, {flags});
         }
       },
-      [&] { return tiles / seconds_of([&] { benchmark::DoNotOptimize(eigen_baseline(work)); }); });
+      [&] { return static_cast<double>(part.spec.tiles) / seconds_of([&] { benchmark::DoNotOptimize(eigen_baseline(part)); }); });
   const Score score = work.score(work.solve(*engine, options));
   state.counters["recovered"] = c.method == Method::wb ? score.exact : score.recovered;
 }

@@ -4,12 +4,13 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <functional>
 #include <optional>
 
 #include <benchmark/benchmark.h>
 
-#include "tilefit/engine.h"
+#include "tilefit/tilefit.h"
 
 namespace tilefit::bench {
 

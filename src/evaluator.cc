@@ -128,10 +128,15 @@ bool Evaluator::supports(const Point& u, double value, Demand demand) const {
     for (int i = j + 1; i < terms; ++i) row[i] -= column[i] * solved;
     leverage += solved * solved;
   }
-  if (leverage <= 1.01) return true;  // as at every kept reading
-  const double slack = (support_[1] - support_[0]) / 4 + patch_.bound;
+  // A value may leave the range of the kept readings only as far as its likely error is small
+  // beside that range. At a kept reading the leverage is at most 1, and the value within the bound.
+  const double range = support_[1] - support_[0];
+  const double error = patch_.bound * std::sqrt(leverage);
+  const bool precise = 50 * error <= range;
+  if (precise && leverage <= 1.01) return true;
+  const double slack = patch_.bound + 0x1p-40 * std::abs(value) + range / 4 * (precise ? 1 : std::pow(range / (50 * error), 3));
   const bool in_range = value >= support_[0] - slack && value <= support_[1] + slack;
-  return in_range && leverage <= (demand == Demand::determined ? 4 : 1e4);
+  return in_range && leverage <= (demand == Demand::determined ? 4 : (precise ? 1e4 : 25));
 }
 
 }  // namespace tilefit::detail

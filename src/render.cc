@@ -8,16 +8,17 @@ bool Renderer::needs_support(const Region& region, const Fit& fit) const {
   const PatchData& patch = fit.patch;
   if (!patch.fitted() || field_.on_device()) return false;
   // The trace of the inverse Gram matrix is about the mean leverage over the frame.
-  const bool loose = fit.exposure > 1;
   const Space& space = field_.space();
   if (space.is_grid())
-    return patch.present < region.box.volume() && (loose || 2 * patch.kept < region.box.volume());
+    return patch.present < region.box.volume() && (fit.exposure > 1 || 2 * patch.kept < region.box.volume());
   bool overhangs = false;
   for (int a = 0; a < space.dims(); ++a) {
     for (const double edge : {region.box.lo[a], region.box.hi[a]})
       overhangs = overhangs || std::abs(space.plane(patch.frame, a, edge, 0)) > 1.1;
   }
-  return loose || overhangs;
+  // Evenly spread points give about 3 for each term; uneven ones leave some corner loose.
+  const bool uneven = fit.exposure * static_cast<double>(patch.kept) > 8 * patch.terms->size();
+  return fit.exposure > 1 || uneven || overhangs;
 }
 
 void Renderer::store_flags(std::span<const Region> regions, const Fits& fits) {

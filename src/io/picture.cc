@@ -6,9 +6,10 @@
 #include <memory>
 #include <numbers>
 
-#include <fmt/core.h>
+#include <fmt/chrono.h>
 
 #include "src/io/scene.h"
+#include "src/io/text.h"
 #include "tilefit/error.h"
 
 namespace tilefit::detail {
@@ -67,6 +68,34 @@ Scene::Edge value_range(const Scene& scene, double trim) {
 
 double share_of(const Scene::Edge& edge, double value) {
   return (value - edge.first) / (edge.last - edge.first);
+}
+
+struct Tick {
+  double at;
+  std::string label;
+};
+
+/// Whether the edge looks like the Unix seconds that a table's dates become.
+bool holds_dates(const Scene::Edge& edge) {
+  const std::string name = lower_case(edge.name);
+  return (name.find("time") != std::string::npos || name.find("date") != std::string::npos) && edge.first > 1e8 && edge.last < 4e9 && edge.last - edge.first > 600;
+}
+
+/// Round numbers or dates within an edge, about `count` of them.
+std::vector<Tick> ticks(const Scene::Edge& edge, double count) {
+  const auto [low, high] = std::minmax(edge.first, edge.last);
+  const double rough = (high - low) / std::max(count, 2.0);
+  const bool dates = holds_dates(edge);
+  const double unit = !dates ? 1 : (rough > 36000 ? 86400 : (rough > 1800 ? 3600 : 60));
+  double step = unit * std::pow(10, std::floor(std::log10(rough / unit)));
+  step *= rough > 5 * step ? 10 : (rough > 2 * step ? 5 : 2);
+  if (dates) step = std::max(step, unit);
+  std::vector<Tick> found;
+  for (int i = 0; i < 30 && (std::ceil(low / step) + i) * step <= high; ++i) {
+    const double at = (std::ceil(low / step) + i) * step + 0.0;
+    found.push_back({at, dates ? fmt::format("{:%Y-%m-%d %H:%M}", fmt::gmtime(static_cast<std::time_t>(at))).substr(0, unit == 86400 ? 10 : 16) : fmt::format("{:.10g}", at)});
+  }
+  return found;
 }
 
 struct Panel {
@@ -198,22 +227,13 @@ class Painter {
     return extents.x_advance;
   }
 
-  /// Round numbers within an edge, about `count` of them.
-  static std::vector<double> ticks(const Scene::Edge& edge, double count) {
-    const auto [low, high] = std::minmax(edge.first, edge.last);
-    const double rough = (high - low) / std::max(count, 2.0);
-    double step = std::pow(10, std::floor(std::log10(rough)));
-    step *= rough > 5 * step ? 10 : (rough > 2 * step ? 5 : 2);
-    std::vector<double> values;
-    for (int i = 0; i < 30 && (std::ceil(low / step) + i) * step <= high; ++i)
-      values.push_back((std::ceil(low / step) + i) * step + 0.0);
-    return values;
-  }
 
   void ticks_below(const Panel& panel) {
     const double bottom = panel.top + panel.height;
-    for (const double x : ticks(panel.x, panel.width / 70)) {
-      text(fmt::format("{:.10g}", x), panel.to_x(x), bottom + 17, 0.5);
+    std::vector<Tick> marks = ticks(panel.x, panel.width / 70);
+    if (!marks.empty() && marks.back().label.size() > 8) marks = ticks(panel.x, panel.width / 130);
+    for (const auto& [x, label] : marks) {
+      text(label, panel.to_x(x), bottom + 17, 0.5);
       line(panel.to_x(x), bottom, panel.to_x(x), bottom + 4);
     }
     text(panel.x.name, panel.left + panel.width / 2, bottom + 35, 0.5, 12);
@@ -225,8 +245,8 @@ class Painter {
     cairo_stroke(cr_);
     ticks_below(panel);
     if (!with_y) return;
-    for (const double y : ticks(panel.y, panel.height / 45)) {
-      text(fmt::format("{:.10g}", y), panel.left - 7, panel.to_y(y) + 4, 1, 10);
+    for (const auto& [y, label] : ticks(panel.y, panel.height / 45)) {
+      text(label, panel.left - 7, panel.to_y(y) + 4, 1, 10);
       line(panel.left - 5, panel.to_y(y), panel.left - 1, panel.to_y(y));
     }
     cairo_save(cr_);
@@ -266,8 +286,13 @@ class Painter {
       for (const Scene::Mark& mark : scene_.marks) {
         if ((mark.flag == Flag::faulty) != faults) continue;
         use(colour(mark));
-        cairo_arc(cr_, panel.to_x(mark.x), panel.to_y(height(mark)), radius, 0,
-                  2 * std::numbers::pi);
+        const double x = panel.to_x(mark.x);
+        const double y = panel.to_y(height(mark));
+        if (radius < 1.2) {  // whole pixels are far quicker to fill
+          cairo_rectangle(cr_, std::round(x) - 1, std::round(y) - 1, 2, 2);
+        } else {
+          cairo_arc(cr_, x, y, radius, 0, 2 * std::numbers::pi);
+        }
         cairo_fill(cr_);
       }
     }
