@@ -46,7 +46,10 @@ void run(benchmark::State& state, Case c) {
           engine->fit(grid, options, {flags});
         }
       },
-      [&] { return static_cast<double>(part.spec.tiles) / seconds_of([&] { benchmark::DoNotOptimize(eigen_baseline(part)); }); });
+      [&] {
+        return static_cast<double>(part.spec.tiles) /
+               seconds_of([&] { benchmark::DoNotOptimize(eigen_baseline(part)); });
+      });
   const Score score = work.score(work.solve(*engine, options));
   state.counters["recovered"] = c.method == Method::wb ? score.exact : score.recovered;
 }

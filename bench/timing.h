@@ -53,7 +53,7 @@ void add_benchmark(const std::string& name, Body body) {
   // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns it
   benchmark::RegisterBenchmark(name.c_str(), body)
       ->UseManualTime()
-      ->Iterations(5)
+      ->Iterations(7)
       ->Unit(benchmark::kMillisecond);
 }
 

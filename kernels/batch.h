@@ -165,6 +165,7 @@ struct Params {
   float quorum = 0.65F;     // an agreement under this share leaves room for another answer
   float loose = 1;          // so does an exposure above this
   float hopeless = 0;       // under this share, no search is made
+  float patience = 1000;    // least squares stops after this many passes at its last cut-off
   bool bounded = false;     // the polynomial must stay within [low, high]
   double low = 0;
   double high = 0;

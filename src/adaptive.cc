@@ -39,6 +39,7 @@ struct Node {
   int fit = -1;     // valid while it is a leaf
   Outcome outcome = {};
   bool strained = false;
+  bool screened = false;  // it, or the tile that it is a part of, has told faults from structure
   bool merge_tried = false;
 };
 
@@ -93,7 +94,8 @@ class Adapter {
     const Halves halves = field_.halve(nodes_[node].region);
     if (!halves) return false;
     nodes_[node].halves = static_cast<int>(nodes_.size());
-    for (const Region& half : *halves) nodes_.push_back({half});
+    for (const Region& half : *halves)
+      nodes_.push_back({.region = half, .screened = nodes_[node].screened});
     return true;
   }
 
@@ -126,6 +128,19 @@ class Adapter {
     solver_.solve(regions, recipe, fits_);
   }
 
+  /// Puts the node's readings in the buffers, and their residuals in `buffers_.fitted`.
+  const std::vector<double>& residuals(int node) {
+    if (std::exchange(buffered_fit_, nodes_[node].fit) == nodes_[node].fit) return buffers_.fitted;
+    const Fit& fit = fit_of(node);
+    Readings& values = buffers_.readings;
+    values.load(field_, nodes_[node].region);
+    values.evaluate(Evaluator(settings_.space, fit.patch, fits_.coefficients_of(fit)),
+                    buffers_.fitted);
+    for (Index i = 0; i < values.size(); ++i)
+      buffers_.fitted[i] = values.value(i) - buffers_.fitted[i];
+    return buffers_.fitted;
+  }
+
   /// Sets a node's outcome, and `misses_` to its faulty readings.
   void assess(int node) {
     const Fit& fit = fit_of(node);
@@ -141,16 +156,18 @@ class Adapter {
                patch.terms->size()};
     outcome.cost = outcome.squares;
     if (patch.kept == patch.present) return;
-    Readings& values = buffers_.readings;
-    values.load(field_, nodes_[node].region);
-    const Evaluator evaluator(settings_.space, patch, fits_.coefficients_of(fit));
+    const std::vector<double>& residual = residuals(node);
     const std::uint8_t* flags = fits_.flags_of(fit);
-    for (Index i = 0; i < values.size(); ++i) {
-      if (flags[i] != kFaulty) continue;
-      const double size = std::abs(values.value(i) - evaluator.at(values.position(i))) / unit;
-      misses_.push_back({size, i});
-
-      outcome.cost += std::min(size * size, kFaultCost);
+    misses_.resize(patch.present - patch.kept + 1);
+    std::size_t found = 0;
+    for (Index i = 0; i < std::ssize(residual); ++i) {  // with no branch: faults come at random
+      misses_[found].reading = i;
+      found += flags[i] == kFaulty ? 1 : 0;
+    }
+    misses_.pop_back();
+    for (Miss& miss : misses_) {
+      miss.size = std::abs(residual[miss.reading]) / unit;
+      outcome.cost += std::min(miss.size * miss.size, kFaultCost);
     }
   }
 
@@ -164,12 +181,13 @@ class Adapter {
     // Half of a large tile is more likely another piece of the field than a block of faults.
     const bool credible =
         patch.fitted() && (!is_first_size(node) || 100 * patch.kept >= 56 * patch.present);
-    std::sort(misses_.begin(), misses_.end());
     nodes_[node].strained = patch.fitted() && is_strained(node);
-    const bool near_miss = !misses_.empty() && misses_.front().size <= kNearMiss;
+    const bool near_miss = std::any_of(misses_.begin(), misses_.end(),
+                                       [](const Miss& miss) { return miss.size <= kNearMiss; });
     if (credible && !near_miss && !nodes_[node].strained) return false;
     // A smaller tile that keeps few readings may have cut a steep slope off short.
-    if (credible && !misses_.empty() && (level == 0 || 3 * patch.kept >= 2 * patch.present)) {
+    nodes_[node].screened = credible && (level == 0 || 3 * patch.kept >= 2 * patch.present);
+    if (nodes_[node].screened && !misses_.empty()) {
       remove_structure(field_, nodes_[node].region, buffers_.readings, fits_.flags_of(fit),
                        misses_);
     } else {
@@ -189,21 +207,18 @@ class Adapter {
   }
 
   /// Whether the kept readings' residuals are large and smooth: structure, though within delta.
-  /// Such a patch would replace faults badly. Leaves the node's readings in the buffers.
+  /// Such a patch would replace faults badly.
   bool is_strained(int node) {
     const Fit& fit = fit_of(node);
     const double limit = kStrain * settings_.delta();
     if (limit == 0 || fit.squares <= limit * limit * static_cast<double>(fit.patch.kept))
       return false;
-    Readings& values = buffers_.readings;
-    values.load(field_, nodes_[node].region);
-    values.evaluate(Evaluator(settings_.space, fit.patch, fits_.coefficients_of(fit)),
-                    buffers_.fitted);
+    const std::vector<double>& all = residuals(node);
     const std::uint8_t* flags = fits_.flags_of(fit);
     double together = 0;  // each residual times the one before: about 0 for noise
     double before = 0;
-    for (Index i = 0; i < values.size(); ++i) {
-      const double residual = flags[i] == kKept ? values.value(i) - buffers_.fitted[i] : 0;
+    for (std::size_t i = 0; i < all.size(); ++i) {
+      const double residual = std::array{0.0, all[i]}[flags[i] == kKept ? 1 : 0];
       together += residual * std::exchange(before, residual);
     }
     return together >
@@ -259,28 +274,26 @@ class Adapter {
   }
 
   void split(const std::vector<int>& nodes, int level) {
-    std::vector<int> groups[3];  // first size; may be split; least
-    for (const int node : nodes)
-      groups[readings(node) < 2 * least() ? 2 : (is_first_size(node) ? 0 : 1)].push_back(node);
+    std::vector<int> groups[3];
+    for (const int node : nodes) {
+      const bool easy = is_first_size(node) || nodes_[node].screened;
+      groups[readings(node) < 2 * least() ? 2 : (easy ? 0 : 1)].push_back(node);
+    }
     solve(groups[0], {Effort::glance, level > 0});
     solve(groups[1], {Effort::scout, level > 0});
     solve(groups[2], {Effort::full, level > 0});
 
     std::vector<int> tried;
     std::vector<int> parts;
-
     for (const int node : nodes) {
       assess(node);
-
       if (readings(node) < 2 * least() || !prepare_split(node, level)) continue;
       tried.push_back(node);
       halve_repeatedly(node, halvings());
       if (nodes_[node].halves < 0) continue;
       for (const int leaf : leaves(node, 1)) parts.push_back(leaf);
     }
-
     if (!parts.empty()) split(parts, level + 1);
-
     rescue_parts(tried, halvings(), level);
 
     // A tile that stays whole now gets the full effort.
@@ -363,6 +376,7 @@ class Adapter {
   Fits& fits_;
   std::vector<Node> nodes_;
   std::vector<Miss> misses_;
+  int buffered_fit_ = -1;
 };
 
 }  // namespace

@@ -98,6 +98,7 @@ Params params_for(const Settings& settings, const BasisView& basis, Effort effor
   params.keep_all = effort == Effort::keep_all;
   params.round = !settings.exact && !settings.unrounded && effort != Effort::check;
   params.hopeless = effort == Effort::glance ? 0.45F : 0;
+  if (effort == Effort::glance) params.patience = 4;
   if (settings.options.range) {
     params.bounded = true;
     std::tie(params.low, params.high) = *settings.options.range;
@@ -134,7 +135,10 @@ Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort ef
   StartMaker maker(basis.dims, settings.options.seed);
   const int rounds = search_rounds(settings, effort);
   for (int round = 0; round < rounds; ++round) {
-    add_search({.need = kNeedsSearch, .confirmations = 5}, maker.round(round));
+    std::vector<Start> starts = maker.round(round);
+    if (effort == Effort::glance)
+      std::erase_if(starts, [](const Start& start) { return start.kind != Start::kHalfTile; });
+    add_search({.need = kNeedsSearch, .confirmations = 5}, std::move(starts));
   }
 
   if (effort != Effort::check && effort != Effort::rough) {

@@ -11,7 +11,7 @@ namespace tilefit::detail {
 enum class Effort : std::uint8_t {
   full,
   scout,     // for a tile that may yet be split: a short search, and no reading is given up
-  glance,    // the same, with no search at all where less than half agrees
+  glance,    // the same, from half-tiles only, and with no search where less than half agrees
   rough,     // for estimating delta: a short search, and no minimax
   refine,    // from given coefficients, with no search
   keep_all,  // one polynomial for all trusted readings, if there is one

@@ -74,8 +74,11 @@ void Evaluator::on_grid(const Box& box, double* values) const {
   along.resize(columns * functions);
   for (Index c = 0; c < columns; ++c) {
     const double u = space_.model_of_index(row_axis, static_cast<Index>(box.lo[row_axis]) + c);
-    fill_axis(space_, patch_, last, u, functions, &along[c * functions]);
+    double column[kMaxFunctions];
+    fill_axis(space_, patch_, last, u, functions, column);
+    for (int f = 0; f < functions; ++f) along[f * columns + c] = column[f];
   }
+  const double* last_axis = along.data();
   for_each_row(box, row_axis + 1, [&](const Extents& at) {
     double table[kAxes][kMaxFunctions];
     for (int a = 0; a < last; ++a) {
@@ -90,11 +93,17 @@ void Evaluator::on_grid(const Box& box, double* values) const {
                                        [&](int a, int g) { return table[a][g]; });
       });
     }
-    for (const double* column = along.data(); column != along.data() + along.size();
-         column += functions) {
-      *values++ = scalar::along_row<double>(
-          functions, [&](int f) { return row[f]; }, [&](int f) { return column[f]; });
-    }
+    const auto fill_row = [&](auto count, double* __restrict out) {
+      for (Index c = 0; c < columns; ++c) {
+        out[c] = scalar::along_row<double>(
+            count, [&](int f) { return row[f]; },
+            [&](int f) { return last_axis[f * columns + c]; });
+      }
+    };
+    // With a known count, the compiler vectorises the row.
+    functions == 4 ? fill_row(std::integral_constant<int, 4>(), values)
+                   : fill_row(functions, values);
+    values += columns;
   });
 }
 
@@ -134,7 +143,8 @@ bool Evaluator::supports(const Point& u, double value, Demand demand) const {
   const double error = patch_.bound * std::sqrt(leverage);
   const bool precise = 50 * error <= range;
   if (precise && leverage <= 1.01) return true;
-  const double slack = patch_.bound + 0x1p-40 * std::abs(value) + range / 4 * (precise ? 1 : std::pow(range / (50 * error), 3));
+  const double slack = patch_.bound + 0x1p-40 * std::abs(value) +
+                       range / 4 * (precise ? 1 : std::pow(range / (50 * error), 3));
   const bool in_range = value >= support_[0] - slack && value <= support_[1] + slack;
   return in_range && leverage <= (demand == Demand::determined ? 4 : (precise ? 1e4 : 25));
 }

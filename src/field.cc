@@ -31,10 +31,10 @@ void Readings::load(const Field& field, const Region& region) {
   const Index count = field.readings(region);
   values_.resize(count);
   if (field.is_double()) {
-    field.copy_values(region, values_.data());
+    field.copy_many_values({&region, 1}, reinterpret_cast<char*>(values_.data()));
   } else {
     narrow_.resize(count);
-    field.copy_values(region, narrow_.data());
+    field.copy_many_values({&region, 1}, reinterpret_cast<char*>(narrow_.data()));
     std::copy(narrow_.begin(), narrow_.end(), values_.begin());
   }
   if (space_->is_grid()) return;

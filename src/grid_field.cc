@@ -34,6 +34,12 @@ void copy_rows(Index count, Index bytes, From from, To to) {
   for (Index i = 0; i < count; ++i) std::memcpy(to(i), from(i), kBytes >= 8 ? kBytes : bytes);
 }
 
+template <class T>
+void copy_row(const T* from, Index count, void* to) {
+  copy_rows(
+      1, count * Index{sizeof(T)}, [=](Index) { return from; }, [=](Index) { return to; });
+}
+
 }  // namespace
 
 Halves halve_box(const Box& box, const Extents& unit) {
@@ -56,7 +62,7 @@ void GridField::store(const Box& box, const T* from, T* to) const {
   if (to == nullptr) return;
   const Index columns = box.extents()[space().dims() - 1];
   for_each_row(box, space().dims(), [&](const Extents& at) {
-    std::copy_n(from, columns, to + output_layout_(at));
+    copy_row(from, columns, to + output_layout_(at));
     from += columns;
   });
 }
@@ -106,8 +112,7 @@ void GridField::store_many_flags(std::span<const Region> regions,
 void GridField::copy_flags(const Region& region, std::uint8_t* out) const {
   const Index columns = region.box.extents()[space().dims() - 1];
   for_each_row(region.box, space().dims(), [&](const Extents& at) {
-    std::copy_n(reinterpret_cast<const std::uint8_t*>(&outputs_.flags[output_layout_(at)]), columns,
-                out);
+    copy_row(&outputs_.flags[output_layout_(at)], columns, out);
     out += columns;
   });
 }

@@ -10,7 +10,8 @@ bool Renderer::needs_support(const Region& region, const Fit& fit) const {
   // The trace of the inverse Gram matrix is about the mean leverage over the frame.
   const Space& space = field_.space();
   if (space.is_grid())
-    return patch.present < region.box.volume() && (fit.exposure > 1 || 2 * patch.kept < region.box.volume());
+    return patch.present < region.box.volume() &&
+           (fit.exposure > 1 || 2 * patch.kept < region.box.volume());
   bool overhangs = false;
   for (int a = 0; a < space.dims(); ++a) {
     for (const double edge : {region.box.lo[a], region.box.hi[a]})

@@ -8,74 +8,107 @@ namespace {
 /// The largest residual that follows on from a neighbour's.
 double follows(double size) { return 2.5 * size + 2.5; }
 
-/// A grid's readings are its cells. Scattered readings lie about four to a cell.
+/// A number for each cell, and a border of zeros. A grid's readings are its cells. Scattered
+/// readings lie about four to a cell.
 class Cells {
  public:
   Cells(const Field& field, const Region& region, const Readings& readings)
-      : space_(field.space()), readings_(readings), frame_(field.frame(region)) {
-    if (space_.is_grid()) {
-      extents_ = region.box.extents();
-      return;
+      : cell_of_(readings.size()) {
+    const Space& space = field.space();
+    const int dims = space.dims();
+    Extents extents = region.box.extents();
+    if (!space.is_grid()) {
+      const double side = std::pow(static_cast<double>(readings.size()) / 4, 1.0 / dims);
+      extents.fill(std::max<Index>(1, std::llround(side)));
     }
-    const double side = std::pow(static_cast<double>(readings.size()) / 4, 1.0 / space_.dims());
-    std::fill_n(extents_.begin(), space_.dims(), std::max<Index>(1, std::llround(side)));
+    Extents strides = {};
+    Index size = 1;
+    Index origin = 0;
+    for (int a = dims - 1; a >= 0; --a) {
+      if (extents[a] == 1) continue;
+      strides[a] = size;
+      origin += size;
+      for (std::size_t k = 0, count = around_.size(); k < count; ++k)
+        around_.insert(around_.end(), {around_[k] - size, around_[k] + size});
+      size *= extents[a] + 2;
+    }
+    values_.resize(size);
+    if (space.is_grid()) {
+      number_grid(extents, strides, origin, dims);
+    } else {
+      number_points(space, field.frame(region), readings, extents[0], strides, origin);
+    }
   }
 
-  [[nodiscard]] Index size() const { return extents_[0] * extents_[1] * extents_[2] * extents_[3]; }
+  float& of(Index reading) { return values_[cell_of_[reading]]; }
 
-  [[nodiscard]] Index of(Index reading) const {
-    if (space_.is_grid()) return reading;
-    const Point u = readings_.position(reading);
-    Index cell = 0;
-    for (int a = 0; a < space_.dims(); ++a) {
-      const double share = (space_.plane(frame_, a, u[a], 0) + 1) / 2;
-      cell = cell * extents_[a] +
-             std::clamp<Index>(static_cast<Index>(share * static_cast<double>(extents_[a])), 0,
-                               extents_[a] - 1);
-    }
-    return cell;
-  }
-
-  /// The largest of `values` on a cell and those that touch it, along the axes up to `axis`.
-  [[nodiscard]] float largest_around(const std::vector<float>& values, Index cell, int axis,
-                                     Index stride = 1) const {
-    if (axis < 0) return values[cell];
-    const Index at = cell / stride % extents_[axis];
+  /// The largest number on a reading's cell and those that touch it.
+  [[nodiscard]] float largest_around(Index reading) const {
     float largest = 0;
-    for (Index shift = at > 0 ? -1 : 0; shift <= (at + 1 < extents_[axis] ? 1 : 0); ++shift) {
-      largest = std::max(largest, largest_around(values, cell + shift * stride, axis - 1,
-                                                 stride * extents_[axis]));
-    }
+    for (const Index step : around_) largest = std::max(largest, values_[cell_of_[reading] + step]);
     return largest;
   }
 
  private:
-  const Space& space_;
-  const Readings& readings_;
-  Frame frame_;
-  Extents extents_ = {1, 1, 1, 1};
+  void number_grid(const Extents& extents, const Extents& strides, Index origin, int dims) {
+    cell_of_[0] = origin;
+    Index filled = 1;
+    for (int a = dims - 1; a >= 0; filled *= extents[a--]) {
+      for (Index i = filled; i < filled * extents[a]; ++i)
+        cell_of_[i] = cell_of_[i - filled] + strides[a];
+    }
+  }
+
+  void number_points(const Space& space, const Frame& frame, const Readings& readings, Index side,
+                     const Extents& strides, Index origin) {
+    for (Index i = 0; i < readings.size(); ++i) {
+      const Point u = readings.position(i);
+      cell_of_[i] = origin;
+      for (int a = 0; a < space.dims(); ++a) {
+        const double share = (space.plane(frame, a, u[a], 0) + 1) / 2;
+        cell_of_[i] +=
+            strides[a] *
+            std::clamp<Index>(static_cast<Index>(share * static_cast<double>(side)), 0, side - 1);
+      }
+    }
+  }
+
+  std::vector<Index> cell_of_;
+  std::vector<Index> around_ = {0};
+  std::vector<float> values_;
 };
 
 }  // namespace
 
 void remove_structure(const Field& field, const Region& region, const Readings& readings,
                       const std::uint8_t* flags, std::vector<Miss>& misses) {
-  const Cells cells(field, region, readings);
-  std::vector<float> reached(cells.size());
-  for (Index i = 0; i < readings.size(); ++i) {
-    if (flags[i] == kKept) reached[cells.of(i)] = 1;
-  }
+  Cells reached(field, region, readings);
+  for (Index i = 0; i < readings.size(); ++i)
+    reached.of(i) = std::max(reached.of(i), static_cast<float>(flags[i] == kKept));
+  float highest = 1;
   const auto reach = [&](const Miss& miss) {
-    const Index cell = cells.of(miss.reading);
-    const float beside = cells.largest_around(reached, cell, field.space().dims() - 1);
+    const float beside = reached.largest_around(miss.reading);
     if (beside == 0 || miss.size > follows(beside)) return false;
-    reached[cell] = std::max(reached[cell], static_cast<float>(std::min(miss.size, 1e30)));
+    const auto size = static_cast<float>(std::min(miss.size, 1e30));
+    reached.of(miss.reading) = std::max(reached.of(miss.reading), size);
+    highest = std::max(highest, size);
     return true;
   };
-  // Upwards; then downwards, for what lies beyond a crest.
-  std::erase_if(misses, reach);
-  std::reverse(misses.begin(), misses.end());
-  std::erase_if(misses, reach);
+  // Upwards, a band of sizes at a time, so that faults beyond all structure are never even sorted.
+  std::vector<Miss> left;
+  auto next = misses.begin();
+  for (;;) {
+    const double limit = follows(highest);
+    const auto stop =
+        std::partition(next, misses.end(), [&](const Miss& miss) { return miss.size <= limit; });
+    if (stop == next) break;
+    std::sort(next, stop);
+    std::remove_copy_if(next, stop, std::back_inserter(left), reach);
+    next = stop;
+  }
+  // Then downwards, for what lies beyond a crest.
+  misses.erase(misses.begin(), next);
+  std::remove_copy_if(left.rbegin(), left.rend(), std::back_inserter(misses), reach);
 }
 
 }  // namespace tilefit::detail

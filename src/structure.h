@@ -17,7 +17,7 @@ struct Miss {
 };
 
 /// Real structure leaves a patch gradually, so it can be reached from the kept readings through
-/// neighbours whose residuals grow step by step. Removes it from `misses`, which are sorted, and so
+/// neighbours whose residuals grow step by step. Removes it from `misses`, and so
 /// leaves the faults. `readings` and `flags` are those of the region.
 void remove_structure(const Field& field, const Region& region, const Readings& readings,
                       const std::uint8_t* flags, std::vector<Miss>& misses);

@@ -20,7 +20,7 @@ BestVectors better(BestVectors a, BestVectors b) {
 
 class Enumeration {
  public:
-  Enumeration(const CpuContext& context, const CpuKernels& kernels, const NoiseSearch& search,
+  Enumeration(const CpuContext& context, const CpuKernels& kernels, NoiseSearch& search,
               double* table)
       : context_(context), kernels_(kernels), search_(search), table_(table) {
     while (run_ < std::min<Index>(search.vectors, 200) && run_ * search.base <= kLongestRun)
@@ -40,6 +40,7 @@ class Enumeration {
   [[nodiscard]] BestVectors best() const {
     const Index runs = search_.vectors / run_;
     if (search_.vectors <= kVectorsOfTask) return best_of(0, runs);
+    search_.add_witnesses(context_.batch, kWitnesses);  // before the threads share them
     return tbb::this_task_arena::isolate([&] {
       return tbb::parallel_reduce(
           tbb::blocked_range<Index>(0, runs, kVectorsOfTask / run_), BestVectors{},
@@ -61,6 +62,7 @@ class Enumeration {
       for (int w = 0; w < kFirstWitnesses; ++w)
         sieve.offset[w] = search_.level_of_witness(w, digit, digits);
       const int count = kernels_.sieve(sieve, passed);
+      if (count > 0) search_.add_witnesses(context_.batch, kWitnesses);
       for (int i = 0; i < count && passed[i] < run_; ++i) {
         const Index agreement =
             search_.agreement(context_.batch, context_.params, first + passed[i]);
@@ -72,7 +74,7 @@ class Enumeration {
 
   const CpuContext& context_;
   const CpuKernels& kernels_;
-  const NoiseSearch& search_;
+  NoiseSearch& search_;
   const double* table_;
   int run_ = 1;
   int pitch_;
@@ -90,8 +92,10 @@ void search_noise(const CpuContext& context, const CpuKernels& kernels, const St
     search.prepare(context.batch, context.params, step, tile);
     if (search.vectors > 1) {
       search.best = Enumeration(context, kernels, search, memory + record).best();
-    } else if (search.vectors == 1 && search.agreement(context.batch, context.params, 0) > 0) {
-      search.best = BestVectors::of(1, 0);
+    } else if (search.vectors == 1) {
+      search.add_witnesses(context.batch, kWitnesses);
+      if (search.agreement(context.batch, context.params, 0) > 0)
+        search.best = BestVectors::of(1, 0);
     }
     search.propose_best(context.batch);
   }

@@ -51,6 +51,8 @@ void CpuTables::build(const BatchView& batch) {
     append(basis.rows, wide.term_outer);
     append(basis.moments, wide.moment_outer);
   }
+  wide.term_outer.resize(padded(rows) * basis.rows.outers);
+  wide.moment_outer.resize(padded(rows) * basis.moments.outers);
   transposed(wide.column, columns, pitch, basis.rows.functions, check_column);
   transposed(wide.term_outer, rows, basis.rows.outers, basis.rows.outers, check_outer);
 

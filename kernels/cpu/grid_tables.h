@@ -10,13 +10,13 @@ namespace tilefit::detail {
 template <class Real>
 struct SweepTables {
   std::vector<Real> column;        // [columns][moment functions]
-  std::vector<Real> term_outer;    // [rows][outers of the terms]
-  std::vector<Real> moment_outer;  // [rows][outers of the moments]
+  std::vector<Real> term_outer;    // [padded rows][outers of the terms]
+  std::vector<Real> moment_outer;  // [padded rows][outers of the moments]
   std::vector<Real> position;      // [dims][planes][readings]; empty for a tile that fills no lanes
 };
 
 struct CpuTables {
-  /// The rows of the check's tables are padded to a multiple of this.
+  /// Tables are padded with zeros to a multiple of this.
   static constexpr Index kPadding = 8;
 
   int rows = 0;

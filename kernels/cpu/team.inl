@@ -169,7 +169,8 @@ class CpuTeam {
   TILEFIT_INLINE auto with_sweep(Body body) {
     if (batch.scattered)
       return body(PointSweep<V>{batch.basis, positions_, pitch_, readings_, table_});
-    return with_functions<(kLanes > 1 ? 7 : 4)>(batch.basis.rows.functions, [&](auto functions) {
+    const int unrolled = batch.basis.trig ? 0 : batch.basis.rows.functions;
+    return with_functions<(kLanes > 1 ? 7 : 4)>(unrolled, [&](auto functions) {
       return body(GridSweep<V, decltype(functions)::value>{batch.basis, tables(), tables_.rows,
                                                            tables_.columns});
     });

@@ -14,8 +14,10 @@ __device__ NoiseSearch& search_of(const Job& job, double* records, Index item) {
 
 __global__ void prepare_search(const __grid_constant__ Job job, double* records) {
   const Index item = thread_number();
-  if (item < job.count)
-    search_of(job, records, item).prepare(job.batch, job.params, job.step, job.tiles[item]);
+  if (item >= job.count) return;
+  NoiseSearch& search = search_of(job, records, item);
+  search.prepare(job.batch, job.params, job.step, job.tiles[item]);
+  search.add_witnesses(job.batch, kWitnesses);
 }
 
 __global__ void try_vectors(const __grid_constant__ Job job, double* records,

@@ -43,6 +43,8 @@ struct NoiseSearch {
   BestVectors best;
   Index tile;
   Index vectors;
+  std::uint64_t random;
+  int witnesses;  // chosen so far
   int terms;
   int rank;  // readings in the subset
   int base;
@@ -77,8 +79,8 @@ struct NoiseSearch {
     base = step.base;
     spacing = scalar::level_spacing(params, state);
     top = params.levels - 1;
-    std::uint64_t random = mix(params.seed + step.stream);
-    choose_subset(batch, params, step, random);
+    random = mix(params.seed + step.stream);
+    choose_subset(batch, params, step);
     vectors = rank > 0 ? 1 : 0;
     double gain = 1;  // bounds how far the subset's rounding can move a value
     for (int k = 0; k < rank; ++k) {
@@ -90,7 +92,26 @@ struct NoiseSearch {
                 spacing;
     if (params.levels > 1) tolerance = ::fmin(tolerance, 0.02);
     is_sure = vectors == 1 && step.guided;
-    if (!is_sure) choose_witnesses(batch, params, random);
+    witnesses = is_sure ? kWitnesses : 0;
+    count_witnesses_needed(batch, params);
+    add_witnesses(batch, kFirstWitnesses);
+  }
+
+  /// `agreement` needs kWitnesses. Most subsets have no vector that gets past the first few.
+  TILEFIT_SHARED void add_witnesses(const BatchView& batch, int total) {
+    const Index readings = batch.readings(tile);
+    const auto is_other = [&](Index i) {
+      bool chosen = false;
+      for (int k = 0; k < rank; ++k) chosen = chosen || subset()[k] == static_cast<double>(i);
+      return !chosen && is_finite(value(batch, i));
+    };
+    for (; witnesses < total; ++witnesses) {
+      Index i = draw(readings);
+      for (Index k = 0; k < readings && !is_other(i); ++k) i = (i + 1) % readings;
+      load_row(batch, i);
+      witness_level[witnesses] = value(batch, i) - dot_row(fit());
+      for (int k = 0; base > 1 && k < rank; ++k) weights(witnesses)[k] = dot_row(cardinal(k));
+    }
   }
 
   /// The readings that lie on a level under this vector, or 0 if they are too few.
@@ -171,7 +192,7 @@ struct NoiseSearch {
   TILEFIT_SHARED void load_row(const BatchView& batch, Index i) const {
     scalar::terms_at(batch, tile, i, [&](int k, double term) { row()[k] = term; });
   }
-  static TILEFIT_SHARED Index draw(std::uint64_t& random, Index readings) {
+  TILEFIT_SHARED Index draw(Index readings) {
     random = mix(random);
     return static_cast<Index>(((random >> 32U) * static_cast<std::uint64_t>(readings)) >> 32U);
   }
@@ -187,8 +208,8 @@ struct NoiseSearch {
 
   /// Readings at random, as long as they are far from depending on those before; then any that add
   /// to the rank.
-  TILEFIT_SHARED void choose_subset(const BatchView& batch, const Params& params, const Step& step,
-                                    std::uint64_t& random) {
+  TILEFIT_SHARED void choose_subset(const BatchView& batch, const Params& params,
+                                    const Step& step) {
     rank = 0;
     for (int k = 0; k < terms; ++k) {
       fit()[k] = 0;
@@ -207,9 +228,8 @@ struct NoiseSearch {
       }
       admit(i, z, least_pivot);
     };
-    for (int tries = 0; tries < 8 * terms && rank < terms; ++tries)
-      consider(draw(random, readings), 0.1);
-    const Index start = draw(random, readings);
+    for (int tries = 0; tries < 8 * terms && rank < terms; ++tries) consider(draw(readings), 0.1);
+    const Index start = draw(readings);
     for (Index k = 0; k < 2 * readings && rank < terms; ++k)
       consider((start + k) % readings, k < readings ? 1e-3 : 1e-8);
   }
@@ -239,28 +259,14 @@ struct NoiseSearch {
   }
 
   /// Witnesses may be faulty too, so a vector needs only half of the share that should agree.
-  TILEFIT_SHARED void choose_witnesses(const BatchView& batch, const Params& params,
-                                       std::uint64_t& random) {
+  TILEFIT_SHARED void count_witnesses_needed(const BatchView& batch, const Params& params) {
     const Index present = batch.states[tile].present;
-    const Index readings = batch.readings(tile);
     const Index others = present - rank;
     const double share = others > 0 ? static_cast<double>(quota(params.inliers, present) - rank) /
                                           static_cast<double>(others)
                                     : 0;
     first_needed = others <= 0 ? 0 : (share > 0.35 ? 2 : 1);
     needed = static_cast<int>(share * kWitnesses / 2);
-    const auto is_other = [&](Index i) {
-      bool chosen = false;
-      for (int k = 0; k < rank; ++k) chosen = chosen || subset()[k] == static_cast<double>(i);
-      return !chosen && is_finite(value(batch, i));
-    };
-    for (int w = 0; w < kWitnesses; ++w) {
-      Index i = draw(random, readings);
-      for (Index k = 0; k < readings && !is_other(i); ++k) i = (i + 1) % readings;
-      load_row(batch, i);
-      witness_level[w] = value(batch, i) - dot_row(fit());
-      for (int k = 0; base > 1 && k < rank; ++k) weights(w)[k] = dot_row(cardinal(k));
-    }
   }
 };
 

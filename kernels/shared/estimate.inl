@@ -23,7 +23,8 @@ TILEFIT_STAGE Factor<typename Team::V> settle(Team& t, const typename Team::V* v
     passes_at_floor = passes_at_floor + keep_if(at_floor, V(1));
     // A step solves for the residuals, so further passes also refine an ill-conditioned solution.
     const V enough = V(2e-3) * select(passes_at_floor > V(3), V(1), min(squares, V(1)));
-    moving = moving & !(at_floor & (factor.gain <= enough));
+    moving =
+        moving & !(at_floor & (factor.gain <= enough)) & (passes_at_floor < V(t.params.patience));
     const bool last = pass == schedule.passes || !any(moving);
     // A finished tile repeats its last pass unchanged, and takes that step with the others.
     for (const int k : t.share(t.terms()))

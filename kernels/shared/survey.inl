@@ -54,7 +54,9 @@ TILEFIT_STAGE void mend_sample(Team& t, int lane, typename Team::V* sample) {
   for (int k = 0; k < kSample; ++k) {
     Index i = sampled_reading(k, n);
     for (int tries = 0; !is_finite(lane_of(sample[k], lane)); ++tries) {
-      if (tries == 4 || n <= kSample || ++i == n) return sample_sparse_tile(t, lane, sample);
+      if (tries == 6 || n <= kSample) return sample_sparse_tile(t, lane, sample);
+      i += n / 7 + 1;  // far, since gaps come in runs
+      if (i >= n) i -= n;
       set_lane(sample[k], lane, t.batch.read(t.batch.trusted, first + i));
     }
   }

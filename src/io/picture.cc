@@ -78,7 +78,8 @@ struct Tick {
 /// Whether the edge looks like the Unix seconds that a table's dates become.
 bool holds_dates(const Scene::Edge& edge) {
   const std::string name = lower_case(edge.name);
-  return (name.find("time") != std::string::npos || name.find("date") != std::string::npos) && edge.first > 1e8 && edge.last < 4e9 && edge.last - edge.first > 600;
+  return (name.find("time") != std::string::npos || name.find("date") != std::string::npos) &&
+         edge.first > 1e8 && edge.last < 4e9 && edge.last - edge.first > 600;
 }
 
 /// Round numbers or dates within an edge, about `count` of them.
@@ -93,7 +94,10 @@ std::vector<Tick> ticks(const Scene::Edge& edge, double count) {
   std::vector<Tick> found;
   for (int i = 0; i < 30 && (std::ceil(low / step) + i) * step <= high; ++i) {
     const double at = (std::ceil(low / step) + i) * step + 0.0;
-    found.push_back({at, dates ? fmt::format("{:%Y-%m-%d %H:%M}", fmt::gmtime(static_cast<std::time_t>(at))).substr(0, unit == 86400 ? 10 : 16) : fmt::format("{:.10g}", at)});
+    found.push_back(
+        {at, dates ? fmt::format("{:%Y-%m-%d %H:%M}", fmt::gmtime(static_cast<std::time_t>(at)))
+                         .substr(0, unit == 86400 ? 10 : 16)
+                   : fmt::format("{:.10g}", at)});
   }
   return found;
 }
@@ -226,7 +230,6 @@ class Painter {
     cairo_new_path(cr_);
     return extents.x_advance;
   }
-
 
   void ticks_below(const Panel& panel) {
     const double bottom = panel.top + panel.height;
