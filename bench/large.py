@@ -1,5 +1,6 @@
 """Whole processes on large and small files, on one thread. Needs 6 GiB in the temporary folder."""
 
+import json
 import re
 import tempfile
 from pathlib import Path
@@ -45,6 +46,17 @@ def measure(source: Path, rounds: int, *options: object) -> tuple[float, float]:
     return seconds, int(re.sub(r"\D", "", log.read_text())) / 1024
 
 
+def compare_with_memory(source: Path, side: int) -> None:
+    """Takes turns with `tilefit bench`, whose uniform case is the same workload in memory."""
+    on_file, in_memory = [], []
+    for _ in range(4):
+        on_file.append(side**2 / measure(source, 2, "--tile", 16)[0])
+        report = run(BUILD / "tilefit", "bench", "--json", "--seconds", 0.3, *OPTIONS[2:])
+        in_memory.append(json.loads(report)["results"][1]["readings_per_second"])
+    share = max(on_file) / max(in_memory)
+    print_row([f"the same in memory; the file keeps {share:.0%}", "", f"{max(in_memory):,.0f}", ""])
+
+
 def main() -> None:
     print_head("Model and flags written", "input", "seconds", "readings/s", "resident MiB")
     with tempfile.TemporaryDirectory() as name:
@@ -56,6 +68,8 @@ def main() -> None:
         for side in (256, 4096, 8192, 32768):
             write_grid(grid, side)
             report(f"{side} x {side}", side**2, *measure(grid, 2 if side > 8192 else 5, "--tile", 16))
+            if side == 8192:
+                compare_with_memory(grid, side)
         grid.unlink()
         for count in (10**6, 10**7):
             write_points(points, count)

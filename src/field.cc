@@ -20,8 +20,8 @@ void Field::copy_many_values(std::span<const Region> regions, char* out) const {
   }
 }
 
-void Field::store_many_flags(std::span<const Region> regions,
-                             std::span<const std::uint8_t* const> flags) {
+void Field::publish_flags(std::span<const Region> regions,
+                          std::span<const std::uint8_t* const> flags) {
   for (std::size_t i = 0; i < regions.size(); ++i) store_flags(regions[i], flags[i]);
 }
 

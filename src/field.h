@@ -50,9 +50,9 @@ class Field {
   virtual void copy_flags(const Region& region, std::uint8_t* out) const = 0;
   /// Does nothing in a field that keeps no flags.
   virtual void store_flags(const Region& region, const std::uint8_t* flags) = 0;
-  /// flags[i] are those of regions[i].
-  virtual void store_many_flags(std::span<const Region> regions,
-                                std::span<const std::uint8_t* const> flags);
+  /// Final flags, for the outputs: flags[i] are those of regions[i].
+  virtual void publish_flags(std::span<const Region> regions,
+                             std::span<const std::uint8_t* const> flags);
   [[nodiscard]] virtual bool wants_values() const = 0;
   virtual void store_values(const Region& region, const double* fitted, const double* cleaned) = 0;
 

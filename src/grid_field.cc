@@ -91,8 +91,8 @@ void GridField::copy_many_values(std::span<const Region> regions, char* out) con
   });
 }
 
-void GridField::store_many_flags(std::span<const Region> regions,
-                                 std::span<const std::uint8_t* const> flags) {
+void GridField::publish_flags(std::span<const Region> regions,
+                              std::span<const std::uint8_t* const> flags) {
   if (outputs_.flags.empty()) return;
   const int dims = space().dims();
   for_each_run(regions, dims, [&](std::size_t first, Index count) {

@@ -139,7 +139,7 @@ void PointDomain::cut_into_blocks(Runtime& runtime, const Box& bounds) {
       bins = worker.bin(cuts, cloud_.coordinates.data(), cloud_.dims, cloud_.size());
     });
   });
-  cloud_ = cloud_.gathered(bins.order);
+  cloud_ = cloud_.gathered(bins.order, bins.offsets);
   for (std::size_t b = 0; b < blocks_.size(); ++b)
     std::tie(blocks_[b].first, blocks_[b].last) = std::pair(bins.offsets[b], bins.offsets[b + 1]);
 }

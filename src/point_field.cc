@@ -48,23 +48,37 @@ std::vector<Column> Cloud::columns() const {
   return result;
 }
 
-Cloud Cloud::gathered(std::span<const Index> numbers) const {
-  Cloud out{dims, {}, {}, {}, std::vector<Flag>(numbers.size()), lengths};
-  out.values.reserve(numbers.size());
-  out.rows.reserve(numbers.size());
-  out.coordinates.reserve(numbers.size() * dims);
-  for (const Index i : numbers) out.values.push_back(values[i]);
-  for (const Index i : numbers) out.rows.push_back(rows[i]);
-  for (int a = 0; a < dims; ++a) {
-    for (const Index i : numbers) out.coordinates.push_back(coordinates[a * size() + i]);
+Cloud Cloud::gathered(std::span<const Index> numbers, std::span<const Index> runs) const {
+  const auto count = std::ssize(numbers);
+  Cloud out{dims,
+            std::vector<double>(count),
+            std::vector<double>(count * dims),
+            std::vector<Index>(count),
+            std::vector<Flag>(count),
+            lengths};
+  const std::array<Index, 2> all = {0, count};
+  const Index stretch = runs.empty() ? size() : std::max<Index>(16384, 32 * std::ssize(runs));
+  if (runs.empty()) runs = all;
+  std::vector<Index> next(runs.begin(), runs.end() - 1);
+  for (Index first = 0; first < size(); first += stretch) {
+    for (std::size_t run = 0; run < next.size(); ++run) {
+      for (Index& k = next[run]; k < runs[run + 1] && numbers[k] < first + stretch; ++k) {
+        out.values[k] = values[numbers[k]];
+        out.rows[k] = rows[numbers[k]];
+        for (int a = 0; a < dims; ++a)
+          out.coordinates[a * count + k] = coordinates[a * size() + numbers[k]];
+      }
+    }
   }
   return out;
 }
 
-void PointField::store_flags(const Region& region, const std::uint8_t* flags) {
-  ListField::store_flags(region, flags);
-  for (Index i = region.first; !outputs_.flags.empty() && i < region.last; ++i)
-    outputs_.flags[cloud_.rows[i]] = cloud_.flags[i];
+void PointField::publish_flags(std::span<const Region> regions,
+                               std::span<const std::uint8_t* const> flags) {
+  for (std::size_t r = 0; !outputs_.flags.empty() && r < regions.size(); ++r) {
+    for (Index i = 0; i < readings(regions[r]); ++i)
+      outputs_.flags[cloud_.rows[regions[r].first + i]] = static_cast<Flag>(flags[r][i]);
+  }
 }
 
 void PointField::store_values(const Region& region, const double* fitted, const double* cleaned) {

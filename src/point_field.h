@@ -16,7 +16,9 @@ struct Cloud {
   [[nodiscard]] Index size() const { return std::ssize(values); }
   [[nodiscard]] std::vector<Column> columns() const;
   /// The points with these numbers, in this order.
-  [[nodiscard]] Cloud gathered(std::span<const Index> numbers) const;
+  /// `runs` cuts the numbers into lists that rise; reading those side by side is far quicker.
+  [[nodiscard]] Cloud gathered(std::span<const Index> numbers,
+                               std::span<const Index> runs = {}) const;
 };
 
 class PointField final : public ListField {
@@ -28,7 +30,8 @@ class PointField final : public ListField {
         outputs_(outputs),
         least_(least) {}
 
-  void store_flags(const Region& region, const std::uint8_t* flags) override;
+  void publish_flags(std::span<const Region> regions,
+                     std::span<const std::uint8_t* const> flags) override;
   [[nodiscard]] bool wants_values() const override {
     return !outputs_.fitted.empty() || !outputs_.cleaned.empty();
   }

@@ -25,7 +25,7 @@ bool Renderer::needs_support(const Region& region, const Fit& fit) const {
 void Renderer::store_flags(std::span<const Region> regions, const Fits& fits) {
   std::vector<const std::uint8_t*> flags(regions.size());
   for (std::size_t i = 0; i < flags.size(); ++i) flags[i] = fits.flags_of(fits.list[i]);
-  field_.store_many_flags(regions, flags);
+  field_.publish_flags(regions, flags);
 }
 
 void Renderer::commit(const Region& region, const Fits& fits, const Fit& fit, PatchSet& set) {
@@ -80,7 +80,7 @@ Totals Renderer::rejudge(const Region& region, const PatchSet& set, const PatchD
     totals.faulty += flags[i] == kFaulty ? 1 : 0;
     totals.bound = std::max(totals.bound, flags[i] == kKept ? distance : 0);
   }
-  field_.store_flags(region, flags);
+  field_.publish_flags({&region, 1}, std::array<const std::uint8_t*, 1>{flags});
   if (field_.wants_values()) store_values(region, &evaluator, flags);
   return totals;
 }

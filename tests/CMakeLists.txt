@@ -49,7 +49,7 @@ include(examples.cmake)
 
 # Debian's own Python, which has its packages for NumPy, NetCDF and GDAL.
 find_program(TILEFIT_PYTHON python3 HINTS /usr/bin REQUIRED)
-foreach(topic commands grids jobs reference_data tables)
+foreach(topic commands grids jobs reference_data saved_models tables)
   add_test(NAME program.${topic} COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${topic}.py)
   set_tests_properties(program.${topic} PROPERTIES
     LABELS program

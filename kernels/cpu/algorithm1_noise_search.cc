@@ -23,15 +23,19 @@ class Enumeration {
   Enumeration(const CpuContext& context, const CpuKernels& kernels, NoiseSearch& search,
               double* table)
       : context_(context), kernels_(kernels), search_(search), table_(table) {
-    while (run_ < std::min<Index>(search.vectors, 200) && run_ * search.base <= kLongestRun)
-      run_ *= search.base;
+    // A short search does not repay a long table.
+    const Index wanted = std::min<Index>(search.vectors, search.vectors > 4096 ? 200 : 64);
+    while (run_ < wanted && run_ * search.base <= kLongestRun) run_ *= search.base;
     pitch_ = (run_ + 7) / 8 * 8;
     for (int w = 0; w < kFirstWitnesses; ++w) {
       double* sums = table + Index{w} * pitch_;
       sums[0] = 0;
       for (int k = 0, filled = 1; filled < run_; ++k, filled *= search.base) {
-        for (int i = filled; i < filled * search.base; ++i)
-          sums[i] = sums[i - filled] + search.weights(w)[k];
+        for (int digit = 1; digit < search.base; ++digit) {
+          const double shift = digit * search.weights(w)[k];
+          std::transform(sums, sums + filled, sums + Index{digit} * filled,
+                         [=](double sum) { return sum + shift; });
+        }
       }
       std::fill(sums + run_, sums + pitch_, kNan);
     }

@@ -9,6 +9,7 @@ int sieve(const Sieve& run, int* passed) {
     Doubles agreeing = Doubles(0);
 #pragma GCC unroll 4
     for (int w = 0; w < kFirstWitnesses; ++w) {
+      if (w + 1 == kFirstWitnesses && !any(agreeing + Doubles(1) >= needed)) break;
       const Doubles level = Doubles(hn::LoadU(CheckTag(), run.table + Index{w} * run.pitch + at)) +
                             Doubles(run.offset[w]);
       agreeing = add_if(is_on_level(level, top, tolerance), agreeing, Doubles(1));

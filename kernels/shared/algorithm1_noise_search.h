@@ -238,11 +238,12 @@ struct NoiseSearch {
   TILEFIT_SHARED void admit(Index reading, double z, double least_pivot) {
     double* at = at_reading();
     int pivot = rank;
-    for (int k = 0; k < terms; ++k) {
+    for (int k = rank; k < terms; ++k) {
       at[k] = dot_row(cardinal(k));
-      if (k > rank && ::fabs(at[k]) > ::fabs(at[pivot])) pivot = k;
+      if (::fabs(at[k]) > ::fabs(at[pivot])) pivot = k;
     }
     if (!(::fabs(at[pivot]) > least_pivot)) return;
+    for (int k = 0; k < rank; ++k) at[k] = dot_row(cardinal(k));
     const double miss = z - dot_row(fit());
     const double inverse = 1 / at[pivot];
     for (int j = 0; j < terms; ++j) {

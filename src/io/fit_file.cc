@@ -127,7 +127,9 @@ class FileFitter {
     if (!ranks_.is_root()) keep_files();
     if (tables_.empty() || !ranks_.is_root()) return;
     flags_.resize(input_.table->rows());
-    fitted_.resize(flags_.size());
+    const bool only_flags =
+        job_.fitted.empty() && job_.cleaned.empty() && !is_text_format(job_.flags);
+    fitted_.resize(only_flags ? 0 : flags_.size());
     cleaned_.resize(job_.cleaned.empty() ? 0 : flags_.size());
   }
 
