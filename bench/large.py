@@ -67,7 +67,9 @@ def main() -> None:
         grid, points = Path(name, "grid.npy"), Path(name, "points.csv")
         for side in (256, 4096, 8192, 32768):
             write_grid(grid, side)
-            report(f"{side} x {side}", side**2, *measure(grid, 2 if side > 8192 else 5, "--tile", 16))
+            report(
+                f"{side} x {side}", side**2, *measure(grid, 2 if side > 8192 else 5, "--tile", 16)
+            )
             if side == 8192:
                 compare_with_memory(grid, side)
         grid.unlink()

@@ -55,7 +55,9 @@ def lp_error() -> None:
         errors = []
         with tempfile.TemporaryDirectory() as name:
             source, fitted = Path(name, "in.npy"), Path(name, "fitted.npy")
-            np.save(source, truth + DELTA * np.where(random.random(truth.shape) < 0.2, spikes, noise))
+            np.save(
+                source, truth + DELTA * np.where(random.random(truth.shape) < 0.2, spikes, noise)
+            )
             for sample in samples:
                 fit(source, *options, "--sample", sample, "--fitted", fitted)
                 error = np.nan_to_num(np.abs(np.load(fitted) - truth), nan=1) / DELTA

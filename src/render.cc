@@ -22,6 +22,41 @@ bool Renderer::needs_support(const Region& region, const Fit& fit) const {
   return fit.exposure > 1 || uneven || overhangs;
 }
 
+/// Whether a patch of scattered points, at its corners, edges or middle, leaves the range of its
+/// kept readings by more than its bound. One whose noise is small beside its slope may do so
+/// rightly.
+bool Renderer::strays(const Region& region, const Fits& fits, const Fit& fit) {
+  const PatchData& patch = fit.patch;
+  const Space& space = field_.space();
+  if (!patch.fitted() || space.is_grid()) return false;
+  const double* c = fits.coefficients_of(fit);
+  double variation = 0;
+  for (int k = 1; k < patch.terms->size(); ++k) variation += std::abs(c[k]);
+  if (50 * patch.bound * std::sqrt(fit.exposure) <= variation) return false;
+
+  buffers_.readings.load(field_, region);
+  const std::uint8_t* flags = fits.flags_of(fit);
+  double low = HUGE_VAL;
+  double high = -HUGE_VAL;
+  for (Index i = 0; i < buffers_.readings.size(); ++i) {
+    if (flags[i] != kKept) continue;
+    low = std::min(low, buffers_.readings.value(i));
+    high = std::max(high, buffers_.readings.value(i));
+  }
+  const Evaluator evaluator(space, patch, c);
+  Box mesh;
+  std::fill_n(mesh.hi.begin(), space.dims(), 3);
+  bool outside = false;
+  for_each_index(mesh, space.dims(), [&](const Extents& at) {
+    Point u = {};
+    for (int a = 0; a < space.dims(); ++a)
+      u[a] = std::lerp(region.box.lo[a], region.box.hi[a], static_cast<double>(at[a]) / 2);
+    const double value = evaluator.at(u);
+    outside = outside || value < low - patch.bound || value > high + patch.bound;
+  });
+  return outside;
+}
+
 void Renderer::store_flags(std::span<const Region> regions, const Fits& fits) {
   std::vector<const std::uint8_t*> flags(regions.size());
   for (std::size_t i = 0; i < flags.size(); ++i) flags[i] = fits.flags_of(fits.list[i]);
@@ -30,7 +65,7 @@ void Renderer::store_flags(std::span<const Region> regions, const Fits& fits) {
 
 void Renderer::commit(const Region& region, const Fits& fits, const Fit& fit, PatchSet& set) {
   const std::uint8_t* flags = fits.flags_of(fit);
-  const bool supported = needs_support(region, fit);
+  const bool supported = needs_support(region, fit) || strays(region, fits, fit);
   if (supported || field_.wants_values()) buffers_.readings.load(field_, region);
   std::vector<double>& support = buffers_.cleaned;
   support.clear();

@@ -34,6 +34,7 @@ class Renderer {
 
  private:
   [[nodiscard]] bool needs_support(const Region& region, const Fit& fit) const;
+  bool strays(const Region& region, const Fits& fits, const Fit& fit);
   void store_values(const Region& region, const Evaluator* evaluator, const std::uint8_t* flags);
 
   const Settings& settings_;

@@ -36,7 +36,9 @@ def launch(tilefit, ranks, line):
     command = [*MPIRUN, str(ranks), *tilefit.command(line)]
     # Open MPI does not free all its memory.
     env = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}
-    return subprocess.run(command, capture_output=True, text=True, timeout=300, env=env, check=False)
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=300, env=env, check=False
+    )
 
 
 @needs_mpi

@@ -127,7 +127,9 @@ def test_files_are_read_as_their_own_libraries_read_them(tilefit, path):
             for name in [name for name in file.variables if file[name].ndim > 2]:
                 tilefit([*keep_all, "--var", name, "--cleaned", "seen.nc"])
                 seen = xarray.load_dataset("seen.nc", decode_times=False)[name]
-                np.testing.assert_allclose(seen, file[name][:].astype(float).filled(np.nan), 1e-6, 1e-6)
+                np.testing.assert_allclose(
+                    seen, file[name][:].astype(float).filled(np.nan), 1e-6, 1e-6
+                )
                 assert all(np.array_equal(seen[axis], file[axis][:]) for axis in seen.dims)
     elif path.suffix == ".npy":
         tilefit([*keep_all, "--cleaned", "seen.npy"])

@@ -8,7 +8,9 @@ import pytest
 
 X = np.arange(30) + 0.5
 VALUES = np.round(0.25 * X + (X == 7.5) * 9, 4)
-PLAIN = "site,x,value\n" + "".join(f"Köln {x:.0f},{x},{v}\n" for x, v in zip(X, VALUES))
+PLAIN = "site,x,value\n" + "".join(
+    f"Köln {x:.0f},{x},{v}\n" for x, v in zip(X, VALUES, strict=True)
+)
 FIT = "--delta 0.1 --degree 1"
 
 FORMS = {
