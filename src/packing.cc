@@ -35,7 +35,7 @@ std::uint64_t z_order(const BatchView& batch, Index tile, Index i) {
 void PackedBatch::make_room(Index readings, bool positions) {
   view_.offsets = offsets_.data();
   view_.tiles = std::ssize(offsets_) - 1;
-  view_.longest = 0;
+  view_.longest = 1;  // a team needs memory even for tiles with no readings
   for (Index tile = 0; tile < view_.tiles; ++tile)
     view_.longest = std::max(view_.longest, view_.readings(tile));
   view_.states = at_least(states_, view_.tiles);

@@ -94,6 +94,22 @@ TEST_P(Awkward, TilesWithLittleInThem) {
   EXPECT_EQ(fit.model.patch(3).kept, 256);
 }
 
+TEST_P(Awkward, NothingButEmptyTiles) {
+  const std::vector<double> nothing(256, kNan);
+  const std::vector<double> x(256, 1);
+  const std::vector<std::int64_t> offsets = {0, 0, 0};
+  for (const Options& options :
+       {Options{}, Options{.delta = 1, .sample = 20}, Options{.delta = 1, .method = Method::lp},
+        Options{.delta = 1, .method = Method::wb}}) {
+    EXPECT_EQ(engine().fit(GridView{nothing.data(), {16, 16}}, options).report.missing, 256);
+    EXPECT_EQ(engine().fit(PointsView{256, {{x.data()}}, {nothing.data()}}, options).report.missing,
+              256);
+    const TileBatch batch{
+        .values = x.data(), .tiles = 2, .offsets = offsets, .coordinates = {{x.data()}}};
+    EXPECT_EQ(engine().fit_batch(batch, options).tiles[1].status, Status::too_few_readings);
+  }
+}
+
 TEST_P(Awkward, TwoEqualCampsTie) {
   const Grid grid(
       16, 16, [](double row, double column) { return std::fmod(row + column, 2); }, 0.002);

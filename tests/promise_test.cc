@@ -22,6 +22,15 @@ Options any_options(int dims) {
       .method = *rc::gen::element(Method::automatic, Method::automatic, Method::lp, Method::wb)};
   if (between(0, 5) == 0) options.tiling = Tiling::whole();
   if (between(0, 9) == 0) options.degree.reset();
+  if (options.method == Method::wb) {
+    if (options.delta > 0 && options.degree.value_or(9) <= 1) options.noise_levels = between(1, 3);
+    if (between(0, 3) == 0) options.locator = Locator::univariate;
+    return options;
+  }
+  if (between(0, 5) == 0) options.sample = between(1, 100);
+  if (between(0, 5) == 0) options.basis = Basis::trig;
+  if (options.method == Method::lp && between(0, 2) == 0) options.range = {-2, 2};
+  options.fill_gaps = between(0, 1) == 0;
   return options;
 }
 
@@ -29,12 +38,12 @@ std::vector<double> any_values(std::int64_t count) {
   Random random(between(0, 1000));
   const double scale = *rc::gen::element(0.0, 1e-12, 1.0, 1e9, 1e100);
   const double faults = *rc::gen::element(0.0, 0.1, 0.5);
-  const double gaps = *rc::gen::element(0.0, 0.1, 0.9);
+  const double gaps = *rc::gen::element(0.0, 0.0, 0.1, 0.9, 1.0);
   std::vector<double> values;
   for (std::int64_t i = 0; i < count; ++i) {
     double value = scale * (1 + 1e-3 * static_cast<double>(i) + random.uniform(0, 1e-3));
     if (random.chance(faults)) value = random.sign() * std::pow(10, random.uniform(-5, 300));
-    values.push_back(i > 0 && random.chance(gaps) ? std::nan("") : value);
+    values.push_back(random.chance(gaps) ? std::nan("") : value);
   }
   return values;
 }

@@ -3,8 +3,8 @@
 source "$(dirname "$0")/common.sh"
 install_missing clang-format clang-tidy python3-venv shellcheck
 if [[ ! -x build/linters/bin/mypy ]]; then
-  /usr/bin/python3 -m venv --system-site-packages build/linters
-  build/linters/bin/pip install --quiet ruff==0.17.8 mypy==2.5.0
+  /usr/bin/python3 -m venv build/linters
+  build/linters/bin/pip install --quiet ruff==0.17.8 mypy==2.5.0 numpy==2.4.6
 fi
 files() { git ls-files --cached --others --exclude-standard "$@"; }
 

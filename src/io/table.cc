@@ -63,8 +63,8 @@ int naming_merit(const std::vector<Cell>& cells) {
 bool may_be_thousands(std::string_view cell) {
   cell = trimmed(cell);
   if (cell.starts_with('-')) cell.remove_prefix(1);
-  const std::size_t comma = cell.find(',');
-  return comma >= 1 && comma <= 3 && cell.size() == comma + 4 && cell[0] != '0';
+  const std::size_t mark = cell.find_first_of(",.");
+  return mark >= 1 && mark <= 3 && cell.size() == mark + 4 && cell[0] != '0';
 }
 
 }  // namespace
@@ -308,47 +308,57 @@ void Table::cells(Index row, std::vector<Cell>& out) const {
   out.resize(columns());
 }
 
-void Table::settle_decimal(std::span<const int> wanted) {
+std::string Table::settle_decimal(std::span<const int> wanted) {
+  std::string marks(wanted.size(), decimal_);
   if (decimal_given_ ||
       text_.find(delimiter_ == ',' ? '"' : ',', rows_.front()) == std::string_view::npos)
-    return;
-  std::string point;
-  std::string comma;
-  bool certain = false;
-  std::vector<Cell> row;
-  const auto example = [&](Index r, int c) {
-    return fmt::format("{} has '{}'", where(rows_[r]), printable(row[c].text));
+    return marks;
+  struct Evidence {
+    std::string example;
+    std::vector<int> of_column;  // 1 if it has the mark, 2 if that cannot be one between thousands
   };
+  Evidence point{{}, std::vector<int>(wanted.size())};
+  Evidence comma = point;
+  std::vector<Cell> row;
   for (Index r = 0; r < rows(); ++r) {
     cells(r, row);
-    for (const int c : wanted) {
-      const std::string_view cell = row[c].text;
+    for (std::size_t k = 0; k < wanted.size(); ++k) {
+      const std::string_view cell = row[wanted[k]].text;
       const bool with_point = parse_number(cell, '.').has_value();
       if (with_point == parse_number(cell, ',').has_value()) continue;
-      if (with_point && point.empty()) point = example(r, c);
-      if (!with_point && comma.empty()) comma = example(r, c);
-      certain = certain || (!with_point && !may_be_thousands(cell));
+      Evidence& found = with_point ? point : comma;
+      if (found.example.empty())
+        found.example = fmt::format("{} has '{}'", where(rows_[r]), printable(cell));
+      found.of_column[k] = std::max(found.of_column[k], may_be_thousands(cell) ? 1 : 2);
     }
   }
-  if (comma.empty()) return;
-  if (!point.empty())
-    throw Malformed(fmt::format("{}, but {}: give the decimal mark with --decimal", comma, point));
-  if (!certain)
+  if (comma.example.empty()) return marks;
+  if (std::count(comma.of_column.begin(), comma.of_column.end(), 2) == 0)
     throw Malformed(
-        comma +
+        comma.example +
         ", whose comma may mark decimals or thousands: give the decimal mark with --decimal");
   decimal_ = ',';
+  // A spreadsheet leaves the points in a column that it took for text.
+  for (std::size_t k = 0; k < wanted.size(); ++k) {
+    const auto [weaker, stronger] = std::minmax(point.of_column[k], comma.of_column[k]);
+    if (!point.example.empty() && (weaker > 0 || stronger == 1)) {
+      throw Malformed(fmt::format("{}, but {}: give the decimal mark with --decimal", comma.example,
+                                  point.example));
+    }
+    marks[k] = point.of_column[k] > 0 ? '.' : ',';
+  }
+  return marks;
 }
 
 std::vector<double> Table::numbers(std::span<const int> wanted) {
-  settle_decimal(wanted);
+  const std::string marks = settle_decimal(wanted);
   std::vector<double> values(rows() * wanted.size());
   std::vector<Cell> row;
   for (Index r = 0; r < rows(); ++r) {
     cells(r, row);
     for (std::size_t k = 0; k < wanted.size(); ++k) {
       const Cell& cell = row[wanted[k]];
-      const std::optional<double> value = parse_number(cell.text, decimal_, decimal_given_);
+      const std::optional<double> value = parse_number(cell.text, marks[k], decimal_given_);
       if (!value && !is_missing(cell.text)) {
         throw Malformed(fmt::format("{}, column {}: '{}' is not a number{}", where(rows_[r]),
                                     name(wanted[k]), printable(cell.text),

@@ -51,7 +51,8 @@ class Table {
   void find_rows(std::size_t at);
   void drop_totals();
   void classify_columns();
-  void settle_decimal(std::span<const int> wanted);
+  /// Returns the mark of each wanted column.
+  std::string settle_decimal(std::span<const int> wanted);
   [[nodiscard]] std::string where(std::size_t at) const;
 
   DecodedText decoded_;

@@ -19,6 +19,7 @@ FORMS = {
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "code page": PLAIN.replace("\n", "\r\n").encode("cp1252"),
     "decimal commas": PLAIN.replace(",", ";").replace(".", ",").encode(),
+    "commas in one column": PLAIN.replace(",", ";").replace(".5;", ",5;").encode(),
     "spaces": PLAIN.replace(" ", "_").replace(",", "   ").encode(),
     "quotes": ('"' + PLAIN.replace(",", '","').replace("\n", '"\n"')[:-1]).encode(),
     "title": ("Readings of May\n\n# by hand\n" + PLAIN.replace("\n", "\n,,\n", 3)).encode(),
@@ -64,6 +65,9 @@ def test_a_bare_matrix_is_a_grid(tilefit, field):
         ("x;value\n1;1,234\n2;2,345\n3;3,456\n", ["line 2", "--decimal"]),
         ("date,value\n01/02/2024,1\n02/02/2024,2\n", ["line 2", "ISO date"]),
         ('x,value\n1,2\n"2,3\n3,4\n', ["line 3", "quote"]),
+        ("x;value\n0,5;1.234\n1,5;2.345\n", ["line 2", "--decimal"]),
+        ("x;value\n1;1.5\n2;2,5\n", ["line 2", "line 3", "--decimal"]),
+        ("x,y,value\n1,2,\n2,3,\n", ["missing"]),
         ("", ["empty"]),
     ],
 )
