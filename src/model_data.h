@@ -71,7 +71,7 @@ std::shared_ptr<ModelData> read_model(Store store, std::int64_t size, const std:
 void write_description(Writer& out, const ModelInfo& info);
 
 /// A patch with its numbers in the user's coordinates.
-Patch describe(const Space& space, const PatchSet& set, const PatchData& patch,
+Patch describe(const Space& space, const PatchSet& set, const PatchData& data,
                const Allowance& allowance, double delta);
 
 }  // namespace tilefit::detail

@@ -14,8 +14,7 @@ namespace {
 
 double quantile(std::vector<double> values, double share) {
   if (values.empty()) return 0;
-  const auto at =
-      values.begin() + static_cast<Index>(share * static_cast<double>(values.size() - 1) + 0.5);
+  const auto at = values.begin() + std::llround(share * static_cast<double>(values.size() - 1));
   std::nth_element(values.begin(), at, values.end());
   return *at;
 }

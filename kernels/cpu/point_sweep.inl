@@ -36,7 +36,7 @@ struct PointSweep {
     Run() = default;
     TILEFIT_INLINE explicit Run(int x) {
 #pragma GCC unroll 8
-      for (int u = 0; u < kRun; ++u) at[u] = V(x);
+      for (V& entry : at) entry = V(x);
     }
     template <class Op>
     [[nodiscard]] TILEFIT_INLINE Run with(const Run& other, Op op) const {

@@ -23,7 +23,7 @@ bool is_npy(const Path& path) { return extension_of(path) == ".npy"; }
 std::string npy_type(const GridInfo& grid, Content content) {
   if (content == Content::flags) return "u1";
   if (content == Content::fitted) return "f8";
-  const std::string stored = find_attribute(grid, attribute::kType);
+  std::string stored = find_attribute(grid, attribute::kType);
   if (stored.starts_with('i') || stored.starts_with('u')) return stored;
   return grid.is_double ? "f8" : "f4";
 }

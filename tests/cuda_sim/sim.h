@@ -49,7 +49,7 @@ bool on_device(const void* memory, std::size_t bytes = 0);
 void enqueue(void* stream, std::function<void()> work);
 /// Makes the next wait fail, as a fault in a running kernel does.
 void report_fault(const char* what);
-void run_grid(unsigned blocks, unsigned threads, std::size_t shared_bytes,
+void run_grid(unsigned blocks, unsigned count, std::size_t shared_bytes,
               const std::function<void()>& thread);
 
 }  // namespace tilefit::sim

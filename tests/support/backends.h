@@ -49,9 +49,11 @@ std::string message_of(Action action) {
 
 }  // namespace tilefit::testing
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name
 #define TILEFIT_ON_EACH_BACKEND(Suite)                                                          \
   using Suite = OnEachBackend;                                                                  \
   INSTANTIATE_TEST_SUITE_P(, Suite,                                                             \
                            ::testing::Values(Hardware::cpu, Hardware::avx2, Hardware::portable, \
                                              Hardware::simulated, Hardware::gpu),               \
                            ::testing::PrintToStringParamName())
+// NOLINTEND(bugprone-macro-parentheses)
