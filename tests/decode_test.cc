@@ -154,6 +154,18 @@ TEST_P(WelchBerlekamp, TheGuidedSearchAgreesWithTheExhaustiveOne) {
               ::testing::Pointwise(::testing::DoubleNear(1e-12), solutions[1].result.coefficients));
 }
 
+TEST(NoiseSearch, TilesThatShareASubsetGetTheBytesThatTheyWouldAlone) {
+  const Workload work(
+      {.noise = Noise::levels, .tiles = 40, .side = 10, .degree = 2, .missing = 0.004});
+  Options options = work.options();
+  with_levels(3, true)(options);
+  Engine together = cpu_engine();
+  Engine alone({.backend = Backend::cpu, .batch = 1});
+  const Solution solution = work.solve(together, options);
+  EXPECT_EQ(work.score(solution).exact, 1);
+  EXPECT_EQ(solution.result.coefficients, work.solve(alone, options).result.coefficients);
+}
+
 TEST_P(WelchBerlekamp, PastTheLimitNoTileIsWronglyFitted) {
   for (const Noise noise : {Noise::none, Noise::levels}) {
     for (const double share : {0.45, 0.55, 0.8}) {

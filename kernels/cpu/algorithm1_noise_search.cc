@@ -1,6 +1,8 @@
 // Algorithm 1 on the CPU. The low digits of a vector's index go through the lanes from a table, and
 // the high digits of a long search are shared among threads.
 #include <algorithm>
+#include <optional>
+#include <utility>
 
 #include <tbb/blocked_range.h>
 #include <tbb/parallel_reduce.h>
@@ -21,10 +23,11 @@ BestVectors better(BestVectors a, BestVectors b) {
 class Enumeration {
  public:
   Enumeration(const CpuContext& context, const CpuKernels& kernels, NoiseSearch& search,
-              double* table)
+              double* table, bool shared)
       : context_(context), kernels_(kernels), search_(search), table_(table) {
-    // A short search does not repay a long table.
-    const Index wanted = std::min<Index>(search.vectors, search.vectors > 4096 ? 200 : 64);
+    // A short search of one tile does not repay a long table.
+    const Index wanted =
+        std::min<Index>(search.vectors, shared || search.vectors > 4096 ? 200 : 64);
     while (run_ < wanted && run_ * search.base <= kLongestRun) run_ *= search.base;
     pitch_ = (run_ + 7) / 8 * 8;
     for (int w = 0; w < kFirstWitnesses; ++w) {
@@ -92,10 +95,19 @@ void search_noise(const CpuContext& context, const CpuKernels& kernels, const St
   auto* memory = static_cast<double*>(
       context.arena.reserve((record + Index{kFirstWitnesses} * kLongestRun) * sizeof(double)));
   NoiseSearch& search = *new (memory) NoiseSearch;
+  std::optional<Enumeration> enumeration;
+  bool last_shared = false;
   for (const Index tile : tiles) {
-    search.prepare(context.batch, context.params, step, tile);
+    const bool shares = NoiseSearch::shares_subset(context.batch, step, tile);
+    if (std::exchange(last_shared, shares) && shares) {
+      search.move_to(context.batch, context.params, tile);
+    } else {
+      search.prepare(context.batch, context.params, step, tile);
+      if (search.vectors > 1)
+        enumeration.emplace(context, kernels, search, memory + record, shares);
+    }
     if (search.vectors > 1) {
-      search.best = Enumeration(context, kernels, search, memory + record).best();
+      search.best = enumeration->best();
     } else if (search.vectors == 1) {
       search.add_witnesses(context.batch, kWitnesses);
       if (search.agreement(context.batch, context.params, 0) > 0)

@@ -44,7 +44,8 @@ struct NoiseSearch {
   Index tile;
   Index vectors;
   std::uint64_t random;
-  int witnesses;  // chosen so far
+  int placed;     // witnesses chosen so far
+  int witnesses;  // and of those, read from this tile
   int terms;
   int rank;  // readings in the subset
   int base;
@@ -53,7 +54,9 @@ struct NoiseSearch {
   bool is_sure;      // there is one likely vector, which goes straight to confirm.inl
   double spacing;
   double top;
+  double gain;  // bounds how far the subset's rounding can move a value
   double tolerance;
+  std::int32_t witness[kWitnesses];
   double witness_level[kWitnesses];  // under vector 0
 
   static TILEFIT_SHARED Index doubles(int terms) {
@@ -61,56 +64,52 @@ struct NoiseSearch {
            Index{terms} * (terms + kWitnesses + 4);
   }
 
-  /// The polynomial of vector 0.
-  [[nodiscard]] TILEFIT_SHARED double* fit() const { return array(0); }
   /// The polynomial that is 1 at the subset's reading k, and 0 at its others.
   [[nodiscard]] TILEFIT_SHARED double* cardinal(int k) const { return array(4 + k); }
   /// The value of each of those at a witness.
-  [[nodiscard]] TILEFIT_SHARED double* weights(int witness) const {
-    return array(4 + terms + witness);
-  }
+  [[nodiscard]] TILEFIT_SHARED double* weights(int w) const { return array(4 + terms + w); }
 
   TILEFIT_SHARED void prepare(const BatchView& batch, const Params& params, const Step& step,
                               Index which) {
-    const TileState& state = batch.states[which];
-    best = {0, 0};
     tile = which;
     terms = batch.basis.terms;
     base = step.base;
-    spacing = scalar::level_spacing(params, state);
+    spacing = scalar::level_spacing(params, batch.states[tile]);
     top = params.levels - 1;
     random = mix(params.seed + step.stream);
     choose_subset(batch, params, step);
     vectors = rank > 0 ? 1 : 0;
-    double gain = 1;  // bounds how far the subset's rounding can move a value
+    gain = 1;
     for (int k = 0; k < rank; ++k) {
       vectors *= base;
       for (int j = 0; j < terms; ++j) gain += ::fabs(cardinal(k)[j]);
     }
-    tolerance = gain *
-                scalar::level_tolerance(batch, params, ::fabs(state.centre) + 4 * state.spread) /
-                spacing;
-    if (params.levels > 1) tolerance = ::fmin(tolerance, 0.02);
     is_sure = vectors == 1 && step.guided;
-    witnesses = is_sure ? kWitnesses : 0;
+    placed = 0;
     count_witnesses_needed(batch, params);
-    add_witnesses(batch, kFirstWitnesses);
+    start(batch, params);
+  }
+
+  /// Whether prepare would give this tile the subset and witnesses of any other such tile.
+  static TILEFIT_SHARED bool shares_subset(const BatchView& batch, const Step& step, Index which) {
+    return !batch.scattered && !step.guided && batch.states[which].present == batch.readings(which);
+  }
+
+  /// As prepare, to the bit, where both the last tile and this one share the subset.
+  TILEFIT_SHARED void move_to(const BatchView& batch, const Params& params, Index which) {
+    tile = which;
+    spacing = scalar::level_spacing(params, batch.states[tile]);
+    for (int k = 0; k < rank; ++k) heights()[k] = value(batch, static_cast<Index>(subset()[k]));
+    start(batch, params);
   }
 
   /// `agreement` needs kWitnesses. Most subsets have no vector that gets past the first few.
   TILEFIT_SHARED void add_witnesses(const BatchView& batch, int total) {
-    const Index readings = batch.readings(tile);
-    const auto is_other = [&](Index i) {
-      bool chosen = false;
-      for (int k = 0; k < rank; ++k) chosen = chosen || subset()[k] == static_cast<double>(i);
-      return !chosen && is_finite(value(batch, i));
-    };
     for (; witnesses < total; ++witnesses) {
-      Index i = draw(readings);
-      for (Index k = 0; k < readings && !is_other(i); ++k) i = (i + 1) % readings;
-      load_row(batch, i);
-      witness_level[witnesses] = value(batch, i) - dot_row(fit());
-      for (int k = 0; base > 1 && k < rank; ++k) weights(witnesses)[k] = dot_row(cardinal(k));
+      if (witnesses == placed) place_witness(batch);
+      double level = value(batch, witness[witnesses]);
+      for (int k = 0; k < rank; ++k) level -= heights()[k] * weights(witnesses)[k];
+      witness_level[witnesses] = level;
     }
   }
 
@@ -164,10 +163,10 @@ struct NoiseSearch {
     return count;
   }
 
-  [[nodiscard]] TILEFIT_SHARED double level_of_witness(int witness, const double* digit,
+  [[nodiscard]] TILEFIT_SHARED double level_of_witness(int w, const double* digit,
                                                        int digits) const {
-    double level = witness_level[witness];
-    for (int k = 0; k < digits; ++k) level += digit[k] * weights(witness)[k];
+    double level = witness_level[w];
+    for (int k = 0; k < digits; ++k) level += digit[k] * weights(w)[k];
     return level;
   }
 
@@ -177,8 +176,13 @@ struct NoiseSearch {
   }
   [[nodiscard]] TILEFIT_SHARED double* row() const { return array(1); }
   [[nodiscard]] TILEFIT_SHARED double* subset() const { return array(2); }
-  [[nodiscard]] TILEFIT_SHARED double* at_reading() const { return array(3); }
+  [[nodiscard]] TILEFIT_SHARED double* at_reading() const { return array(0); }
+  /// The subset's values, less their levels under vector 0.
+  [[nodiscard]] TILEFIT_SHARED double* heights() const { return array(3); }
 
+  [[nodiscard]] TILEFIT_SHARED bool is_present(const BatchView& batch, Index i) const {
+    return is_finite(batch.read(batch.trusted, batch.offsets[tile] + i));
+  }
   [[nodiscard]] TILEFIT_SHARED double value(const BatchView& batch, Index i) const {
     return (batch.read(batch.trusted, batch.offsets[tile] + i) - batch.states[tile].centre) /
                spacing +
@@ -200,10 +204,36 @@ struct NoiseSearch {
   TILEFIT_SHARED void polynomial_of(Index index, double* c) const {
     double digit[kIndexBits];
     const int digits = digits_of(index, digit);
-    for (int j = 0; j < terms; ++j) {
-      c[j] = fit()[j];
-      for (int k = 0; k < digits; ++k) c[j] -= digit[k] * cardinal(k)[j];
+    for (int j = 0; j < terms; ++j) c[j] = 0;
+    for (int k = 0; k < rank; ++k) {
+      const double height = heights()[k] - (k < digits ? digit[k] : 0);
+      for (int j = 0; j < terms; ++j) c[j] += height * cardinal(k)[j];
     }
+  }
+
+  TILEFIT_SHARED void start(const BatchView& batch, const Params& params) {
+    const TileState& state = batch.states[tile];
+    best = {0, 0};
+    tolerance = gain *
+                scalar::level_tolerance(batch, params, ::fabs(state.centre) + 4 * state.spread) /
+                spacing;
+    if (params.levels > 1) tolerance = ::fmin(tolerance, 0.02);
+    witnesses = is_sure ? kWitnesses : 0;
+    add_witnesses(batch, kFirstWitnesses);
+  }
+
+  TILEFIT_SHARED void place_witness(const BatchView& batch) {
+    const Index readings = batch.readings(tile);
+    const auto is_other = [&](Index i) {
+      bool chosen = false;
+      for (int k = 0; k < rank; ++k) chosen = chosen || subset()[k] == static_cast<double>(i);
+      return !chosen && is_present(batch, i);
+    };
+    Index i = draw(readings);
+    for (Index k = 0; k < readings && !is_other(i); ++k) i = (i + 1) % readings;
+    load_row(batch, i);
+    for (int k = 0; k < rank; ++k) weights(placed)[k] = dot_row(cardinal(k));
+    witness[placed++] = static_cast<std::int32_t>(i);
   }
 
   /// Readings at random, as long as they are far from depending on those before; then any that add
@@ -212,14 +242,13 @@ struct NoiseSearch {
                                     const Step& step) {
     rank = 0;
     for (int k = 0; k < terms; ++k) {
-      fit()[k] = 0;
       for (int j = 0; j < terms; ++j) cardinal(k)[j] = j == k ? 1 : 0;
     }
     const Index readings = batch.readings(tile);
     const double* guide = (step.on_rival ? batch.rivals : batch.coefficients) + tile * terms;
     const auto consider = [&](Index i, double least_pivot) {
+      if (!is_present(batch, i)) return;
       double z = value(batch, i);
-      if (!is_finite(z)) return;
       load_row(batch, i);
       if (step.guided) {  // digit 0 stands for the lowest of the `base` levels nearest the guide's
         const double level = z - (dot_row(guide) - batch.states[tile].centre) / spacing;
@@ -229,9 +258,9 @@ struct NoiseSearch {
       admit(i, z, least_pivot);
     };
     for (int tries = 0; tries < 8 * terms && rank < terms; ++tries) consider(draw(readings), 0.1);
-    const Index start = draw(readings);
+    const Index from = draw(readings);
     for (Index k = 0; k < 2 * readings && rank < terms; ++k)
-      consider((start + k) % readings, k < readings ? 1e-3 : 1e-8);
+      consider((from + k) % readings, k < readings ? 1e-3 : 1e-8);
   }
 
   /// One step of Gauss-Jordan elimination. Polynomials past `rank` vanish on the subset so far.
@@ -244,18 +273,18 @@ struct NoiseSearch {
     }
     if (!(::fabs(at[pivot]) > least_pivot)) return;
     for (int k = 0; k < rank; ++k) at[k] = dot_row(cardinal(k));
-    const double miss = z - dot_row(fit());
+
     const double inverse = 1 / at[pivot];
     for (int j = 0; j < terms; ++j) {
       const double entry = cardinal(pivot)[j] * inverse;
       cardinal(pivot)[j] = cardinal(rank)[j];
       cardinal(rank)[j] = entry;
-      fit()[j] += miss * entry;
     }
     at[pivot] = at[rank];
     for (int k = 0; k < terms; ++k) {
       for (int j = 0; k != rank && j < terms; ++j) cardinal(k)[j] -= at[k] * cardinal(rank)[j];
     }
+    heights()[rank] = z;
     subset()[rank++] = static_cast<double>(reading);
   }
 
