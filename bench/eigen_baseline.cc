@@ -42,7 +42,7 @@ struct Baseline {
     }
   }
 
-  Coefficients fit(const Workload& work, const Real* readings, int passes) {
+  Coefficients fit(const Workload& work, const Real* readings) {
     values = Eigen::Map<const Vector>(readings);
     present.setOnes();
     if (work.spec.missing > 0) {
@@ -51,7 +51,7 @@ struct Baseline {
     }
     weights = present;
     Coefficients c = Coefficients::Zero();
-    for (int pass = 0; pass < passes; ++pass) {
+    for (int pass = 0; pass < 5; ++pass) {
       if (pass > 0) {
         residuals = values - (design * c).array();
         const Real cut = std::max(3 * static_cast<Real>(work.spec.delta),
@@ -67,8 +67,8 @@ struct Baseline {
   }
 };
 
-template <class Real, int kReadings, int kTerms>
-std::vector<double> run(const Workload& work, int passes, double* fitted) {
+template <class Real, int kReadings, int kTerms, bool kPlain = false>
+std::vector<double> run(const Workload& work, double* fitted) {
   using Solver = Baseline<Real, kReadings, kTerms>;
   const auto solver = std::make_unique<Solver>();
   const auto terms = testing::exponents(work.spec.dims, work.spec.degree);
@@ -77,6 +77,10 @@ std::vector<double> run(const Workload& work, int passes, double* fitted) {
       return static_cast<Real>(testing::grid_position(i, work.spec.side, work.spec.dims)[a]);
     });
   });
+  if constexpr (kPlain) {  // the transpose of the pseudo-inverse
+    const typename Solver::Gram gram = solver->design.transpose() * solver->design;
+    solver->weighted = solver->design * gram.inverse();
+  }
   const auto* readings = static_cast<const Real*>(work.batch().values.data());
   std::vector<double> coefficients;
   coefficients.reserve(work.spec.tiles * kTerms);
@@ -87,7 +91,13 @@ std::vector<double> run(const Workload& work, int passes, double* fitted) {
             .template cast<Real>();
       });
     }
-    const auto c = solver->fit(work, readings + first, passes);
+    typename Solver::Coefficients c;
+    if constexpr (kPlain) {
+      c = solver->weighted.transpose() *
+          Eigen::Map<const typename Solver::Vector>(readings + first).matrix();
+    } else {
+      c = solver->fit(work, readings + first);
+    }
     coefficients.insert(coefficients.end(), c.begin(), c.end());
     if (fitted == nullptr) continue;
     solver->residuals = solver->design * c;
@@ -126,12 +136,16 @@ std::int64_t eigen_noise_search(const Workload& work, std::int64_t vectors) {
   return (work.spec.degree == 2 ? solve_each_vector<6> : solve_each_vector<10>)(work, vectors);
 }
 
-std::vector<double> eigen_baseline(const Workload& work, int passes, double* fitted) {
+std::vector<double> plain_least_squares(const Workload& work, double* fitted) {
+  return run<float, 256, 10, true>(work, fitted);
+}
+
+std::vector<double> eigen_baseline(const Workload& work, double* fitted) {
   struct Shape {
     bool is_double;
     std::int64_t readings;
     std::size_t terms;
-    std::vector<double> (*run)(const Workload&, int, double*);
+    std::vector<double> (*run)(const Workload&, double*);
   };
   constexpr Shape kShapes[] = {
       {false, 256, 3, run<float, 256, 3>},     {false, 256, 6, run<float, 256, 6>},
@@ -145,7 +159,7 @@ std::vector<double> eigen_baseline(const Workload& work, int passes, double* fit
   for (const Shape& shape : kShapes) {
     if (shape.is_double == work.spec.is_double && shape.readings == work.readings &&
         shape.terms == terms)
-      return shape.run(work, passes, fitted);
+      return shape.run(work, fitted);
   }
   throw Error("the Eigen baseline is not compiled for this shape");
 }

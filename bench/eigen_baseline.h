@@ -8,10 +8,13 @@
 
 namespace tilefit::bench {
 
-/// Fits each tile with `passes` passes (1 is plain least squares), and returns the coefficients.
-/// With `fitted`, also writes the values. Throws for a shape that was not compiled in.
-std::vector<double> eigen_baseline(const testing::Workload& work, int passes = 5,
-                                   double* fitted = nullptr);
+/// Fits each tile, and returns the coefficients. With `fitted`, also writes the values. Throws for
+/// a shape that was not compiled in.
+std::vector<double> eigen_baseline(const testing::Workload& work, double* fitted = nullptr);
+
+/// The floor: as eigen_baseline, for float cubics on 16 x 16 tiles, but each fit is one product
+/// with a pseudo-inverse.
+std::vector<double> plain_least_squares(const testing::Workload& work, double* fitted = nullptr);
 
 /// Algorithm 1 as the paper has it, on the first tile: for each of so many vectors of three noise
 /// levels, solves the subset's system and tests one more reading. Returns how many pass.

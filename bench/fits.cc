@@ -85,6 +85,14 @@ void add_fit_benchmarks() {
     add_here("shape/missing", {{.missing = 0.1}});
     add_here("shape/scattered", {{.scattered = true}});
     add_here("shape/double", {{.is_double = true}});
+    // With few readings for each term, a wrong polynomial can keep more of them than the true one.
+    for (const Fault fault : {Fault::near, Fault::edge}) {
+      for (const auto& [side, degree] : {std::pair(16, 4), {16, 5}, {8, 3}}) {
+        add_here(fmt::format("hard/{}/tile{}/degree{}", name(fault), side, degree),
+                 {.spec = {.fault = fault, .share = 0.3, .side = side, .degree = degree},
+                  .readings = kSmall / 4});
+      }
+    }
     add_here("method/lp", {.method = Method::lp, .readings = kSmall});
     add_here("method/wb", {{.noise = Noise::none, .degree = 2}, Method::wb});
     add_here("method/wb_levels", {{.noise = Noise::levels, .degree = 2}, Method::wb});

@@ -41,10 +41,11 @@ void run(const std::vector<std::string>& arguments) {
   save("tilefit", solution.fitted);
   time("tilefit", spec.tiles,
        [&] { engine.fit_batch(work.batch(), work.options(), {solution.flags}); });
-  for (const auto& method : {std::pair("eigen", 5), {"least_squares", 1}}) {
-    eigen_baseline(work, method.second, solution.fitted.data());
+  for (const auto& method :
+       {std::pair("eigen", &eigen_baseline), {"least_squares", &plain_least_squares}}) {
+    method.second(work, solution.fitted.data());
     save(method.first, solution.fitted);
-    time(method.first, spec.tiles, [&] { eigen_baseline(work, method.second); });
+    time(method.first, spec.tiles, [&] { method.second(work, nullptr); });
   }
 
   // CLP cannot tell faults, so it is given the honest readings alone.

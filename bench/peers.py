@@ -21,7 +21,7 @@ def all_peers(fault: str, share: float) -> None:
     columns = ("tiles/s", "tilefit is", "tiles recovered", "honest flagged", "faults missed")
     print_head(f"{share:.0%} {fault}, uniform noise", "method", *columns)
     for method, found in outcomes.items():
-        speed = f"{found.tiles_per_second:,.0f}", f"{ours / found.tiles_per_second:,.1f}x"
+        speed = f"{found.tiles_per_second:,.0f}", f"{ours / found.tiles_per_second:,.2f}x"
         shares = found.recovered, found.honest_flagged, found.faults_missed
         print_row([NAMES[method], *speed, *map(percent, shares)])
 

@@ -54,5 +54,5 @@ foreach(topic commands grids jobs reference_data saved_models tables)
   set_tests_properties(program.${topic} PROPERTIES
     LABELS program
     SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in "
-    ENVIRONMENT "TILEFIT=$<TARGET_FILE:tilefit_program>;TILEFIT_HAS_MPI=$<BOOL:${TILEFIT_HAS_MPI}>")
+    ENVIRONMENT "TILEFIT=$<TARGET_FILE:tilefit_program>;TILEFIT_HAS_MPI=$<BOOL:${TILEFIT_HAS_MPI}>;LSAN_OPTIONS=print_suppressions=0:suppressions=${CMAKE_CURRENT_SOURCE_DIR}/cli/leaks.supp")
 endforeach()

@@ -17,6 +17,10 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="TILEFIT_REFERENCE nam
 FAULTS = ["spikes", "biased", "near", "wild", "lines", "patch", "rival", "edge"]
 
 
+def file_name(path):
+    return getattr(path, "name", None)  # with no files, pytest passes a placeholder
+
+
 @pytest.fixture
 def workloads(monkeypatch):
     monkeypatch.syspath_prepend(FOLDER / "tools")
@@ -65,7 +69,7 @@ def test_the_geoid(workloads, score):
     assert 20 * Path("m.tfit").stat().st_size <= Path("in.npy").stat().st_size
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("nist/*.dat")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(DATA.glob("nist/*.dat")), ids=file_name)
 def test_certified_coefficients(tilefit, path):
     lines = path.read_text().splitlines()
     certified = [float(line.split()[1]) for line in lines[:60] if re.match(r"\s*B\d+\s", line)]
@@ -117,7 +121,7 @@ def read_raster(path):
     )
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("formats/*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(DATA.glob("formats/*")), ids=file_name)
 def test_files_are_read_as_their_own_libraries_read_them(tilefit, path):
     keep_all = ["fit", path, "--delta", "1e30", "--degree", 0]
     if path.name == "all-nodata.tif":
