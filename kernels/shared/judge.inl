@@ -25,7 +25,7 @@ TILEFIT_INLINE void round_coefficients(double* c, int terms, double budget) {
   for (;; big /= 2) {
     double error = 0;
     for (int k = 0; k < terms; ++k) error += ::fabs((c[k] + big) - big - c[k]);
-    if (error <= budget) break;
+    if (!(error > budget)) break;  // also for a coefficient that is NaN
   }
   for (int k = 0; k < terms; ++k) c[k] = (c[k] + big) - big;
 }
