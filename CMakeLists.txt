@@ -7,6 +7,7 @@ option(TILEFIT_CUDA "Build the CUDA backend, if there is a toolkit" ON)
 option(TILEFIT_MPI "Let the program run under mpirun, if there is an MPI" ON)
 option(TILEFIT_TESTS "Build the tests and the benchmarks" OFF)
 option(TILEFIT_WERROR "Make compiler warnings errors" OFF)
+option(TILEFIT_UNITS "Compile sources in groups: quicker from scratch, slower after one edit" ON)
 set(TILEFIT_SANITIZE "" CACHE STRING "A value for -fsanitize=, such as address,undefined")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)

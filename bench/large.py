@@ -52,7 +52,11 @@ def compare_with_memory(source: Path, side: int) -> None:
     for _ in range(4):
         on_file.append(side**2 / measure(source, 2, "--tile", 16)[0])
         report = run(BUILD / "tilefit", "bench", "--json", "--seconds", 0.3, *OPTIONS[2:])
-        in_memory.append(json.loads(report)["results"][1]["readings_per_second"])
+        rates = {
+            (case["method"], case["workload"]): case["readings_per_second"]
+            for case in json.loads(report)["results"]
+        }
+        in_memory.append(rates["auto", "degree 3, uniform noise, 10% spikes"])
     share = max(on_file) / max(in_memory)
     print_row([f"the same in memory; the file keeps {share:.0%}", "", f"{max(in_memory):,.0f}", ""])
 

@@ -1,8 +1,7 @@
 // Each stage of the cascade on one batch: the time with it, less the time without it.
 #include "bench/timing.h"
-#include "src/grid_domain.h"
-#include "src/list_field.h"
-#include "src/solver.h"
+#include "src/readings/list_field.h"
+#include "src/solve/solver.h"
 #include "tests/support/workload.h"
 
 namespace tilefit::bench {

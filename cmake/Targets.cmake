@@ -38,9 +38,25 @@ function(tilefit_configure_internal target)
   endif()
 endfunction()
 
-# A module that src/plugin.cc loads on first use.
+# For host code. -O3 would take nearly twice as long to compile, and only its vectoriser pays here.
+function(tilefit_optimise_lightly target)
+  if(NOT TILEFIT_SANITIZE)
+    target_compile_options(${target} PRIVATE "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
+  endif()
+endfunction()
+
+# Adds sources that are compiled as one file. Most of a small file's time goes into the standard
+# library's headers and templates, which a unit pays for once. Names that are private to a file must
+# therefore differ within its unit.
+function(tilefit_add_unit target unit)
+  target_sources(${target} PRIVATE ${ARGN})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${TILEFIT_UNITS} UNITY_BUILD_MODE GROUP)
+  set_source_files_properties(${ARGN} PROPERTIES UNITY_GROUP ${unit})
+endfunction()
+
+# A module that src/base/plugin.cc loads on first use.
 function(tilefit_add_plugin name)
-  add_library(tilefit_${name} MODULE ${ARGN})
+  add_library(tilefit_${name} MODULE)
   tilefit_configure_internal(tilefit_${name})
   tilefit_limit_exports(tilefit_${name})
   set_target_properties(tilefit_${name} PROPERTIES

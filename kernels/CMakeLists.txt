@@ -1,4 +1,6 @@
-add_library(tilefit_cpu OBJECT cpu/algorithm1_noise_search.cc cpu/algorithm2_decoder.cc cpu/backend.cc cpu/grid_tables.cc cpu/stages.cc)
+add_library(tilefit_cpu OBJECT cpu/stages.cc)
+tilefit_add_unit(tilefit_cpu cpu
+  cpu/algorithm1_noise_search.cc cpu/algorithm2_decoder.cc cpu/backend.cc cpu/grid_tables.cc)
 tilefit_configure_internal(tilefit_cpu)
 target_link_libraries(tilefit_cpu PRIVATE hwy::hwy Eigen3::Eigen TBB::tbb)
 # AVX-512, AVX2 and the compiler's baseline: each further target would add to the build time.

@@ -1,5 +1,5 @@
 // What a backend offers: a few operations on a whole batch. It knows nothing of files, options or
-// merging, and src/cascade.cc decides which operations run.
+// merging, and src/solve/cascade.cc decides which operations run.
 #pragma once
 
 #include <memory>

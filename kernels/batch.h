@@ -116,7 +116,7 @@ struct BatchView {
   Index plane_stride = 0;
 
   Index tiles = 0;
-  Index longest = 0;               // readings of the largest tile
+  Index longest = 0;               // readings of the largest tile; 0 if all are empty
   const Index* offsets = nullptr;  // [tiles + 1]
   bool is_double = false;
   bool on_device = false;         // `values` and `trusted` are already in device memory

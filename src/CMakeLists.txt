@@ -1,47 +1,58 @@
-add_library(tilefit SHARED
-  adaptive.cc
-  basis.cc
-  bytes.cc
-  cascade.cc
-  chunk.cc
-  codes.cc
+add_library(tilefit SHARED)
+tilefit_add_unit(tilefit model
+  base/bytes.cc
+  base/file.cc
+  base/plugin.cc
+  geometry/basis.cc
+  geometry/space.cc
+  model/chunk.cc
+  model/evaluator.cc
+  model/lookup.cc
+  model/model.cc
+  model/model_file.cc
+  model/patch.cc
+  model/resample.cc
+  sites/merge_sites.cc
+  sites/sites.cc)
+tilefit_add_unit(tilefit solve
+  readings/budget.cc
+  readings/field.cc
+  readings/grid_field.cc
+  readings/list_field.cc
+  readings/point_field.cc
+  readings/settings.cc
+  readings/view_source.cc
+  solve/cascade.cc
+  solve/codes.cc
+  solve/open_cuda.cc
+  solve/packing.cc
+  solve/runtime.cc
+  solve/self_test.cc
+  solve/solver.cc
+  solve/wb_plan.cc)
+tilefit_add_unit(tilefit job
+  judge/noise.cc
+  judge/probes.cc
+  judge/publisher.cc
+  judge/structure.cc
+  judge/verify.cc
+  tiling/adaptive.cc
+  tiling/merge_blocks.cc
+  job/driver.cc
+  job/grid_partition.cc
+  job/point_partition.cc
   decode.cc
-  driver.cc
   engine.cc
-  evaluator.cc
-  field.cc
-  file.cc
-  fit_batch.cc
-  grid_domain.cc
-  grid_field.cc
-  list_field.cc
-  lookup.cc
-  merge_blocks.cc
-  merge_sites.cc
-  model.cc
-  model_file.cc
-  noise.cc
-  packing.cc
-  patch.cc
-  plugin.cc
-  point_domain.cc
-  point_field.cc
-  render.cc
-  resample.cc
-  runtime.cc
-  self_test.cc
-  settings.cc
-  sites.cc
-  solver.cc
-  space.cc
-  structure.cc
-  verify.cc
-  view_source.cc
-  wb_plan.cc)
+  fit_batch.cc)
+target_sources(tilefit PRIVATE base/dense.cc)
+# Eigen vectorises by itself, and each use here is once for a patch or a code, not for a reading.
+set_source_files_properties(base/dense.cc PROPERTIES COMPILE_OPTIONS -O1)
+
 add_library(tilefit::tilefit ALIAS tilefit)
 tilefit_configure_internal(tilefit)
+tilefit_optimise_lightly(tilefit)
 tilefit_limit_exports(tilefit)
 set_target_properties(tilefit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${TILEFIT_SOVERSION})
-set_source_files_properties(engine.cc PROPERTIES COMPILE_DEFINITIONS TILEFIT_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(tilefit PRIVATE TILEFIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(tilefit PRIVATE
   tilefit_cpu Eigen3::Eigen TBB::tbb Threads::Threads zstd::libzstd_shared ${XXHASH_LIBRARY} ${CMAKE_DL_LIBS})

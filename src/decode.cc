@@ -5,10 +5,9 @@
 
 #include <fmt/core.h>
 
-#include "src/list_field.h"
-#include "src/point_domain.h"
-#include "src/solver.h"
-#include "src/wb_plan.h"
+#include "src/readings/list_field.h"
+#include "src/solve/solver.h"
+#include "src/solve/wb_plan.h"
 
 namespace tilefit {
 namespace detail {

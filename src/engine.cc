@@ -1,15 +1,16 @@
 #include "tilefit/engine.h"
 
-#include "src/driver.h"
-#include "src/grid_domain.h"
-#include "src/point_domain.h"
+#include "src/job/driver.h"
+#include "src/job/grid_partition.h"
+#include "src/job/point_partition.h"
 
 namespace tilefit {
 namespace {
 
-Result fit_in_memory(detail::Runtime& runtime, detail::Settings& settings, detail::Domain& domain) {
-  detail::Ledger ledger;
-  return run_fit(runtime, settings, domain, ledger, detail::Ranks());
+Result fit_in_memory(detail::Runtime& runtime, detail::Settings& settings,
+                     detail::Partition& partition) {
+  detail::BlockLog log;
+  return run_fit(runtime, settings, partition, log, detail::Ranks());
 }
 
 }  // namespace
@@ -22,8 +23,8 @@ Result Engine::fit(const GridView& grid, const Options& options, const Outputs& 
   detail::ViewSource view(grid);
   detail::Settings settings = detail::grid_settings(options, view.info());
   detail::check_outputs(outputs, settings.info.counts.readings);
-  detail::GridDomain domain(settings, view, outputs);
-  Result result = fit_in_memory(*runtime_, settings, domain);
+  detail::GridPartition partition(settings, view, outputs);
+  Result result = fit_in_memory(*runtime_, settings, partition);
   call.finish(result.report);
   return result;
 }
@@ -31,9 +32,9 @@ Result Engine::fit(const GridView& grid, const Options& options, const Outputs& 
 Result Engine::fit(GridSource& source, const Options& options, const GridSink& sink) {
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::grid_settings(options, source.info());
-  detail::GridDomain domain(settings, source, sink, runtime_->options().memory,
-                            slab_readings(*runtime_));
-  Result result = fit_in_memory(*runtime_, settings, domain);
+  detail::GridPartition partition(settings, source, sink, runtime_->options().memory,
+                                  slab_readings(*runtime_));
+  Result result = fit_in_memory(*runtime_, settings, partition);
   call.finish(result.report);
   return result;
 }
@@ -42,8 +43,8 @@ Result Engine::fit(const PointsView& points, const Options& options, const Outpu
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::point_settings(options, points);
   detail::check_outputs(outputs, points.count);
-  detail::PointDomain domain(settings, *runtime_, points, outputs);
-  Result result = fit_in_memory(*runtime_, settings, domain);
+  detail::PointPartition partition(settings, *runtime_, points, outputs);
+  Result result = fit_in_memory(*runtime_, settings, partition);
   if (result.report.missing > 0)
     detail::judge_points(result.model, points, outputs, options.fill_gaps, true);
   call.finish(result.report);

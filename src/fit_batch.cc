@@ -1,12 +1,11 @@
 // Engine::fit_batch: independent tiles in, a row of coefficients for each out.
 #include <fmt/core.h>
 
-#include "src/driver.h"
-#include "src/grid_domain.h"
-#include "src/list_field.h"
-#include "src/lookup.h"
-#include "src/noise.h"
-#include "src/render.h"
+#include "src/job/driver.h"
+#include "src/judge/noise.h"
+#include "src/judge/publisher.h"
+#include "src/model/lookup.h"
+#include "src/readings/list_field.h"
 
 namespace tilefit {
 namespace detail {
@@ -140,15 +139,15 @@ class BatchFitter {
     buffers.patches.clear();
     for (Index tile = first; tile < last; ++tile) buffers.tiles.push_back(region(tile));
     Solver(settings_, workspace, field_).solve(buffers.tiles, {}, buffers.fits);
-    Renderer renderer(settings_, field_, buffers);
-    renderer.store_flags(buffers.tiles, buffers.fits);
+    Publisher publisher(settings_, field_, buffers);
+    publisher.publish_flags(buffers.tiles, buffers.fits);
     Totals totals;
     for (Index tile = first; tile < last; ++tile) {
       const Fit& fit = buffers.fits.list[tile - first];
       const PatchData& patch = fit.patch;
       const double* c = buffers.fits.coefficients_of(fit);
       if (field_.wants_values())
-        renderer.commit(buffers.tiles[tile - first], buffers.fits, fit, buffers.patches);
+        publisher.commit(buffers.tiles[tile - first], buffers.fits, fit, buffers.patches);
       totals.add(patch, c, settings_.delta());
       result_.tiles[tile] = {patch.status,
                              patch.terms->view().degree,

@@ -7,11 +7,13 @@ include(GoogleTest)
 add_subdirectory(cuda_sim)
 
 # These two also serve the benchmarks.
-add_library(tilefit_workloads STATIC support/reference.cc support/workload.cc)
+add_library(tilefit_workloads STATIC)
+tilefit_add_unit(tilefit_workloads workloads support/reference.cc support/workload.cc)
 tilefit_configure_internal(tilefit_workloads)
 target_link_libraries(tilefit_workloads PUBLIC tilefit PRIVATE PkgConfig::clp)
 
-add_executable(tilefit_tests
+add_executable(tilefit_tests)
+tilefit_add_unit(tilefit_tests tests
   awkward_test.cc
   cuda_test.cc
   decode_test.cc

@@ -3,7 +3,7 @@
 
 #include <gmock/gmock.h>
 
-#include "src/runtime.h"
+#include "src/solve/runtime.h"
 #include "tests/support/backends.h"
 #include "tests/support/grids.h"
 

@@ -3,7 +3,7 @@
 
 #include <gmock/gmock.h>
 
-#include "src/model_data.h"
+#include "src/model/model_data.h"
 #include "tests/support/backends.h"
 #include "tests/support/grids.h"
 

@@ -1,7 +1,9 @@
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 
-add_executable(tilefit_program bench.cc commands.cc main.cc mpi_cluster.cc print.cc progress.cc synthetic.cc)
+add_executable(tilefit_program)
+tilefit_add_unit(tilefit_program program
+  bench.cc commands.cc main.cc mpi_cluster.cc print.cc progress.cc synthetic.cc)
 tilefit_configure(tilefit_program)
 file(RELATIVE_PATH to_libraries ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_target_properties(tilefit_program PROPERTIES
@@ -9,8 +11,8 @@ set_target_properties(tilefit_program PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
   INSTALL_RPATH "$ORIGIN/${to_libraries}")
 target_link_libraries(tilefit_program PRIVATE tilefit_io CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
-# These two are slow to compile, and none of the work happens in them.
-set_source_files_properties(main.cc print.cc PROPERTIES COMPILE_OPTIONS -O1)
+# CLI11 and the JSON library are slow to optimise, and none of the work happens here.
+target_compile_options(tilefit_program PRIVATE -Og)
 
 if(TILEFIT_MPI)
   find_package(MPI COMPONENTS C)
@@ -18,5 +20,5 @@ endif()
 set(TILEFIT_HAS_MPI ${MPI_C_FOUND} PARENT_SCOPE)
 if(MPI_C_FOUND)
   target_link_libraries(tilefit_program PRIVATE MPI::MPI_C)
-  set_source_files_properties(mpi_cluster.cc PROPERTIES COMPILE_DEFINITIONS "TILEFIT_HAS_MPI;OMPI_SKIP_MPICXX;MPICH_SKIP_MPICXX")
+  target_compile_definitions(tilefit_program PRIVATE TILEFIT_HAS_MPI OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 endif()

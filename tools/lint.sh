@@ -8,6 +8,8 @@ if [[ ! -x build/linters/bin/mypy ]]; then
 fi
 files() { git ls-files --cached --others --exclude-standard "$@"; }
 
+/usr/bin/python3 tools/check_layout.py
+/usr/bin/python3 tools/check_links.py
 files '*.cc' '*.h' '*.cu' '*.inl' | xargs clang-format --dry-run --Werror
 files '*.sh' .ci/run | xargs shellcheck --external-sources --source-path=SCRIPTDIR
 build/linters/bin/ruff format --check .
@@ -15,9 +17,17 @@ build/linters/bin/ruff check .
 build/linters/bin/mypy
 
 # clang-tidy 14 cannot parse CUDA 13's headers, so it sees the kernels as the simulation builds them.
-cmake -S . -B build/tidy -G Ninja --log-level=WARNING -DTILEFIT_TESTS=ON -DTILEFIT_CUDA=OFF \
-  -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
-sed -n 's/^ *"file": "\([^"]*\)".*/\1/p' build/tidy/compile_commands.json |
-  xargs -d '\n' -n 1 -P "$(nproc)" clang-tidy -p build/tidy --quiet 2>&1 |
-  { grep -v ' generated\.$' || true; }
+# tidy UNITS [OPTION]... checks the files that are named on standard input.
+tidy() {
+  xargs -d '\n' -r -n 1 -P "$(nproc)" clang-tidy -p "build/tidy-$1" --config-file=.clang-tidy --quiet "${@:2}" 2>&1 |
+    { grep -v ' generated\.$' || true; }
+}
+for units in ON OFF; do
+  cmake -S . -B build/tidy-$units -G Ninja --log-level=WARNING -DTILEFIT_TESTS=ON -DTILEFIT_CUDA=OFF \
+    -DTILEFIT_UNITS=$units -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
+done
+sed -n 's/^ *"file": "\([^"]*\)".*/\1/p' build/tidy-ON/compile_commands.json | tidy ON
+# Two checks look only at the file that is compiled, so what they could find is checked outside its unit.
+files '*.cc' '*.cu' | xargs grep -lE '^ *(using [A-Za-z0-9_:]+;|namespace \w+ =)' |
+  tidy OFF --checks='-*,misc-unused-using-decls,misc-unused-alias-decls'
 echo "The linters found nothing."

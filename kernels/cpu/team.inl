@@ -55,7 +55,7 @@ class CpuTeam {
         params(context.params),
         plan(plan_scratch(batch.basis, batch.longest, stage)),
         tables_(context.tables),
-        pitch_((batch.longest + 15) / 16 * 16) {
+        pitch_(padded_readings(batch.longest)) {
     const bool positions = batch.scattered && stage != Stage::kSurvey;
     const Index table = positions ? PointSweep<V>::table_size(batch.basis) : 0;
     const Index planes = positions ? batch.basis.dims * batch.basis.planes() * pitch_ : 0;

@@ -13,8 +13,23 @@ if(NOT CMAKE_CUDA_COMPILER OR NOT CUDAToolkit_FOUND)
   return()
 endif()
 
-# Machine code for the oldest architecture, and PTX that newer ones compile on first use.
-set(CMAKE_CUDA_ARCHITECTURES 75 CACHE STRING "")
+# Machine code for the GPUs of this machine. With none, only PTX, which any device compiles on first
+# use: machine code would add a third to these files' time, for a device that is only a guess.
+if(NOT CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+  execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader
+                  OUTPUT_VARIABLE listed RESULT_VARIABLE failed ERROR_QUIET)
+  execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known)
+  string(REPLACE "." "" listed "${listed}")
+  string(REGEX MATCHALL "[0-9]+" listed "${listed}")
+  set(architectures 75-virtual)
+  foreach(number ${listed})
+    if(NOT failed AND known MATCHES "sm_${number}\n")
+      list(APPEND architectures ${number}-real)
+    endif()
+  endforeach()
+  list(REMOVE_DUPLICATES architectures)
+  set(CMAKE_CUDA_ARCHITECTURES ${architectures} CACHE STRING "")
+endif()
 enable_language(CUDA)
 if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)  # CMake 3.25 does not know it for nvcc
   set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
@@ -22,9 +37,13 @@ if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)  # CMake 3.25 does not know it for 
   list(APPEND CMAKE_CUDA_COMPILE_FEATURES cuda_std_20)
 endif()
 
-tilefit_add_plugin(cuda ${TILEFIT_CUDA_SOURCES})
+tilefit_add_plugin(cuda)
+target_sources(tilefit_cuda PRIVATE ${TILEFIT_CUDA_SOURCES})
+tilefit_add_unit(tilefit_cuda host backend.cc transfer.cc)
 set_target_properties(tilefit_cuda PROPERTIES CUDA_STANDARD 20 INSTALL_RPATH_USE_LINK_PATH ON)
 target_link_libraries(tilefit_cuda PRIVATE CUDA::cudart_static CUDA::cublas CUDA::cusolver)
+# The host code in these files only launches kernels, and Thrust's is slow to optimise.
+target_compile_options(tilefit_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-O1>)
 set_source_files_properties(check.cu PROPERTIES COMPILE_OPTIONS --fmad=false)
 if(TILEFIT_WERROR)
   target_compile_options(tilefit_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)

@@ -1,4 +1,4 @@
-// The CUDA backend. It is built as a plugin, which src/plugin.cc loads once a device is found.
+// The CUDA backend. It is built as a plugin, which src/base/plugin.cc loads once a device is found.
 #pragma once
 
 #include "kernels/backend.h"

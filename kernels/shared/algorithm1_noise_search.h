@@ -71,10 +71,9 @@ struct NoiseSearch {
 
   TILEFIT_SHARED void prepare(const BatchView& batch, const Params& params, const Step& step,
                               Index which) {
-    tile = which;
+    take_tile(batch, params, which);
     terms = batch.basis.terms;
     base = step.base;
-    spacing = scalar::level_spacing(params, batch.states[tile]);
     top = params.levels - 1;
     random = mix(params.seed + step.stream);
     choose_subset(batch, params, step);
@@ -92,13 +91,12 @@ struct NoiseSearch {
 
   /// Whether prepare would give this tile the subset and witnesses of any other such tile.
   static TILEFIT_SHARED bool shares_subset(const BatchView& batch, const Step& step, Index which) {
-    return !batch.scattered && !step.guided && batch.states[which].present == batch.readings(which);
+    return !step.guided && (batch.states[which].marks & kSharesPositions) != 0;
   }
 
   /// As prepare, to the bit, where both the last tile and this one share the subset.
   TILEFIT_SHARED void move_to(const BatchView& batch, const Params& params, Index which) {
-    tile = which;
-    spacing = scalar::level_spacing(params, batch.states[tile]);
+    take_tile(batch, params, which);
     for (int k = 0; k < rank; ++k) heights()[k] = value(batch, static_cast<Index>(subset()[k]));
     start(batch, params);
   }
@@ -171,6 +169,11 @@ struct NoiseSearch {
   }
 
  private:
+  TILEFIT_SHARED void take_tile(const BatchView& batch, const Params& params, Index which) {
+    tile = which;
+    spacing = scalar::level_spacing(params, batch.states[tile]);
+  }
+
   [[nodiscard]] TILEFIT_SHARED double* array(int number) const {
     return reinterpret_cast<double*>(const_cast<NoiseSearch*>(this) + 1) + Index{number} * terms;
   }

@@ -26,9 +26,14 @@ struct ScratchPlan {
   Index size;
 };
 
+/// Whole runs of 16, and at least one: a sweep reads a run even of a tile that has no readings.
+TILEFIT_SHARED Index padded_readings(Index readings) {
+  return readings > 0 ? (readings + 15) / 16 * 16 : 16;
+}
+
 TILEFIT_SHARED ScratchPlan plan_scratch(const BasisView& basis, Index readings, Stage stage) {
   const Index k = basis.terms + 1;
-  const Index n = stage == Stage::kSurvey ? 0 : (readings + 15) / 16 * 16;
+  const Index n = stage == Stage::kSurvey ? 0 : padded_readings(readings);
   Index next = 0;
   const auto take = [&](Index count) { return (next += count) - count; };
   ScratchPlan p{};

@@ -1,20 +1,22 @@
 find_package(FastFloat REQUIRED)
 
-add_library(tilefit_io SHARED
+add_library(tilefit_io SHARED)
+tilefit_add_unit(tilefit_io io
+  common/formats.cc
+  common/text.cc
+  npy/npy.cc
+  table/columns.cc
+  table/table.cc
+  table/writer.cc
   fit_file.cc
-  formats.cc
   input.cc
   journal.cc
-  npy.cc
+  make_scene.cc
   output.cc
-  scene.cc
-  table.cc
-  table_columns.cc
-  table_writer.cc
-  text.cc
   use_model.cc)
 add_library(tilefit::io ALIAS tilefit_io)
 tilefit_configure_internal(tilefit_io)
+tilefit_optimise_lightly(tilefit_io)
 tilefit_limit_exports(tilefit_io)
 set_target_properties(tilefit_io PROPERTIES
   EXPORT_NAME io VERSION ${PROJECT_VERSION} SOVERSION ${TILEFIT_SOVERSION} INSTALL_RPATH "$ORIGIN")
@@ -25,10 +27,12 @@ find_package(PkgConfig REQUIRED)
 function(tilefit_add_format name library)
   pkg_check_modules(${library} IMPORTED_TARGET ${library})
   if(${library}_FOUND)
-    tilefit_add_plugin(${name} ${ARGN})
+    tilefit_add_plugin(${name})
+    tilefit_add_unit(tilefit_${name} ${name} ${ARGN})
+    tilefit_optimise_lightly(tilefit_${name})
     target_link_libraries(tilefit_${name} PRIVATE tilefit_io PkgConfig::${library})
   endif()
 endfunction()
-tilefit_add_format(netcdf netcdf netcdf_read.cc netcdf_write.cc)
-tilefit_add_format(gdal gdal gdal_read.cc gdal_write.cc)
-tilefit_add_format(picture cairo picture.cc)
+tilefit_add_format(netcdf netcdf netcdf/read.cc netcdf/write.cc)
+tilefit_add_format(gdal gdal raster/read.cc raster/write.cc)
+tilefit_add_format(picture cairo picture/draw.cc)

@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
-#include "src/grid_domain.h"
 #include "src/io/input.h"
 #include "src/io/journal.h"
-#include "src/io/scene.h"
-#include "src/io/table_writer.h"
-#include "src/point_domain.h"
-#include "src/view_source.h"
+#include "src/io/make_scene.h"
+#include "src/io/table/writer.h"
+#include "src/job/grid_partition.h"
+#include "src/job/point_partition.h"
+#include "src/readings/view_source.h"
 
 namespace tilefit {
 namespace detail {
@@ -139,9 +139,9 @@ class FileFitter {
     if (journal_) journal_->keep();
   }
 
-  Result fit(Settings& settings, Domain& domain) {
-    Ledger in_memory;
-    return run_fit(runtime_, settings, domain, journal_ ? *journal_ : in_memory, ranks_);
+  Result fit(Settings& settings, Partition& partition) {
+    BlockLog in_memory;
+    return run_fit(runtime_, settings, partition, journal_ ? *journal_ : in_memory, ranks_);
   }
 
   Result fit_grid(Settings& settings) {
@@ -152,9 +152,9 @@ class FileFitter {
                 for (GridOutput& grid : grids_) grid.write(Box::of(window), outputs);
               }};
     }
-    GridDomain domain(settings, *input_.grid, sink, runtime_.options().memory,
-                      slab_readings(runtime_));
-    Result result = fit(settings, domain);
+    GridPartition partition(settings, *input_.grid, sink, runtime_.options().memory,
+                            slab_readings(runtime_));
+    Result result = fit(settings, partition);
     if (flags_.empty()) return result;
     // A series in one column of a table.
     std::vector<double> rows(flags_.size());
@@ -166,8 +166,8 @@ class FileFitter {
 
   Result fit_points(Settings& settings) {
     const Outputs outputs{flags_, fitted_, cleaned_};
-    PointDomain domain(settings, runtime_, input_.points, outputs);
-    Result result = fit(settings, domain);
+    PointPartition partition(settings, runtime_, input_.points, outputs);
+    Result result = fit(settings, partition);
     const bool all_fitted_here = ranks_.size() == 1 && result.report.resumed == 0;
     if (!flags_.empty())
       judge_points(result.model, input_.points, outputs, job_.options.fill_gaps, all_fitted_here);

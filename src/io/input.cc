@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include "src/bytes.h"
-#include "src/io/npy.h"
-#include "src/view_source.h"
+#include "src/base/bytes.h"
+#include "src/io/npy/npy.h"
+#include "src/readings/view_source.h"
 
 namespace tilefit::detail {
 namespace {

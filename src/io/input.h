@@ -1,8 +1,8 @@
 // Opening a file of readings, whatever its format.
 #pragma once
 
-#include "src/io/formats.h"
-#include "src/io/table_columns.h"
+#include "src/io/common/formats.h"
+#include "src/io/table/columns.h"
 
 namespace tilefit::detail {
 

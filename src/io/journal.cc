@@ -169,7 +169,7 @@ std::vector<BlockRecord> Journal::open(const Settings& settings) {
 
 std::vector<BlockRecord> Journal::put(const std::vector<Index>& blocks,
                                       const std::vector<Chunk>& chunks) {
-  Store joined;
+  ChunkStore joined;
   std::vector<BlockRecord> records;
   for (std::size_t i = 0; i < blocks.size(); ++i) {
     records.push_back({blocks[i], joined.keep(chunks[i], ranks_.rank())});
@@ -196,8 +196,8 @@ void Journal::flush() {
   last_commit_ = std::chrono::steady_clock::now();
 }
 
-std::vector<Store> Journal::stores() {
-  std::vector<Store> stores;
+std::vector<ChunkStore> Journal::stores() {
+  std::vector<ChunkStore> stores;
   for (int rank = 0; exists(path_of(rank)); ++rank)
     stores.push_back({std::make_shared<const File>(path_of(rank), File::Mode::read), {}});
   return stores;

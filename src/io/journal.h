@@ -8,12 +8,12 @@
 
 #include <chrono>
 
-#include "src/driver.h"
 #include "src/io/output.h"
+#include "src/job/driver.h"
 
 namespace tilefit::detail {
 
-class Journal final : public Ledger {
+class Journal final : public BlockLog {
  public:
   /// The files are named after `beside`. The root locks them against another job at once.
   Journal(const FileJob& job, Path beside, const Runtime& runtime, const Ranks& ranks);
@@ -29,7 +29,7 @@ class Journal final : public Ledger {
   std::vector<BlockRecord> put(const std::vector<Index>& blocks,
                                const std::vector<Chunk>& chunks) override;
   void flush() override;
-  std::vector<Store> stores() override;
+  std::vector<ChunkStore> stores() override;
 
   std::vector<std::string> warnings;
 

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "src/io/table_writer.h"
+#include "src/io/table/writer.h"
 #include "tilefit/error.h"
 
 namespace tilefit::detail {

@@ -5,7 +5,7 @@
 #include <list>
 #include <optional>
 
-#include "src/io/npy.h"
+#include "src/io/npy/npy.h"
 
 namespace tilefit::detail {
 

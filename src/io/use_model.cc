@@ -3,8 +3,8 @@
 
 #include "src/io/input.h"
 #include "src/io/output.h"
-#include "src/io/table_writer.h"
-#include "src/view_source.h"
+#include "src/io/table/writer.h"
+#include "src/readings/view_source.h"
 #include "tilefit/error.h"
 
 namespace tilefit {

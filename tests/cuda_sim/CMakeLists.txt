@@ -5,8 +5,10 @@ foreach(header binary_search copy execution_policy iterator/counting_iterator se
   file(CONFIGURE OUTPUT include/thrust/${header}.h CONTENT "#include \"tests/cuda_sim/thrust.h\"\n")
 endforeach()
 
-add_library(tilefit_cuda_sim STATIC libraries.cc runtime.cc threads.cc ${TILEFIT_CUDA_SOURCES})
+add_library(tilefit_cuda_sim STATIC)
 set_source_files_properties(${TILEFIT_CUDA_SOURCES} PROPERTIES LANGUAGE CXX)
+tilefit_add_unit(tilefit_cuda_sim device libraries.cc runtime.cc threads.cc)
+tilefit_add_unit(tilefit_cuda_sim kernels ${TILEFIT_CUDA_SOURCES})
 tilefit_configure_internal(tilefit_cuda_sim)
 target_include_directories(tilefit_cuda_sim PUBLIC include PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/include)
 target_compile_options(tilefit_cuda_sim PRIVATE -O1)

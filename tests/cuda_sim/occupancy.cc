@@ -8,7 +8,7 @@
 #include <map>
 
 #include "kernels/cuda/team.h"
-#include "src/basis.h"
+#include "src/geometry/basis.h"
 
 namespace tilefit::detail::cuda {
 namespace {

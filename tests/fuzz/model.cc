@@ -2,7 +2,7 @@
 // both. The library then saves its seeds in the same plain form.
 #include <cstdlib>
 
-#include "src/model_data.h"
+#include "src/model/model_data.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/workload.h"
 

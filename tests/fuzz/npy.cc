@@ -1,4 +1,4 @@
-#include "src/io/npy.h"
+#include "src/io/npy/npy.h"
 
 #include <sys/mman.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "src/io/table_columns.h"
+#include "src/io/table/columns.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace tilefit::testing {

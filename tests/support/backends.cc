@@ -1,7 +1,7 @@
 #include "tests/support/backends.h"
 
 #include "kernels/cuda/backend.h"
-#include "src/runtime.h"
+#include "src/solve/runtime.h"
 #include "tests/cuda_sim/sim.h"
 
 namespace tilefit::testing {

@@ -1,0 +1,140 @@
+#include "src/base/file.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <system_error>
+
+#include <fmt/core.h>
+
+#include "tilefit/error.h"
+
+namespace tilefit::detail {
+namespace {
+
+int flags_of(File::Mode mode) {
+  // Without O_NONBLOCK, opening a pipe that has no writer would never return.
+  if (mode == File::Mode::read) return O_RDONLY | O_CLOEXEC | O_NONBLOCK;
+  return O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW | (mode == File::Mode::create ? O_TRUNC : 0);
+}
+
+/// The file that a link names is replaced, not the link.
+Path resolved(const Path& destination) {
+  std::error_code error;
+  if (!std::filesystem::is_symlink(destination, error)) return destination;
+  const Path target = std::filesystem::canonical(destination, error);
+  return error ? destination : target;
+}
+
+}  // namespace
+
+File::File(const Path& path, Mode mode, const Path& shown)
+    : shown_(shown.empty() ? path : shown),
+      descriptor_(::open(path.c_str(), flags_of(mode), 0666)) {
+  if (descriptor_ < 0) fail(mode == Mode::read ? "read" : "write");
+  struct stat status {};
+  if (::fstat(descriptor_, &status) == 0 && S_ISREG(status.st_mode)) return;
+  ::close(descriptor_);
+  throw Error(fmt::format("cannot read {}: it is {}", shown_.string(),
+                          S_ISDIR(status.st_mode) ? "a directory" : "not a regular file"));
+}
+
+File::~File() { ::close(descriptor_); }
+
+void File::fail(const char* action) const {
+  throw Error(fmt::format("cannot {} {}: {}", action, shown_.string(),
+                          std::generic_category().message(errno)));
+}
+
+std::int64_t File::size() const {
+  struct stat status {};
+  if (::fstat(descriptor_, &status) != 0) fail("read");
+  return status.st_size;
+}
+
+void File::read(std::int64_t offset, void* bytes, std::size_t count) const {
+  for (auto* to = static_cast<char*>(bytes); count > 0;) {
+    const ssize_t done = ::pread(descriptor_, to, count, offset);
+    if (done < 0 && errno == EINTR) continue;
+    if (done < 0) fail("read");
+    if (done == 0) throw Error(fmt::format("cannot read {}: it is truncated", shown_.string()));
+    to += done;
+    offset += done;
+    count -= done;
+  }
+}
+
+std::string File::read(std::int64_t offset, std::size_t count) const {
+  std::string bytes(count, '\0');
+  read(offset, bytes.data(), count);
+  return bytes;
+}
+
+void File::write(std::int64_t offset, std::string_view bytes) const {
+  while (!bytes.empty()) {
+    const ssize_t done = ::pwrite(descriptor_, bytes.data(), bytes.size(), offset);
+    if (done < 0 && errno == EINTR) continue;
+    if (done < 0) fail("write");
+    bytes.remove_prefix(done);
+    offset += done;
+  }
+}
+
+void File::append(std::string_view bytes) {
+  write(end_, bytes);
+  end_ += std::ssize(bytes);
+}
+
+void File::resize(std::int64_t size) {
+  if (::ftruncate(descriptor_, size) != 0) fail("write");
+  end_ = size;
+}
+
+void File::start_sync() const { ::sync_file_range(descriptor_, 0, 0, SYNC_FILE_RANGE_WRITE); }
+
+void File::sync() const {
+  if (::fdatasync(descriptor_) != 0 && errno != EINVAL) fail("write");
+}
+
+bool File::try_lock() const {
+  return ::flock(descriptor_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK;
+}
+
+Path partial_name(const Path& destination, const std::string& tag) {
+  return destination.parent_path() /
+         fmt::format(".{}.{}.partial", destination.filename().string(), tag);
+}
+
+PendingFile::PendingFile(const Path& destination, const std::string& tag)
+    : destination_(resolved(destination)) {
+  static std::atomic<unsigned> serial;
+  path_ =
+      partial_name(destination_, tag.empty() ? fmt::format("{}-{}", ::getpid(), serial++) : tag);
+  std::error_code error;
+  const auto status = std::filesystem::status(destination_, error);
+  if (exists(status) && !is_regular_file(status)) {
+    throw Error(fmt::format("cannot write {}: it is {}", destination.string(),
+                            is_directory(status) ? "a directory" : "not a regular file"));
+  }
+}
+
+PendingFile::~PendingFile() {
+  if (remove_) ::unlink(path_.c_str());
+}
+
+void PendingFile::sync() const { File(path_, File::Mode::update, destination_).sync(); }
+
+void PendingFile::commit() {
+  std::error_code error;
+  const auto earlier = std::filesystem::status(destination_, error);
+  if (is_regular_file(earlier)) std::filesystem::permissions(path_, earlier.permissions(), error);
+  std::filesystem::rename(path_, destination_, error);
+  if (error)
+    throw Error(fmt::format("cannot write {}: {}", destination_.string(), error.message()));
+  remove_ = false;
+}
+
+}  // namespace tilefit::detail

@@ -1,0 +1,218 @@
+#include "src/io/make_scene.h"
+
+#include <fmt/core.h>
+
+#include "src/base/plugin.h"
+#include "src/job/point_partition.h"
+#include "src/model/lookup.h"
+
+namespace tilefit::detail {
+namespace {
+
+constexpr Index kMostPixels = 512;  // on a side
+constexpr Index kMostMarks = 60'000;
+constexpr std::size_t kMostBorders = 20'000;  // more would only grey the fit
+
+/// Faults outrank the unjudged, those the kept, and those the missing.
+int severity(Flag flag) { return std::array{1, 3, 0, 2}[static_cast<int>(flag)]; }
+
+/// The readings of a window, with their flags and fitted values, in row-major order.
+std::vector<Scene::Mark> judge_window(const ModelData& model, const Box& box,
+                                      std::span<const double> readings) {
+  std::vector<Scene::Mark> marks(readings.size());
+  const Layout layout = Layout::dense(box);
+  std::vector<double> fitted;
+  each_patch_in(model, box,
+                [&](Index, const PatchSet& set, const PatchData& patch, const Box& inside) {
+                  fitted.assign(inside.volume(), kNan);
+                  double threshold = 0;
+                  if (patch.fitted()) {
+                    const Evaluator evaluator(model.space, set, patch);
+                    evaluator.on_grid(inside, fitted.data());
+                    threshold = evaluator.threshold(model.allowance, model.info.delta);
+                  }
+                  const double* value = fitted.data();
+                  for_each_index(inside, model.space.dims(), [&](const Extents& at) {
+                    const double reading = readings[layout(at)];
+                    const FlagValue flag = flag_of(reading, std::abs(reading - *value), threshold);
+                    marks[layout(at)] = {
+                        0, 0, reading, flag == kMissing && patch.has_support ? kNan : *value,
+                        static_cast<Flag>(patch.fitted() || flag == kMissing ? flag : kUnjudged)};
+                    ++value;
+                  });
+                });
+  return marks;
+}
+
+/// Keeps all faults that there is room for, and an even share of the rest.
+bool is_drawn(Index i, Flag flag, const Counts& counts) {
+  const Index alike = flag == Flag::faulty ? counts.faulty : counts.readings;
+  return flag != Flag::missing &&
+         (alike <= kMostMarks ||
+          static_cast<Index>(mix(i) % static_cast<std::uint64_t>(alike)) < kMostMarks);
+}
+
+void add_curve(Scene& scene, const Model& model, int axis, std::vector<double> point) {
+  scene.kind = Scene::Kind::curve;
+  constexpr int kSteps = 2000;
+  for (int i = 0; i <= kSteps; ++i) {
+    point[axis] = scene.x.first + (scene.x.last - scene.x.first) * i / kSteps;
+    scene.curve.push_back({point[axis], model.evaluate(point)});
+  }
+}
+
+void fill_from_grid(Scene& scene, const Input& input, const Model& model) {
+  const GridInfo& grid = model.info().grid;
+  const auto dims = static_cast<int>(grid.shape.size());
+  // The last two axes that are longer than 1 are shown, at the middle of the others.
+  std::vector<int> shown;
+  Box slice = Box::of({{}, grid.shape});
+  std::vector<double> point(dims);
+  for (int a = dims - 1; a >= 0; --a) {
+    const Index middle = grid.shape[a] / 2;
+    point[a] = grid.axes[a].at(middle);
+    if (shown.size() < 2 && (grid.shape[a] > 1 || (a == 0 && shown.empty()))) {
+      shown.push_back(a);
+    } else if (grid.shape[a] > 1) {
+      slice.hi[a] = (slice.lo[a] = static_cast<double>(middle)) + 1;
+      scene.title += fmt::format(", at {} = {:.10g}", grid.axes[a].name, point[a]);
+    }
+  }
+  const int across = shown.front();
+  const int down = shown.back();
+  const bool image = shown.size() == 2;
+  const auto border = [&](int a, double index) {
+    return border_of(grid, a, static_cast<Index>(index));
+  };
+  scene.x = {grid.axes[across].name, border(across, 0), border(across, slice.hi[across])};
+  scene.y = {grid.axes[down].name, border(down, 0), border(down, slice.hi[down])};
+  each_patch_in(model.data(), slice, [&](Index, const PatchSet&, const PatchData&, const Box& box) {
+    if (scene.patches.size() > kMostBorders) return;
+    scene.patches.push_back({border(across, box.lo[across]), border(down, box.lo[down]),
+                             border(across, box.hi[across]), border(down, box.hi[down])});
+  });
+
+  // Uneven axes are drawn to scale, so there each reading covers a range of pixels.
+  const auto pixels_on = [&](int a) {
+    return grid.axes[a].coordinates.empty() ? std::min(grid.shape[a], kMostPixels) : kMostPixels;
+  };
+  const auto covered = [&](int a, const Scene::Edge& edge, Index i) {
+    const auto pixel = [&](Index k) {
+      return static_cast<Index>((border(a, static_cast<double>(k)) - edge.first) /
+                                    (edge.last - edge.first) * static_cast<double>(pixels_on(a)) +
+                                1e-3);
+    };
+    const Index first = std::min(pixel(i), pixels_on(a) - 1);
+    return std::pair(first, std::clamp(pixel(i + 1), first + 1, pixels_on(a)));
+  };
+  scene.columns = static_cast<int>(pixels_on(across));
+  if (image)
+    scene.marks.assign(pixels_on(across) * pixels_on(down), {0, 0, kNan, kNan, Flag::missing});
+  Index number = 0;
+  for_each_window(*input.grid, slice, [&](const Box& box, std::span<double> readings) {
+    const std::vector<Scene::Mark> marks = judge_window(model.data(), box, readings);
+    const Scene::Mark* next = marks.data();
+    for_each_index(box, dims, [&](const Extents& at) {
+      Scene::Mark mark = *next++;
+      mark.x = grid.axes[across].at(at[across]);
+      if (!image) {
+        if (is_drawn(number++, mark.flag, model.info().counts)) scene.marks.push_back(mark);
+        return;
+      }
+      const auto [left, right] = covered(across, scene.x, at[across]);
+      const auto [top, bottom] = covered(down, scene.y, at[down]);
+      for (Index row = top; row < bottom; ++row) {
+        for (Index column = left; column < right; ++column) {
+          Scene::Mark& pixel = scene.marks[row * scene.columns + column];
+          if (pixel.flag == Flag::missing) pixel = mark;
+          if (severity(mark.flag) > severity(pixel.flag)) pixel.flag = mark.flag;
+        }
+      }
+    });
+  });
+  if (!image) return add_curve(scene, model, across, point);
+  // Rows run down, as in an image; coordinates run up, as on a map.
+  const Axis& vertical = grid.axes[down];
+  if (vertical.step < 0 ||
+      (vertical.origin == 0 && vertical.step == 1 && vertical.coordinates.empty()))
+    return;
+  std::swap(scene.y.first, scene.y.last);
+  std::reverse(scene.marks.begin(), scene.marks.end());
+  for (auto row = scene.marks.begin(); row != scene.marks.end(); row += scene.columns)
+    std::reverse(row, row + scene.columns);
+}
+
+void fill_from_points(Scene& scene, const PointsView& points, const Model& model) {
+  std::vector<Flag> flags(points.count);
+  std::vector<double> fitted(points.count);
+  judge_points(model, points, {flags, fitted}, false, false);
+  const auto dims = static_cast<int>(points.coordinates.size());
+  const int down = std::min(dims - 1, 1);
+  Box slice = model.data().index.bounds();
+  Box plane = slice;
+  for (int a = 2; a < dims; ++a) {  // a slab around the median, with about a fifth of the points
+    std::vector<double> x;
+    for (Index i = 0; i < points.count; ++i) {
+      if (flags[i] != Flag::missing) x.push_back(points.coordinates[a][i]);
+    }
+    std::sort(x.begin(), x.end());
+    slice.lo[a] = x[x.size() * 2 / 5];
+    slice.hi[a] = std::nextafter(x[x.size() * 3 / 5], HUGE_VAL);
+    plane.hi[a] = std::nextafter(plane.lo[a] = x[x.size() / 2], HUGE_VAL);
+    scene.title += fmt::format(", {} from {:.6g} to {:.6g}", points.coordinates[a].name,
+                               slice.lo[a], slice.hi[a]);
+  }
+  const auto padded = [&](int a) {
+    const double width = slice.hi[a] - slice.lo[a];
+    const double margin = width > 1e-12 * std::abs(slice.hi[a]) && width > 1e-300
+                              ? width / 50
+                              : std::max(1.0, 1e-6 * std::abs(slice.hi[a]));
+    return Scene::Edge{points.coordinates[a].name, slice.lo[a] - margin, slice.hi[a] + margin};
+  };
+  scene.kind = Scene::Kind::points;
+  scene.x = padded(0);
+  scene.y = padded(down);
+  std::swap(scene.y.first, scene.y.last);
+  for (Index i = 0; i < points.count; ++i) {
+    Point p = {};
+    for (int a = 0; a < dims; ++a) p[a] = points.coordinates[a][i];
+    if (slice.contains(p) && is_drawn(i, flags[i], model.info().counts))
+      scene.marks.push_back({p[0], p[down], points.values[i], fitted[i], flags[i]});
+  }
+  each_patch_in(model.data(), plane, [&](Index, const PatchSet&, const PatchData&, const Box& box) {
+    if (scene.patches.size() <= kMostBorders)
+      scene.patches.push_back({box.lo[0], box.lo[down], box.hi[0], box.hi[down]});
+  });
+  if (dims == 1) add_curve(scene, model, 0, {0});
+}
+
+}  // namespace
+
+Scene make_scene(const Input& input, const Model& model, const std::string& title) {
+  const ModelInfo& info = model.info();
+  Scene scene;
+  scene.title = printable(title);
+  scene.subtitle = fmt::format(
+      "{} readings, {} faulty, {} missing, {} unjudged; {} patch{}; delta {:.4g}",
+      info.counts.readings, info.counts.faulty, info.counts.missing, info.counts.unjudged,
+      info.counts.patches, info.counts.patches == 1 ? "" : "es", info.delta);
+  const std::string name = find_attribute(info.grid, attribute::kName);
+  const std::string units = find_attribute(info.grid, attribute::kUnits);
+  scene.value_name =
+      printable((name.size() < 2 ? "value" : name) + (units.empty() ? "" : " (" + units + ")"));
+  if (input.grid) {
+    fill_from_grid(scene, input, model);
+  } else {
+    fill_from_points(scene, input.points, model);
+  }
+  scene.x.name = printable(scene.x.name);
+  scene.y.name = printable(scene.y.name);
+  if (scene.patches.size() > kMostBorders) scene.patches.clear();
+  return scene;
+}
+
+const PicturePlugin& picture_plugin() {
+  return *static_cast<const PicturePlugin*>(load_plugin("picture"));
+}
+
+}  // namespace tilefit::detail

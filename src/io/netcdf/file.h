@@ -1,0 +1,52 @@
+// A NetCDF file, with errors as exceptions.
+#pragma once
+
+#include <netcdf.h>
+
+#include <fmt/core.h>
+
+#include "src/io/common/formats.h"
+#include "tilefit/error.h"
+
+namespace tilefit::detail {
+
+class NetcdfFile {
+ public:
+  /// `shown` is the name for messages. Paths are made absolute, as the library would take some
+  /// relative ones for URLs.
+  NetcdfFile(const Path& path, const Path& shown, bool create)
+      : prefix_(fmt::format("cannot {} {}", create ? "write" : "read", shown.string())) {
+    const Path full = absolute(path);
+    check(create ? nc_create(full.c_str(), NC_CLOBBER | NC_64BIT_OFFSET, &id_)
+                 : nc_open(full.c_str(), NC_NOWRITE, &id_));
+    open_ = true;
+  }
+  NetcdfFile(const NetcdfFile&) = delete;
+  NetcdfFile& operator=(const NetcdfFile&) = delete;
+  ~NetcdfFile() {
+    if (open_) nc_close(id_);
+  }
+
+  [[nodiscard]] int id() const { return id_; }
+  void check(int status) const {
+    if (status != NC_NOERR) fail(nc_strerror(status));
+  }
+  [[noreturn]] void fail(const std::string& why) const { throw Error(prefix_ + ": " + why); }
+  void close() {
+    open_ = false;
+    check(nc_close(id_));
+  }
+
+ private:
+  std::string prefix_;
+  int id_ = 0;
+  bool open_ = false;
+};
+
+std::unique_ptr<GridSource> open_netcdf(const InputFile& input);
+
+/// The attributes of a coordinate variable that outputs keep.
+constexpr const char* kAxisAttributes[] = {"units", "standard_name", "long_name",
+                                           "axis",  "calendar",      "positive"};
+
+}  // namespace tilefit::detail

@@ -1,0 +1,385 @@
+// The picture plugin: draws a scene with Cairo.
+#include <cairo.h>
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <numbers>
+
+#include <fmt/chrono.h>
+
+#include "src/io/common/text.h"
+#include "src/io/picture/scene.h"
+#include "tilefit/error.h"
+
+namespace tilefit::detail {
+namespace {
+
+struct Colour {
+  double r, g, b;
+};
+
+constexpr Colour kInk = {0.13, 0.13, 0.15};
+constexpr Colour kPaper = {1, 1, 1};
+constexpr Colour kFault = {0.86, 0.12, 0.12};
+constexpr Colour kUnjudged = {0.95, 0.66, 0.1};
+constexpr Colour kKept = {0.82, 0.86, 0.9};
+constexpr Colour kLine = {0.1, 0.35, 0.7};
+
+using Surface = std::unique_ptr<cairo_surface_t, decltype(&cairo_surface_destroy)>;
+
+/// From dark blue through green to yellow, getting lighter all the way.
+Colour ramp(double share) {
+  if (std::isnan(share)) return kPaper;
+  constexpr Colour kStops[] = {{0.16, 0.05, 0.35},
+                               {0.2, 0.32, 0.56},
+                               {0.12, 0.57, 0.55},
+                               {0.42, 0.79, 0.36},
+                               {0.99, 0.91, 0.2}};
+  const double at = std::clamp(share, 0.0, 1.0) * 3.9999;
+  const Colour& a = kStops[static_cast<int>(at)];
+  const Colour& b = kStops[static_cast<int>(at) + 1];
+  const double t = at - std::floor(at);
+  return {a.r + t * (b.r - a.r), a.g + t * (b.g - a.g), a.b + t * (b.b - a.b)};
+}
+
+Colour colour_of(Flag flag) {
+  return std::array{kKept, kFault, kPaper, kUnjudged}[static_cast<int>(flag)];
+}
+
+/// The range of the kept readings alone, less a tail of `trim`, so that faults do not wash it out.
+Scene::Edge value_range(const Scene& scene, double trim) {
+  std::vector<double> values;
+  for (const Flag wanted : {Flag::kept, Flag::faulty, Flag::unjudged}) {
+    for (const Scene::Mark& mark : scene.marks) {
+      const double value = wanted == Flag::faulty ? mark.fitted : mark.reading;
+      if (mark.flag == wanted && std::isfinite(value)) values.push_back(value);
+    }
+    if (!values.empty()) break;
+  }
+  if (values.empty()) values.push_back(0);
+  std::sort(values.begin(), values.end());
+  const auto tail = static_cast<std::size_t>(trim * static_cast<double>(values.size()));
+  const double low = values[tail];
+  const double high = values[values.size() - 1 - tail];
+  const double margin = high > low ? 0 : std::max(1.0, 1e-6 * std::abs(high));
+  return {scene.value_name, low - margin, high + margin};
+}
+
+double share_of(const Scene::Edge& edge, double value) {
+  return (value - edge.first) / (edge.last - edge.first);
+}
+
+struct Tick {
+  double at;
+  std::string label;
+};
+
+/// Whether the edge looks like the Unix seconds that a table's dates become.
+bool holds_dates(const Scene::Edge& edge) {
+  const std::string name = lower_case(edge.name);
+  return (name.find("time") != std::string::npos || name.find("date") != std::string::npos) &&
+         edge.first > 1e8 && edge.last < 4e9 && edge.last - edge.first > 600;
+}
+
+/// Round numbers or dates within an edge, about `count` of them.
+std::vector<Tick> ticks(const Scene::Edge& edge, double count) {
+  const auto [low, high] = std::minmax(edge.first, edge.last);
+  const double rough = (high - low) / std::max(count, 2.0);
+  const bool dates = holds_dates(edge);
+  const double unit = !dates ? 1 : (rough > 36000 ? 86400 : (rough > 1800 ? 3600 : 60));
+  double step = unit * std::pow(10, std::floor(std::log10(rough / unit)));
+  step *= rough > 5 * step ? 10 : (rough > 2 * step ? 5 : 2);
+  if (dates) step = std::max(step, unit);
+  std::vector<Tick> found;
+  for (int i = 0; i < 30 && (std::ceil(low / step) + i) * step <= high; ++i) {
+    const double at = (std::ceil(low / step) + i) * step + 0.0;
+    found.push_back(
+        {at, dates ? fmt::format("{:%Y-%m-%d %H:%M}", fmt::gmtime(static_cast<std::time_t>(at)))
+                         .substr(0, unit == 86400 ? 10 : 16)
+                   : fmt::format("{:.10g}", at)});
+  }
+  return found;
+}
+
+struct Panel {
+  double left, top, width, height;
+  Scene::Edge x, y;
+
+  [[nodiscard]] double to_x(double value) const { return left + width * share_of(x, value); }
+  [[nodiscard]] double to_y(double value) const {
+    return top + height * std::clamp(share_of(y, value), -1.0, 2.0);
+  }
+};
+
+class Painter {
+ public:
+  Painter(const Scene& scene, int width, int height)
+      : scene_(scene),
+        surface_(cairo_image_surface_create(CAIRO_FORMAT_RGB24, width, height),
+                 cairo_surface_destroy),
+        context_(cairo_create(surface_.get()), cairo_destroy),
+        cr_(context_.get()) {
+    use(kPaper);
+    cairo_paint(cr_);
+    text(scene.title, 70, 28, 0, 18, true);
+    text(scene.subtitle, 70, 50, 0, 13);
+  }
+
+  void maps(double width, double height) {
+    const Scene::Edge range = value_range(scene_, 0.005);
+    const char* titles[] = {"Readings", scene_.patches.empty() ? "Fit" : "Fit, with patch borders",
+                            "Faults"};
+    for (int p = 0; p < 3; ++p) {
+      const Panel panel{70 + p * (width + 30), 90, width, height, scene_.x, scene_.y};
+      clip(panel);
+      const auto colour = [&](const Scene::Mark& mark) {
+        return p == 2 ? colour_of(mark.flag)
+                      : ramp(share_of(range, p == 0 ? mark.reading : mark.fitted));
+      };
+      if (scene_.kind == Scene::Kind::image) {
+        pixels(panel, colour);
+      } else {
+        dots(panel, colour, [](const Scene::Mark& mark) { return mark.y; });
+      }
+      if (p == 1) borders(panel);
+      if (p == 2 && scene_.kind == Scene::Kind::image) ring_rare_faults(panel);
+      cairo_reset_clip(cr_);
+      frame(panel, titles[p], p == 0);
+    }
+    colour_bar({70, 90 + height + 58, 2 * width + 30, 12, range, {}});
+    legend(70 + 2 * (width + 30), 90 + height + 64);
+  }
+
+  void curve(double width, double height) {
+    Scene::Edge range = value_range(scene_, 0);
+    const double margin = (range.last - range.first) * 0.15;
+    const Panel panel{90,     90,       width,
+                      height, scene_.x, {range.name, range.last + margin, range.first - margin}};
+    clip(panel);
+    use(kInk, 0.15);
+    for (const auto& patch : scene_.patches)
+      line(panel.to_x(patch[0]), panel.top, panel.to_x(patch[0]), panel.top + height);
+    dots(
+        panel,
+        [](const Scene::Mark& mark) {
+          return mark.flag == Flag::kept ? Colour{0.6, 0.65, 0.72} : colour_of(mark.flag);
+        },
+        [&](const Scene::Mark& mark) {
+          return std::clamp(mark.reading, panel.y.last + margin / 10, panel.y.first - margin / 10);
+        });
+    use(kLine);
+    cairo_set_line_width(cr_, 1.8);
+    for (const auto& [x, value] : scene_.curve) {
+      if (std::isnan(value)) {
+        cairo_new_sub_path(cr_);
+      } else {
+        cairo_line_to(cr_, panel.to_x(x), panel.to_y(value));
+      }
+    }
+    cairo_stroke(cr_);
+    cairo_reset_clip(cr_);
+    frame(panel,
+          "Readings and fit, with patch borders; faults beyond the scale are drawn at its edge",
+          true);
+    legend(90, 90 + height + 64);
+  }
+
+  std::string png() {
+    std::string bytes;
+    const auto append = [](void* to, const unsigned char* data, unsigned length) {
+      static_cast<std::string*>(to)->append(reinterpret_cast<const char*>(data), length);
+      return CAIRO_STATUS_SUCCESS;
+    };
+    cairo_status_t status = cairo_status(cr_);
+    if (status == CAIRO_STATUS_SUCCESS)
+      status = cairo_surface_write_to_png_stream(surface_.get(), append, &bytes);
+    if (status != CAIRO_STATUS_SUCCESS)
+      throw Error(fmt::format("cannot draw the picture: {}", cairo_status_to_string(status)));
+    return bytes;
+  }
+
+ private:
+  void use(const Colour& colour, double opacity = 1) {
+    cairo_set_source_rgba(cr_, colour.r, colour.g, colour.b, opacity);
+    cairo_set_line_width(cr_, 1);
+  }
+
+  void line(double x0, double y0, double x1, double y1) {
+    cairo_move_to(cr_, std::floor(x0) + 0.5, std::floor(y0) + 0.5);
+    cairo_line_to(cr_, std::floor(x1) + 0.5, std::floor(y1) + 0.5);
+    cairo_stroke(cr_);
+  }
+
+  void clip(const Panel& panel) {
+    cairo_rectangle(cr_, panel.left, panel.top, panel.width, panel.height);
+    cairo_clip(cr_);
+  }
+
+  /// `align` is 0 for text that starts at x, 0.5 for centred and 1 for text that ends there.
+  double text(const std::string& words, double x, double y, double align, double size = 11,
+              bool bold = false) {
+    use(kInk);
+    cairo_select_font_face(cr_, "sans-serif", CAIRO_FONT_SLANT_NORMAL,
+                           bold ? CAIRO_FONT_WEIGHT_BOLD : CAIRO_FONT_WEIGHT_NORMAL);
+    cairo_set_font_size(cr_, size);
+    cairo_text_extents_t extents;
+    cairo_text_extents(cr_, words.c_str(), &extents);
+    cairo_move_to(cr_, x - align * extents.x_advance, y);
+    cairo_show_text(cr_, words.c_str());
+    cairo_new_path(cr_);
+    return extents.x_advance;
+  }
+
+  void ticks_below(const Panel& panel) {
+    const double bottom = panel.top + panel.height;
+    std::vector<Tick> marks = ticks(panel.x, panel.width / 70);
+    if (!marks.empty() && marks.back().label.size() > 8) marks = ticks(panel.x, panel.width / 130);
+    for (const auto& [x, label] : marks) {
+      text(label, panel.to_x(x), bottom + 17, 0.5);
+      line(panel.to_x(x), bottom, panel.to_x(x), bottom + 4);
+    }
+    text(panel.x.name, panel.left + panel.width / 2, bottom + 35, 0.5, 12);
+  }
+
+  void frame(const Panel& panel, const std::string& title, bool with_y) {
+    text(title, panel.left, panel.top - 9, 0, 13, true);
+    cairo_rectangle(cr_, panel.left - 0.5, panel.top - 0.5, panel.width + 1, panel.height + 1);
+    cairo_stroke(cr_);
+    ticks_below(panel);
+    if (!with_y) return;
+    for (const auto& [y, label] : ticks(panel.y, panel.height / 45)) {
+      text(label, panel.left - 7, panel.to_y(y) + 4, 1, 10);
+      line(panel.left - 5, panel.to_y(y), panel.left - 1, panel.to_y(y));
+    }
+    cairo_save(cr_);
+    cairo_translate(cr_, 14, panel.top + panel.height / 2);
+    cairo_rotate(cr_, -std::numbers::pi / 2);
+    text(panel.y.name, 0, 0, 0.5, 12);
+    cairo_restore(cr_);
+  }
+
+  template <class ColourOf>
+  void pixels(const Panel& panel, ColourOf colour) {
+    const int rows = static_cast<int>(scene_.marks.size()) / scene_.columns;
+    std::vector<std::uint32_t> data;
+    const auto level = [](double x) { return static_cast<std::uint32_t>(std::lround(255 * x)); };
+    for (const Scene::Mark& mark : scene_.marks) {
+      const Colour c = colour(mark);
+      data.push_back(level(c.r) << 16U | level(c.g) << 8U | level(c.b));
+    }
+    const Surface image(cairo_image_surface_create_for_data(
+                            reinterpret_cast<unsigned char*>(data.data()), CAIRO_FORMAT_RGB24,
+                            scene_.columns, rows, 4 * scene_.columns),
+                        cairo_surface_destroy);
+    cairo_save(cr_);
+    cairo_translate(cr_, panel.left, panel.top);
+    cairo_scale(cr_, panel.width / scene_.columns, panel.height / rows);
+    cairo_set_source_surface(cr_, image.get(), 0, 0);
+    cairo_pattern_set_filter(cairo_get_source(cr_), CAIRO_FILTER_NEAREST);
+    cairo_paint(cr_);
+    cairo_restore(cr_);
+  }
+
+  template <class ColourOf, class Height>
+  void dots(const Panel& panel, ColourOf colour, Height height) {
+    const double radius =
+        std::clamp(110 / std::sqrt(static_cast<double>(scene_.marks.size()) + 1), 0.9, 4.0);
+    for (const bool faults : {false, true}) {  // faults on top
+      for (const Scene::Mark& mark : scene_.marks) {
+        if ((mark.flag == Flag::faulty) != faults) continue;
+        use(colour(mark));
+        const double x = panel.to_x(mark.x);
+        const double y = panel.to_y(height(mark));
+        if (radius < 1.2) {  // whole pixels are far quicker to fill
+          cairo_rectangle(cr_, std::round(x) - 1, std::round(y) - 1, 2, 2);
+        } else {
+          cairo_arc(cr_, x, y, radius, 0, 2 * std::numbers::pi);
+        }
+        cairo_fill(cr_);
+      }
+    }
+  }
+
+  void borders(const Panel& panel) {
+    use(scene_.kind == Scene::Kind::image ? kPaper : kInk,
+        scene_.patches.size() > 2000 ? 0.25 : 0.5);
+    for (const auto& [x0, y0, x1, y1] : scene_.patches) {
+      const auto snapped = [](double pixel) { return std::floor(pixel) + 0.5; };
+      const double left = snapped(panel.to_x(x0));
+      const double top = snapped(panel.to_y(y0));
+      cairo_rectangle(cr_, left, top, snapped(panel.to_x(x1)) - left,
+                      snapped(panel.to_y(y1)) - top);
+    }
+    cairo_stroke(cr_);
+  }
+
+  /// A few dead pixels in a frame would be too small to find.
+  void ring_rare_faults(const Panel& panel) {
+    const auto is_fault = [](const Scene::Mark& mark) { return mark.flag == Flag::faulty; };
+    if (std::count_if(scene_.marks.begin(), scene_.marks.end(), is_fault) > 100 ||
+        scene_.columns < 100)
+      return;
+    const auto columns = static_cast<double>(scene_.columns);
+    const double rows = static_cast<double>(scene_.marks.size()) / columns;
+    use(kFault);
+    for (std::size_t i = 0; i < scene_.marks.size(); ++i) {
+      if (!is_fault(scene_.marks[i])) continue;
+      const auto at = static_cast<double>(i);
+      cairo_arc(cr_, panel.left + panel.width * (std::fmod(at, columns) + 0.5) / columns,
+                panel.top + panel.height * (std::floor(at / columns) + 0.5) / rows, 6, 0,
+                2 * std::numbers::pi);
+      cairo_stroke(cr_);
+    }
+  }
+
+  void colour_bar(const Panel& bar) {
+    for (int x = 0; x < bar.width; ++x) {
+      use(ramp(x / bar.width));
+      cairo_rectangle(cr_, bar.left + x, bar.top, 1, bar.height);
+      cairo_fill(cr_);
+    }
+    ticks_below(bar);
+  }
+
+  void legend(double x, double y) {
+    for (const auto& [flag, name] : {std::pair(Flag::kept, "kept"),
+                                     {Flag::faulty, "faulty"},
+                                     {Flag::unjudged, "unjudged"},
+                                     {Flag::missing, "missing"}}) {
+      if (flag == Flag::missing && scene_.kind != Scene::Kind::image) continue;
+      cairo_rectangle(cr_, std::floor(x) + 0.5, y - 5.5, 11, 11);
+      use(colour_of(flag));
+      cairo_fill_preserve(cr_);
+      use(kInk, 0.5);
+      cairo_stroke(cr_);
+      x += 30 + text(name, x + 16, y + 4, 0, 12);
+    }
+  }
+
+  const Scene& scene_;
+  Surface surface_;
+  std::unique_ptr<cairo_t, decltype(&cairo_destroy)> context_;
+  cairo_t* cr_;
+};
+
+std::string draw(const Scene& scene) {
+  if (scene.kind == Scene::Kind::curve) {
+    Painter painter(scene, 1220, 580);
+    painter.curve(1100, 400);
+    return painter.png();
+  }
+  constexpr int kSide = 512;
+  double aspect = std::abs((scene.y.last - scene.y.first) / (scene.x.last - scene.x.first));
+  if (!(aspect > 0.2 && aspect < 5)) aspect = 0.75;  // the axes are not in one unit
+  const auto width = static_cast<int>(std::max(340.0, kSide / std::max(1.0, aspect / 1.3)));
+  const auto height = static_cast<int>(std::min(width * aspect, 1.5 * kSide));
+  Painter painter(scene, 3 * width + 160, height + 210);
+  painter.maps(width, height);
+  return painter.png();
+}
+
+}  // namespace
+}  // namespace tilefit::detail
+
+extern "C" const tilefit::detail::PicturePlugin tilefit_plugin{tilefit::detail::draw};

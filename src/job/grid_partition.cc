@@ -1,0 +1,238 @@
+#include "src/job/grid_partition.h"
+
+#include <algorithm>
+
+#include <fmt/core.h>
+
+#include "src/solve/packing.h"
+#include "tilefit/error.h"
+
+namespace tilefit::detail {
+namespace {
+
+Extents block_size(const Settings& settings, const Extents& shape) {
+  Extents size = settings.tile;
+  if (settings.adaptive()) {
+    // As square as can be, so that patches can grow in every direction.
+    for (bool grew = true; grew;) {
+      grew = false;
+      for (int a = settings.space.dims() - 1; a >= 0; --a) {
+        if (!settings.spans(a) || size[a] >= shape[a] || 2 * product_of(size) > kBlockReadings)
+          continue;
+        size[a] = std::min(2 * size[a], shape[a]);
+        grew = true;
+      }
+    }
+    return size;
+  }
+  // As wide as can be, which reads memory and files in long runs; enough tiles to fill the lanes.
+  const Index tile = product_of(size);
+  const Index target =
+      std::min(std::max(2 * kBlockReadings, tile <= 16384 ? 64 * tile : 0), 8192 * tile);
+  for (int a = kAxes - 1; a >= 0; --a)
+    size[a] = std::min(shape[a], size[a] * std::max<Index>(1, target / product_of(size)));
+  return size;
+}
+
+Extents unravel(Index number, const Extents& counts) {
+  Extents at{};
+  for (int a = kAxes - 1; a >= 0; --a) {
+    at[a] = number % counts[a];
+    number /= counts[a];
+  }
+  return at;
+}
+
+}  // namespace
+
+GridPartition::GridPartition(const Settings& settings, GridSource& source)
+    : settings_(settings),
+      source_(source),
+      whole_(Box::of({{}, settings.info.grid.shape})),
+      size_(block_size(settings, whole_.extents())) {
+  for (int a = 0; a < kAxes; ++a) {
+    // With automatic tiles, a strip thinner than the least tile joins the block before it.
+    const Index extent = whole_.extents()[a];
+    const Index usable = settings.adaptive() ? extent - extent % settings.tile[a] : extent;
+    counts_[a] = (usable + size_[a] - 1) / size_[a];
+  }
+}
+
+GridPartition::GridPartition(const Settings& settings, ViewSource& view, const Outputs& outputs)
+    : GridPartition(settings, view) {
+  view_ = &view;
+  outputs_ = outputs;
+  slab_blocks_ = std::max<Index>(1, (Index{1} << 27) / product_of(size_));
+}
+
+GridPartition::GridPartition(const Settings& settings, GridSource& source, const GridSink& sink,
+                             Index memory, Index slab_readings)
+    : GridPartition(settings, source) {
+  if ((sink.flags || sink.fitted || sink.cleaned) && !sink.write)
+    throw InvalidArgument("the sink has no write function");
+  sink_ = sink;
+  // One slab is read, one fitted and one written; as much again is left for the work on them.
+  const Index bytes = static_cast<Index>(width_of(settings.info.grid.is_double)) + 1 +
+                      (sink.fitted ? 8 : 0) + (sink.cleaned ? 8 : 0);
+  slab_blocks_ =
+      std::max<Index>(1, std::min(memory / 6 / bytes, slab_readings) / product_of(size_));
+  const Index needed = product_of(size_) * (std::min<Index>(3, blocks()) * bytes +
+                                            (product_of(settings.tile) > kLargestInLanes ? 34 : 0));
+  if (needed > memory) {
+    throw InvalidArgument(
+        fmt::format("tiles of this size need about {}M of memory, and {}M is allowed: raise the "
+                    "memory or use smaller tiles",
+                    (needed >> 20) + 1, memory >> 20));
+  }
+}
+
+Region GridPartition::block(Index number) const {
+  const Extents at = unravel(number, counts_);
+  Box box;
+  for (int a = 0; a < kAxes; ++a) {
+    box.lo[a] = static_cast<double>(at[a] * size_[a]);
+    box.hi[a] = at[a] + 1 == counts_[a] ? whole_.hi[a] : box.lo[a] + static_cast<double>(size_[a]);
+  }
+  return {box};
+}
+
+void GridPartition::tiles(Field& /*field*/, const Region& block, std::vector<Region>& out) const {
+  Box counts;
+  Point side = {};
+  for (int a = 0; a < kAxes; ++a) {
+    side[a] = static_cast<double>(settings_.tile[a]);
+    counts.hi[a] = std::ceil((block.box.hi[a] - block.box.lo[a]) / side[a]);
+  }
+  for_each_index(counts, settings_.space.dims(), [&](const Extents& at) {
+    Box& box = out.emplace_back().box;
+    for (int a = 0; a < kAxes; ++a) {
+      box.lo[a] = block.box.lo[a] + static_cast<double>(at[a]) * side[a];
+      box.hi[a] = std::min(box.lo[a] + side[a], block.box.hi[a]);
+    }
+  });
+}
+
+std::vector<Index> GridPartition::blocks_in(const Box& part) const {
+  const Layout layout = Layout::dense(lattice());
+  std::vector<Index> numbers;
+  for_each_index(part, kAxes, [&](const Extents& at) { numbers.push_back(layout(at)); });
+  return numbers;
+}
+
+std::vector<BlockNode> GridPartition::tree() const {
+  std::vector<BlockNode> nodes;
+  const std::function<Index(const Box&)> build = [&](const Box& part) {
+    BlockNode node;
+    if (const Halves halves = halve_box(part, {1, 1, 1, 1})) {
+      for (int side = 0; side < 2; ++side) node.children[side] = build((*halves)[side].box);
+    } else {
+      node.block = blocks_in(part).front();
+    }
+    nodes.push_back(node);
+    return std::ssize(nodes) - 1;
+  };
+  // Slices that are fitted each by itself get a tree each.
+  Box slices = lattice();
+  for (int a = 0; a < settings_.space.dims(); ++a)
+    slices.hi[a] = settings_.spans(a) ? 1 : slices.hi[a];
+  for_each_index(slices, kAxes, [&](const Extents& at) {
+    Box slice = lattice();
+    for (int a = 0; a < settings_.space.dims(); ++a) {
+      if (settings_.spans(a)) continue;
+      slice.lo[a] = static_cast<double>(at[a]);
+      slice.hi[a] = slice.lo[a] + 1;
+    }
+    build(slice);
+  });
+  return nodes;
+}
+
+std::vector<std::vector<Index>> GridPartition::slabs(const std::vector<bool>& wanted,
+                                                     Index at_least) const {
+  std::vector<std::vector<Index>> result;
+  const std::function<void(const Box&, Index)> add = [&](const Box& part, Index most) {
+    for (const Box& window : cut_into_windows(part, most)) {
+      std::vector<Index> numbers = blocks_in(window);
+      const Index count = std::count_if(numbers.begin(), numbers.end(),
+                                        [&](Index number) { return wanted[number]; });
+      if (count == std::ssize(numbers)) {
+        result.push_back(std::move(numbers));
+      } else if (count > 0) {
+        add(window, std::ssize(numbers) / 2);
+      }
+    }
+  };
+  add(lattice(), std::clamp<Index>(blocks() / at_least, 1, slab_blocks_));
+  return result;
+}
+
+Numbers GridPartition::read_box(const Box& box, std::vector<double>& buffer) const {
+  const bool is_double = settings_.info.grid.is_double;
+  void* values = at_least(buffer, is_double ? box.volume() : (box.volume() + 1) / 2);
+  source_.read(box.window(settings_.space.dims()), values);
+  return numbers_in(values, is_double);
+}
+
+void GridPartition::read(Slab& slab) {
+  slab.box = block(slab.blocks.front()).box.joined(block(slab.blocks.back()).box);
+  const Index count = slab.box.volume();
+  const Layout dense = Layout::dense(slab.box);
+  const auto own = [&](auto& buffer, bool wanted) {
+    return std::span(wanted ? at_least(buffer, count) : nullptr, wanted ? count : 0);
+  };
+  if (view_ == nullptr) {
+    slab.outputs = {own(slab.flags, sink_.flags || settings_.adaptive()),
+                    own(slab.fitted, sink_.fitted), own(slab.cleaned, sink_.cleaned)};
+    slab.field = std::make_unique<GridField>(settings_.space, read_box(slab.box, slab.values),
+                                             dense, slab.outputs, dense, settings_.tile);
+    return;
+  }
+  Outputs outputs = outputs_;
+  Layout layout = Layout::dense(whole_);
+  if (outputs.flags.empty() && settings_.adaptive()) {  // splitting and merging work on the flags
+    const bool slab_only = outputs.fitted.empty() && outputs.cleaned.empty();
+    if (slab_only) layout = dense;
+    at_least(slab.flags, slab_only ? count : whole_.volume());
+    outputs.flags = slab.flags;
+  }
+  slab.field = std::make_unique<GridField>(settings_.space, view_->values(), view_->layout(),
+                                           outputs, layout, settings_.tile);
+}
+
+void GridPartition::write(Slab& slab) {
+  if (!sink_.write) return;
+  Outputs outputs = slab.outputs;
+  if (!sink_.flags) outputs.flags = {};
+  sink_.write(slab.box.window(settings_.space.dims()), outputs);
+}
+
+Probes GridPartition::probe() {
+  const Extents size = probe_size(settings_);
+  Probes probes;
+  std::vector<double> buffer;
+  // Whole tiles first; the ragged ones at the edges only if those have no readings.
+  for (const bool ragged : {false, true}) {
+    Extents counts{};
+    for (int a = 0; a < kAxes; ++a)
+      counts[a] = (whole_.extents()[a] + (ragged ? size[a] - 1 : 0)) / size[a];
+    const Index total = product_of(counts);
+    const Index wanted = product_of(size) > kLargestInLanes ? 1 : probes_wanted(product_of(size));
+    for (Index k = 0; k < total; ++k) {
+      const auto found = std::ssize(probes.offsets) - 1;
+      if (found >= wanted || (found >= 8 && k > 16 * wanted)) break;
+      const Extents at = unravel(spread_out(k, total), counts);
+      Box box;
+      for (int a = 0; a < kAxes; ++a) {
+        box.lo[a] = static_cast<double>(at[a] * size[a]);
+        box.hi[a] = std::min(whole_.hi[a], box.lo[a] + static_cast<double>(size[a]));
+      }
+      const GridField field(settings_.space, read_box(box, buffer), Layout::dense(box), {}, {},
+                            size);
+      add_probe(settings_, field, {box}, probes, ragged);
+    }
+    if (!probes.values.empty()) break;
+  }
+  return probes;
+}
+
+}  // namespace tilefit::detail

@@ -1,0 +1,46 @@
+// A grid as a lattice of blocks.
+#pragma once
+
+#include "src/job/partition.h"
+#include "src/readings/grid_field.h"
+
+namespace tilefit::detail {
+
+class GridPartition final : public Partition {
+ public:
+  /// Works on the caller's memory, with no copy.
+  GridPartition(const Settings& settings, ViewSource& view, const Outputs& outputs);
+  /// Holds only a few slabs at a time. Throws if not even one block fits the memory.
+  GridPartition(const Settings& settings, GridSource& source, const GridSink& sink, Index memory,
+                Index slab_readings);
+
+  [[nodiscard]] Index blocks() const override { return product_of(counts_); }
+  [[nodiscard]] Region block(Index number) const override;
+  [[nodiscard]] Index readings(Index number) const override { return block(number).box.volume(); }
+  void tiles(Field& field, const Region& block, std::vector<Region>& out) const override;
+  [[nodiscard]] std::vector<BlockNode> tree() const override;
+  Probes probe() override;
+  [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
+                                                      Index at_least) const override;
+  [[nodiscard]] bool streams() const override { return view_ == nullptr; }
+  void read(Slab& slab) override;
+  void write(Slab& slab) override;
+
+ private:
+  GridPartition(const Settings& settings, GridSource& source);
+  [[nodiscard]] Box lattice() const { return Box::of({{}, {counts_.begin(), counts_.end()}}); }
+  [[nodiscard]] std::vector<Index> blocks_in(const Box& part) const;
+  [[nodiscard]] Numbers read_box(const Box& box, std::vector<double>& buffer) const;
+
+  const Settings& settings_;
+  GridSource& source_;
+  Box whole_;
+  Extents size_ = {};    // of a block
+  Extents counts_ = {};  // blocks along each axis
+  Index slab_blocks_ = 1;
+  const ViewSource* view_ = nullptr;
+  Outputs outputs_;
+  GridSink sink_;
+};
+
+}  // namespace tilefit::detail

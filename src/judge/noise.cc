@@ -1,0 +1,181 @@
+// The probes are fitted again and again with a delta that shrinks to the median residual, until
+// that stops falling. This fits the best half of each, which faults cannot move. Then delta is
+// widened, and the spread of the residuals is measured on the fits of all honest readings.
+#include "src/judge/noise.h"
+
+#include <algorithm>
+
+#include "src/readings/list_field.h"
+#include "src/solve/solver.h"
+
+namespace tilefit::detail {
+namespace {
+
+double quantile(std::vector<double> values, double share) {
+  if (values.empty()) return 0;
+  const auto at = values.begin() + std::llround(share * static_cast<double>(values.size() - 1));
+  std::nth_element(values.begin(), at, values.end());
+  return *at;
+}
+
+Settings probe_settings(const Settings& settings) {
+  Options options;
+  options.degree = settings.options.degree.value_or(std::min(settings.degree, 5));
+  options.basis = settings.options.basis;
+  options.seed = settings.options.seed;
+  ModelInfo info;
+  for (int a = 0; a < settings.space.dims(); ++a) {
+    if (!settings.spans(a)) continue;
+    info.grid.axes.emplace_back();
+    if (options.basis == Basis::trig) options.periods.push_back(settings.info.periods[a]);
+  }
+  Settings probing(options, info, {});
+  probing.unrounded = true;
+  return probing;
+}
+
+class Prober {
+ public:
+  Prober(Runtime& runtime, const Settings& settings, const Probes& probes)
+      : runtime_(runtime),
+        settings_(probe_settings(settings)),
+        field_(settings_.space, probes.values.data(), columns(probes), {}) {
+    for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i)
+      regions_.push_back({{}, probes.offsets[i], probes.offsets[i + 1]});
+    sizes_.resize(regions_.size());
+    terms_ = count_terms(settings.options.basis, settings_.space.dims(), settings_.degree);
+  }
+
+  /// The sorted sizes of each probe's residuals, from a fit with this delta.
+  const std::vector<std::vector<double>>& residuals(double delta) {
+    settings_.set_delta(delta);
+    constexpr Index kGroup = 32;
+    const auto count = std::ssize(regions_);
+    runtime_.for_each((count + kGroup - 1) / kGroup, [&](Index group, Workspace& workspace) {
+      const auto regions =
+          std::span(regions_).subspan(group * kGroup, std::min(kGroup, count - group * kGroup));
+      Buffers& buffers = workspace.buffers();
+      buffers.fits.clear();
+      Solver(settings_, workspace, field_).solve(regions, {Effort::rough}, buffers.fits);
+      for (std::size_t i = 0; i < regions.size(); ++i) {
+        const Fit& fit = buffers.fits.list[i];
+        std::vector<double>& sizes = sizes_[group * kGroup + i];
+        buffers.readings.load(field_, regions[i]);
+        buffers.readings.evaluate(
+            Evaluator(settings_.space, fit.patch, buffers.fits.coefficients_of(fit)), sizes);
+        for (Index k = 0; k < buffers.readings.size(); ++k) {
+          sizes[k] = std::abs(buffers.readings.value(k) - sizes[k]);
+          if (!is_finite(sizes[k])) sizes[k] = std::numeric_limits<double>::max();
+        }
+        std::sort(sizes.begin(), sizes.end());
+      }
+    });
+    return sizes_;
+  }
+
+  [[nodiscard]] Index terms() const { return terms_; }
+
+ private:
+  static std::vector<Column> columns(const Probes& probes) {
+    std::vector<Column> columns;
+    for (const std::vector<double>& axis : probes.coordinates) columns.push_back({axis.data()});
+    return columns;
+  }
+
+  Runtime& runtime_;
+  Settings settings_;
+  ListField field_;
+  std::vector<Region> regions_;
+  std::vector<std::vector<double>> sizes_;
+  Index terms_;
+};
+
+struct Scales {
+  double spread = 0;  // of the values within a probe
+  double floor = 0;   // under which noise cannot be told from rounding
+};
+
+Scales scales_of(const Probes& probes, const GridInfo& grid) {
+  std::vector<double> spreads;
+  std::vector<double> magnitudes;
+  for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i) {
+    std::vector<double> values(probes.values.begin() + probes.offsets[i],
+                               probes.values.begin() + probes.offsets[i + 1]);
+    const double median = quantile(values, 0.5);
+    for (double& value : values) value = std::abs(value / 2 - median / 2) * 2;
+    spreads.push_back(std::min(quantile(values, 0.5), 1e290));
+    magnitudes.push_back(std::min(std::abs(median), 1e290) + 8 * spreads.back());
+  }
+  const auto all = [&](auto test) {
+    return std::all_of(probes.values.begin(), probes.values.end(), test);
+  };
+  const bool narrow = !grid.is_double || all([](double x) {
+    return std::abs(x) < 1e38 && static_cast<float>(x) == x;
+  });
+  Scales scales{quantile(spreads, 0.75), quantile(magnitudes, 0.75) * (narrow ? 0x1p-22 : 0x1p-44)};
+  // Counts are uncertain by one step, even where the noise is far smaller.
+  const double step = grid.resolution > 0
+                          ? grid.resolution
+                          : (all([](double x) { return x == std::nearbyint(x); }) ? 1 : 0);
+  if (step > 0 && !all([&](double x) { return x == probes.values.front(); }))
+    scales.floor = grid.is_double ? step : std::max(scales.floor, step);
+  return scales;
+}
+
+}  // namespace
+
+double estimate_delta(Runtime& runtime, const Settings& settings, const Probes& probes) {
+  if (probes.values.empty()) return 0;
+  const Scales scales = scales_of(probes, settings.info.grid);
+  if (settings.variables() == 0) return scales.floor;
+  Prober prober(runtime, settings, probes);
+  const auto terms = static_cast<double>(prober.terms());
+  const double share = std::min(settings.options.inliers, 0.5);
+
+  double scale = scales.spread;
+  for (int round = 0; round < 16 && scale > scales.floor / 4; ++round) {
+    std::vector<double> medians;
+    for (const std::vector<double>& sizes : prober.residuals(scale)) {
+      // The fit passes through as many readings as it has terms, whatever the noise.
+      const auto count = static_cast<double>(sizes.size());
+      if (count > terms)
+        medians.push_back(sizes[static_cast<std::size_t>(terms + (count - terms) * share)]);
+    }
+    const double before =
+        std::exchange(scale, std::min(quantile(medians, 0.5) * 0.5 / share, 1e290));
+    if (scale > 0.75 * before) break;
+  }
+
+  double kurtosis = 3;
+  scale *= 1.2;
+  for (int round = 0; round < 3 && scale > 0; ++round) {
+    std::vector<double> deviations;
+    std::vector<double> tails;
+    for (const std::vector<double>& sizes : prober.residuals(1.75 * scale)) {
+      // Each probe has its own cut-off, as the field may be rougher in some places.
+      double own = scale;
+      double squares = 0;
+      double fourths = 0;
+      double count = 0;
+      for (auto size = sizes.begin(); size != sizes.end() && *size <= 3.5 * std::max(own, scale);
+           ++size) {
+        const double square = (*size / scale) * (*size / scale);
+        squares += square;
+        fourths += square * square;
+        if (++count > terms) own = scale * std::sqrt(squares / (count - terms));
+      }
+      if (count <= terms) continue;
+      deviations.push_back(own);
+      if (squares > 0)
+        tails.push_back(count >= 6 * terms && count >= 40 ? fourths * count / (squares * squares)
+                                                          : 3);
+    }
+    if (deviations.empty()) break;
+    scale = std::min(quantile(deviations, round < 2 ? 0.5 : 0.75), 1e290);
+    kurtosis = quantile(tails, 0.5);
+  }
+  // Noise with a hard edge (a kurtosis of 1.8, if uniform) needs far less room than Gaussian tails.
+  return std::max(scales.floor, scale * (kurtosis < 2.2 ? 2 : 4));
+}
+
+}  // namespace tilefit::detail

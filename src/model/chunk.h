@@ -1,0 +1,40 @@
+// The patches of one block as compressed bytes. docs/model-format.md has the layout.
+#pragma once
+
+#include <string>
+
+#include "src/base/bytes.h"
+#include "src/model/patch.h"
+
+namespace tilefit::detail {
+
+/// No chunk holds more, which bounds the memory that a file can ask for.
+constexpr Index kMaxChunkPatches = Index{1} << 18;
+
+/// What a model knows of a chunk without decoding it.
+struct ChunkEntry {
+  Box box;
+  Totals totals;
+  std::uint64_t checksum = 0;
+  std::int64_t size = 0;
+  std::int64_t offset = 0;
+  int store = 0;  // which of the model's stores holds the bytes
+
+  /// All but the offset and the store.
+  void write(Writer& out, int dims) const;
+  static ChunkEntry read(Reader& in, int dims);
+};
+
+struct Chunk {
+  ChunkEntry entry;
+  std::string bytes;
+};
+
+/// Keeps the coefficients exactly. A bound may grow by up to delta / 255.
+Chunk encode_chunk(const PatchSet& set, const Space& space, double delta);
+
+/// Throws Malformed.
+PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Space& space,
+                      double delta);
+
+}  // namespace tilefit::detail

@@ -1,0 +1,152 @@
+#include "src/model/evaluator.h"
+
+#include <algorithm>
+
+#include "src/base/dense.h"
+
+namespace tilefit::detail {
+namespace {
+
+void fill_axis(const Space& space, const PatchData& patch, int a, double u, int functions,
+               double* out) {
+  scalar::axis_functions<double>(
+      patch.terms->view().trig, functions,
+      [&](int p) { return space.plane(patch.frame, patch.terms->axis(a), u, p); },
+      [&](int f) -> double& { return out[f]; });
+}
+
+}  // namespace
+
+AxisTable::AxisTable(const Space& space, const PatchData& patch, const Point& u, int functions) {
+  for (int a = 0; a < patch.terms->view().dims; ++a)
+    fill_axis(space, patch, a, u[patch.terms->axis(a)], functions, table_[a]);
+}
+
+void design_row(const Space& space, const PatchData& patch, const Point& u, double* row) {
+  const BasisView& basis = patch.terms->view();
+  const AxisTable table(space, patch, u, basis.functions);
+  for (Index k = 0; k < basis.terms; ++k)
+    row[k] = scalar::product<double>(basis.term + k * kAxes, basis.dims, std::cref(table));
+}
+
+void add_to_support(const Space& space, const PatchData& patch, const Point& u, double value,
+                    std::vector<double>& support) {
+  const BasisView& basis = patch.terms->view();
+  const Products& moments = basis.moments;
+  if (support.empty()) {
+    support.resize(2 + moments.size);
+    support[0] = support[1] = value;
+  }
+  support[0] = std::min(support[0], value);
+  support[1] = std::max(support[1], value);
+  const AxisTable table(space, patch, u, 2 * basis.functions - 1);
+  for (Index o = 0; o < moments.outers; ++o) {
+    const auto outer =
+        scalar::product<double>(moments.outer + o * kAxes, basis.dims - 1, std::cref(table));
+    for (int f = 0; f < moments.functions && o < moments.count[f]; ++f) {
+      support[2 + moments.start[f] + o] += outer * table(basis.dims - 1, f);
+    }
+  }
+}
+
+Evaluator::Evaluator(const Space& space, const PatchData& patch, const double* coefficients,
+                     std::span<const double> support)
+    : space_(space), patch_(patch), coefficients_(coefficients), support_(support) {}
+
+double Evaluator::at(const Point& u) const {
+  const BasisView& basis = patch_.terms->view();
+  const AxisTable table(space_, patch_, u, basis.functions);
+  return scalar::evaluate<double>(basis, coefficients_, std::cref(table));
+}
+
+void Evaluator::on_grid(const Box& box, double* values) const {
+  const BasisView& basis = patch_.terms->view();
+  if (basis.terms == 1) {
+    std::fill_n(values, box.volume(), coefficients_[0]);
+    return;
+  }
+  // The patch is one reading thick on every axis after its last, so those do not affect the order.
+  const int last = basis.dims - 1;
+  const int row_axis = patch_.terms->axis(last);
+  const Index columns = box.extents()[row_axis];
+  const int functions = basis.rows.functions;
+  thread_local std::vector<double> along;
+  along.resize(columns * functions);
+  for (Index c = 0; c < columns; ++c) {
+    const double u = space_.model_of_index(row_axis, static_cast<Index>(box.lo[row_axis]) + c);
+    double column[kMaxFunctions];
+    fill_axis(space_, patch_, last, u, functions, column);
+    for (int f = 0; f < functions; ++f) along[f * columns + c] = column[f];
+  }
+  const double* last_axis = along.data();
+  for_each_row(box, row_axis + 1, [&](const Extents& at) {
+    double table[kAxes][kMaxFunctions];
+    for (int a = 0; a < last; ++a) {
+      const int axis = patch_.terms->axis(a);
+      fill_axis(space_, patch_, a, space_.model_of_index(axis, at[axis]), basis.functions,
+                table[a]);
+    }
+    double row[kMaxFunctions] = {};
+    for (int f = 0; f < functions; ++f) {
+      row[f] = scalar::row_coefficient<double>(basis, coefficients_, f, [&](Index o) {
+        return scalar::product<double>(basis.rows.outer + o * kAxes, last,
+                                       [&](int a, int g) { return table[a][g]; });
+      });
+    }
+    const auto fill_row = [&](auto count, double* __restrict out) {
+      for (Index c = 0; c < columns; ++c) {
+        out[c] = scalar::along_row<double>(
+            count, [&](int f) { return row[f]; },
+            [&](int f) { return last_axis[f * columns + c]; });
+      }
+    };
+    // With a known count, the compiler vectorises the row.
+    functions == 4 ? fill_row(std::integral_constant<int, 4>(), values)
+                   : fill_row(functions, values);
+    values += columns;
+  });
+}
+
+bool Evaluator::supports(const Point& u, double value, Demand demand) const {
+  const BasisView& basis = patch_.terms->view();
+  if (support_.empty()) {
+    if (space_.is_grid()) return true;
+    for (int a = 0; a < space_.dims(); ++a) {
+      if (!(std::abs(space_.plane(patch_.frame, a, u[a], 0)) <= 1.3)) return false;
+    }
+    return true;
+  }
+  const int terms = basis.terms;
+  if (factor_.empty()) {
+    factor_.resize(Index{terms} * terms);
+    for (int i = 0; i < terms; ++i) {
+      for (int j = 0; j <= i; ++j)
+        factor_[Index{j} * terms + i] = scalar::gram_entry(basis, &support_[2], i, j);
+      // An undetermined term then has a huge leverage.
+      factor_[Index{i} * terms + i] += 1e-11 * support_[2];
+    }
+    dense::factor_in_place(factor_, terms);
+  }
+  // The leverage: the variance of the fitted value over that of one reading.
+  double row[kMaxTerms];
+  design_row(space_, patch_, u, row);
+  double leverage = 0;
+  for (int j = 0; j < terms; ++j) {
+    const double* column = &factor_[Index{j} * terms];
+    const double solved = row[j] / column[j];
+    for (int i = j + 1; i < terms; ++i) row[i] -= column[i] * solved;
+    leverage += solved * solved;
+  }
+  // A value may leave the range of the kept readings only as far as its likely error is small
+  // beside that range. At a kept reading the leverage is at most 1, and the value within the bound.
+  const double range = support_[1] - support_[0];
+  const double error = patch_.bound * std::sqrt(leverage);
+  const bool precise = 50 * error <= range;
+  if (precise && leverage <= 1.01) return true;
+  const double overshoot = range / 4 * (precise ? 1 : std::pow(range / (50 * error), 3));
+  const double slack = std::max(patch_.bound, overshoot) + 0x1p-40 * std::abs(value);
+  const bool in_range = value >= support_[0] - slack && value <= support_[1] + slack;
+  return in_range && leverage <= (demand == Demand::determined ? 4 : (precise ? 1e4 : 25));
+}
+
+}  // namespace tilefit::detail

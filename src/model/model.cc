@@ -1,0 +1,130 @@
+// Reading a model's patches.
+#include <algorithm>
+
+#include <fmt/core.h>
+
+#include "src/model/model_data.h"
+
+namespace tilefit {
+namespace detail {
+
+ModelData::ModelData(ModelInfo described, std::vector<ChunkEntry> entries,
+                     std::vector<ChunkStore> holders)
+    : info(std::move(described)),
+      space(info),
+      chunks(std::move(entries)),
+      stores(std::move(holders)),
+      first_patch{0},
+      index(chunks) {
+  Totals totals;
+  for (const ChunkEntry& entry : chunks) {
+    totals.add(entry.totals);
+    first_patch.push_back(totals.patches);
+  }
+  info.counts = totals.counts(info.counts.readings);
+  info.bound = totals.bound;
+  info.allowance = totals.allowance;
+}
+
+std::shared_ptr<const Decoded> ModelData::decode(std::size_t chunk) const {
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [number, decoded] : recent_) {
+    if (number == chunk) return decoded;
+  }
+  auto decoded = std::make_shared<Decoded>();
+  try {
+    decoded->set = decode_chunk(bytes(chunks[chunk]), chunks[chunk], space, info.delta);
+  } catch (const Malformed& error) {
+    throw Error(fmt::format("{} is damaged: {}", name, error.what()));
+  }
+  decoded->index = BoxIndex(decoded->set.patches);
+  ++decodes_;
+  constexpr Index kCachedPatches = 1 << 16;
+  while (!recent_.empty() && (recent_patches_ > kCachedPatches || recent_.size() >= 256)) {
+    recent_patches_ -= chunks[recent_.back().first].totals.patches;
+    recent_.pop_back();
+  }
+  recent_patches_ += chunks[chunk].totals.patches;
+  recent_.emplace_front(chunk, decoded);
+  return decoded;
+}
+
+Patch describe(const Space& space, const PatchSet& set, const PatchData& data,
+               const Allowance& allowance, double delta) {
+  Patch patch;
+  patch.status = data.status;
+  patch.basis = space.basis();
+  patch.degree = data.terms->view().degree;
+  patch.readings = data.present;
+  if (space.is_grid()) patch.window = data.box.window(space.dims());
+  for (int a = 0; a < space.dims(); ++a) {
+    double first = data.box.lo[a];
+    double last = data.box.hi[a];
+    if (space.is_grid()) {
+      first = space.user_of_model(a, space.model_of_index(a, static_cast<Index>(first)));
+      last = space.user_of_model(a, space.model_of_index(a, static_cast<Index>(last) - 1));
+    }
+    patch.lower.push_back(std::min(first, last));
+    patch.upper.push_back(std::max(first, last));
+    patch.centre.push_back(space.user_of_model(a, data.frame.centre[a]));
+    patch.half_width.push_back(data.frame.half[a] * space.user_step(a));
+  }
+  if (!data.fitted()) return patch;
+  const double* c = set.coefficients(data);
+  patch.kept = data.kept;
+  patch.bound = data.bound;
+  patch.allowance = scalar::threshold(allowance, delta, c, data.terms->size()) - delta;
+  for (int k = 0; k < data.terms->size(); ++k)
+    patch.terms.push_back({data.terms->index(k, space.dims()), c[k]});
+  return patch;
+}
+
+}  // namespace detail
+
+const ModelInfo& Model::info() const { return data_->info; }
+
+Patch Model::patch(std::int64_t index) const {
+  const std::vector<detail::Index>& first = data_->first_patch;
+  if (index < 0 || index >= first.back())
+    throw InvalidArgument(
+        fmt::format("there is no patch {}: the model has {}", index, first.back()));
+  const std::size_t chunk = std::upper_bound(first.begin(), first.end(), index) - first.begin() - 1;
+  const auto decoded = data_->decode(chunk);
+  return describe(data_->space, decoded->set, decoded->set.patches[index - first[chunk]],
+                  data_->allowance, data_->info.delta);
+}
+
+std::vector<Term> monomials(const Patch& patch) {
+  if (patch.basis != Basis::chebyshev)
+    throw InvalidArgument("a trigonometric patch has no form in powers");
+  // powers[a][f][e]: the coefficient of x^e in function f of axis a. Long double, as the sums
+  // cancel.
+  std::vector<std::vector<std::vector<long double>>> powers(patch.centre.size());
+  for (std::size_t a = 0; a < powers.size(); ++a) {
+    const long double slope = 1.0L / patch.half_width[a];
+    const long double offset = -patch.centre[a] * slope;
+    auto& t = powers[a];
+    t.assign(patch.degree + 2, std::vector<long double>(patch.degree + 2));
+    t[0][0] = 1;
+    t[1][0] = offset;
+    t[1][1] = slope;
+    for (int f = 2; f <= patch.degree; ++f) {
+      for (int e = 0; e <= f; ++e)
+        t[f][e] = 2 * (offset * t[f - 1][e] + (e > 0 ? slope * t[f - 1][e - 1] : 0)) - t[f - 2][e];
+    }
+  }
+  std::vector<Term> result = patch.terms;
+  for (Term& power : result) {
+    long double sum = 0;
+    for (const Term& term : patch.terms) {
+      long double part = term.coefficient;
+      for (std::size_t a = 0; a < powers.size(); ++a)
+        part *= powers[a].at(term.index.at(a)).at(power.index.at(a));
+      sum += part;
+    }
+    power.coefficient = static_cast<double>(sum);
+  }
+  return result;
+}
+
+}  // namespace tilefit

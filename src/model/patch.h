@@ -1,0 +1,75 @@
+// Patches as the driver holds them.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "src/geometry/space.h"
+
+namespace tilefit::detail {
+
+struct PatchData {
+  Box box;
+  Frame frame;
+  const Terms* terms = nullptr;
+  Status status = Status::too_few_readings;
+  bool has_support = false;
+  Index present = 0;
+  Index kept = 0;
+  double bound = 0;
+  std::size_t numbers = 0;  // where its coefficients, and then its support, start in the set
+
+  [[nodiscard]] bool fitted() const { return status == Status::fitted; }
+  /// The support says where the kept readings are: their least and greatest value, then their
+  /// moments. Only a patch that they do not cover well has one.
+  [[nodiscard]] std::size_t support_size() const {
+    return has_support ? 2 + terms->view().moments.size : 0;
+  }
+};
+
+struct PatchSet {
+  std::vector<PatchData> patches;
+  std::vector<double> numbers;
+
+  void clear() {
+    patches.clear();
+    numbers.clear();
+  }
+  void add(const PatchData& patch, const double* coefficients,
+           std::span<const double> support = {}) {
+    PatchData& added = patches.emplace_back(patch);
+    added.numbers = numbers.size();
+    added.has_support = patch.fitted() && !support.empty();
+    if (!patch.fitted()) return;
+    numbers.insert(numbers.end(), coefficients, coefficients + patch.terms->size());
+    numbers.insert(numbers.end(), support.begin(), support.end());
+  }
+  void add(const PatchSet& from, const PatchData& patch) {
+    add(patch, from.coefficients(patch), from.support(patch));
+  }
+
+  [[nodiscard]] const double* coefficients(const PatchData& patch) const {
+    return numbers.data() + patch.numbers;
+  }
+  [[nodiscard]] std::span<const double> support(const PatchData& patch) const {
+    if (!patch.has_support) return {};
+    return {coefficients(patch) + patch.terms->size(), patch.support_size()};
+  }
+};
+
+/// Sums over patches. Missing readings are what the others leave of the input.
+struct Totals {
+  Index kept = 0;
+  Index faulty = 0;
+  Index unjudged = 0;
+  Index patches = 0;
+  Index unfitted = 0;
+  double bound = 0;
+  double allowance = 0;
+
+  void add(const PatchData& patch, const double* coefficients, double delta);
+  void add(const Totals& other);
+  [[nodiscard]] Counts counts(Index readings) const;
+};
+
+}  // namespace tilefit::detail

@@ -1,0 +1,85 @@
+// Readings in memory, as the solver sees them: grids and scattered points behind one interface.
+#pragma once
+
+#include <optional>
+
+#include "src/model/evaluator.h"
+
+namespace tilefit::detail {
+
+/// A tile, or any larger piece of a field.
+struct Region {
+  Box box;
+  Index first = 0;  // its readings, in a field that is a list
+  Index last = 0;
+};
+
+using Halves = std::optional<std::array<Region, 2>>;
+
+/// Different threads may work on regions that do not overlap. A region's readings always come in
+/// the same order, until it is halved.
+class Field {
+ public:
+  Field(const Space& space, bool is_double) : space_(space), is_double_(is_double) {}
+  Field(const Field&) = delete;
+  Field& operator=(const Field&) = delete;
+  virtual ~Field() = default;
+
+  [[nodiscard]] const Space& space() const { return space_; }
+  [[nodiscard]] bool is_double() const { return is_double_; }
+  [[nodiscard]] Index readings(const Region& region) const {
+    return space_.is_grid() ? region.box.volume() : region.last - region.first;
+  }
+  /// For Terms::of.
+  [[nodiscard]] Extents extents(const Region& region) const;
+
+  [[nodiscard]] virtual Frame frame(const Region& region) const {
+    return space_.frame_of(region.box);
+  }
+  virtual void copy_values(const Region& region, void* out) const = 0;
+  /// The values of several regions, one after another.
+  virtual void copy_many_values(std::span<const Region> regions, char* out) const;
+  /// The region's values where they lie, if they are contiguous.
+  [[nodiscard]] virtual const void* values_in_place(const Region& /*region*/) const {
+    return nullptr;
+  }
+  [[nodiscard]] virtual bool on_device() const { return false; }
+  /// Model coordinates.
+  virtual void copy_coordinates(const Region& region, int axis, double* out) const;
+
+  virtual void copy_flags(const Region& region, std::uint8_t* out) const = 0;
+  /// Does nothing in a field that keeps no flags.
+  virtual void store_flags(const Region& region, const std::uint8_t* flags) = 0;
+  /// Final flags, for the outputs: flags[i] are those of regions[i].
+  virtual void publish_flags(std::span<const Region> regions,
+                             std::span<const std::uint8_t* const> flags);
+  [[nodiscard]] virtual bool wants_values() const = 0;
+  virtual void store_values(const Region& region, const double* fitted, const double* cleaned) = 0;
+
+  /// Cuts a region in two, unless a half would be under the least size.
+  virtual Halves halve(const Region& /*region*/) { return {}; }
+
+ private:
+  const Space& space_;
+  bool is_double_;
+};
+
+/// One region's readings as doubles, with their positions, for work on the host.
+class TileReadings {
+ public:
+  void load(const Field& field, const Region& region);
+  [[nodiscard]] Index size() const { return std::ssize(values_); }
+  [[nodiscard]] double value(Index i) const { return values_[i]; }
+  [[nodiscard]] Point position(Index i) const;
+  /// The polynomial at every reading.
+  void evaluate(const Evaluator& evaluator, std::vector<double>& fitted) const;
+
+ private:
+  const Space* space_ = nullptr;
+  Box box_;
+  std::vector<double> values_;
+  std::vector<float> narrow_;
+  std::vector<double> coordinates_;
+};
+
+}  // namespace tilefit::detail

@@ -1,0 +1,181 @@
+#include "src/readings/point_field.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include <fmt/core.h>
+
+#include "tilefit/error.h"
+
+namespace tilefit::detail {
+namespace {
+
+struct Candidate {
+  double cut = 0;
+  Index below = 0;
+};
+
+/// A cut near the median of `x`, halfway between two points.
+Candidate find_cut(std::span<const double> x) {
+  const auto count = std::ssize(x);
+  std::array<double, 127> sample{};
+  const Index size = std::min<Index>(count, std::ssize(sample));
+  for (Index k = 0; k < size; ++k) {
+    const Index first = k * count / size;
+    sample[k] = x[first + static_cast<Index>(
+                              mix(k) % static_cast<std::uint64_t>((k + 1) * count / size - first))];
+  }
+  std::nth_element(sample.begin(), sample.begin() + size / 2, sample.begin() + size);
+  const double median = sample[size / 2];
+  constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  Index less = 0;
+  Index greater = 0;
+  double before = -kInfinity;
+  double after = kInfinity;
+  for (const double value : x) {
+    less += value < median ? 1 : 0;
+    greater += value > median ? 1 : 0;
+    before = std::max(before, value < median ? value : -kInfinity);
+    after = std::min(after, value > median ? value : kInfinity);
+  }
+  // Points at the median itself go with the smaller side.
+  const auto [low, high] = less >= greater ? std::pair(before, median) : std::pair(median, after);
+  const double middle = low / 2 + high / 2;
+  return {middle > low ? middle : high, less >= greater ? less : count - greater};
+}
+
+Cloud room_for(const Cloud& like, Index count) {
+  return {like.dims,
+          std::vector<double>(count),
+          std::vector<double>(count * like.dims),
+          std::vector<Index>(count),
+          std::vector<Flag>(count),
+          like.lengths};
+}
+
+void copy_point(const Cloud& from, Index i, Cloud& to, Index k) {
+  to.values[k] = from.values[i];
+  to.rows[k] = from.rows[i];
+  for (int a = 0; a < from.dims; ++a)
+    to.coordinates[a * to.size() + k] = from.coordinates[a * from.size() + i];
+}
+
+}  // namespace
+
+bool is_placed(const PointsView& points, Index i) {
+  return std::all_of(points.coordinates.begin(), points.coordinates.end(),
+                     [&](const Column& x) { return is_finite(x[i]); });
+}
+
+Box bounds_of(const PointsView& points) {
+  Box box;
+  bool found = false;
+  for (Index i = 0; i < points.count; ++i) {
+    if (!is_finite(points.values[i]) || !is_placed(points, i)) continue;
+    for (std::size_t a = 0; a < points.coordinates.size(); ++a) {
+      const double x = points.coordinates[a][i];
+      box.lo[a] = found ? std::min(box.lo[a], x) : x;
+      box.hi[a] = found ? std::max(box.hi[a], x) : x;
+    }
+    found = true;
+  }
+  for (std::size_t a = 0; a < points.coordinates.size(); ++a) {
+    if (std::max(-box.lo[a], box.hi[a]) > 1e300)
+      throw InvalidArgument(fmt::format("coordinate {} is past the limit of 1e300", a));
+    box.hi[a] = std::nextafter(box.hi[a], 2e300);
+  }
+  return box;
+}
+
+std::vector<Column> Cloud::columns() const {
+  std::vector<Column> result(dims);
+  for (int a = 0; a < dims; ++a) result[a] = {coordinates.data() + a * size()};
+  return result;
+}
+
+Cloud Cloud::gathered(std::span<const Index> numbers) const {
+  Cloud out = room_for(*this, std::ssize(numbers));
+  for (Index k = 0; k < out.size(); ++k) copy_point(*this, numbers[k], out, k);
+  return out;
+}
+
+Cloud Cloud::gathered_in_runs(std::span<const Index> numbers, std::span<const Index> runs) const {
+  Cloud out = room_for(*this, std::ssize(numbers));
+  const Index stretch = std::max<Index>(16384, 32 * std::ssize(runs));
+  std::vector<Index> next(runs.begin(), runs.end() - 1);
+  for (Index first = 0; first < size(); first += stretch) {
+    for (std::size_t run = 0; run < next.size(); ++run) {
+      for (Index& k = next[run]; k < runs[run + 1] && numbers[k] < first + stretch; ++k)
+        copy_point(*this, numbers[k], out, k);
+    }
+  }
+  return out;
+}
+
+void PointField::publish_flags(std::span<const Region> regions,
+                               std::span<const std::uint8_t* const> flags) {
+  for (std::size_t r = 0; !outputs_.flags.empty() && r < regions.size(); ++r) {
+    for (Index i = 0; i < readings(regions[r]); ++i)
+      outputs_.flags[cloud_.rows[regions[r].first + i]] = static_cast<Flag>(flags[r][i]);
+  }
+}
+
+void PointField::store_values(const Region& region, const double* fitted, const double* cleaned) {
+  for (Index i = region.first; i < region.last; ++i) {
+    if (!outputs_.fitted.empty()) outputs_.fitted[cloud_.rows[i]] = fitted[i - region.first];
+    if (!outputs_.cleaned.empty()) outputs_.cleaned[cloud_.rows[i]] = cleaned[i - region.first];
+  }
+}
+
+void PointField::partition(const Region& region, int axis, double cut, Index below) {
+  // The misplaced points of each side are listed without branches, and then swapped in pairs.
+  const double* x = cloud_.coordinates.data() + axis * cloud_.size();
+  const Index middle = region.first + below;
+  thread_local std::vector<Index> misplaced;
+  misplaced.resize(
+      std::max(misplaced.size(), static_cast<std::size_t>(region.last - region.first + 1)));
+  Index* list = misplaced.data();
+  Index count = 0;
+  for (Index i = region.first; i < region.last; ++i) {
+    list[count] = i;
+    count += (x[i] < cut) != (i < middle) ? 1 : 0;
+  }
+  const auto exchange = [&](auto* array) {
+    for (Index k = 0; k < count / 2; ++k) std::swap(array[list[k]], array[list[count / 2 + k]]);
+  };
+  exchange(cloud_.values.data());
+  exchange(cloud_.rows.data());
+  exchange(cloud_.flags.data());
+  for (int a = 0; a < cloud_.dims; ++a) exchange(cloud_.coordinates.data() + a * cloud_.size());
+}
+
+Halves PointField::halve(const Region& region) {
+  const Index count = readings(region);
+  if (count < 2 * least_) return {};
+  std::vector<std::pair<double, int>> axes;
+  for (int a = 0; a < cloud_.dims; ++a) {
+    const auto [low, high] = range(region, a);
+    if (high > low) axes.emplace_back(-(high / 2 - low / 2) / cloud_.lengths[a], a);
+  }
+  std::sort(axes.begin(), axes.end());
+  for (const auto& [length, axis] : axes) {
+    const Candidate found =
+        find_cut({cloud_.coordinates.data() + axis * cloud_.size() + region.first,
+                  static_cast<std::size_t>(count)});
+    if (std::min(found.below, count - found.below) < least_) continue;
+    partition(region, axis, found.cut, found.below);
+    std::array<Region, 2> halves = {region, region};
+    halves[0].box.hi[axis] = halves[1].box.lo[axis] = found.cut;
+    halves[0].last = halves[1].first = region.first + found.below;
+    return halves;
+  }
+  return {};
+}
+
+void halve_down_to(Field& field, const Region& region, Index most, std::vector<Region>& out) {
+  const Halves halves = field.readings(region) > most ? field.halve(region) : Halves{};
+  if (!halves) return out.push_back(region);
+  for (const Region& half : *halves) halve_down_to(field, half, most, out);
+}
+
+}  // namespace tilefit::detail

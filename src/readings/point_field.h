@@ -1,0 +1,62 @@
+// Scattered points that are reordered as their regions are halved.
+#pragma once
+
+#include "src/readings/list_field.h"
+
+namespace tilefit::detail {
+
+/// Whether all of a point's coordinates are finite.
+bool is_placed(const PointsView& points, Index i);
+
+/// The box of the points that have a position and a value; its upper faces just hold them.
+Box bounds_of(const PointsView& points);
+
+/// A copy of the points that are not missing.
+struct Cloud {
+  int dims = 0;
+  std::vector<double> values;
+  std::vector<double> coordinates;  // [dims][points]
+  std::vector<Index> rows;          // each point's number in the input
+  std::vector<Flag> flags;
+  Point lengths = {};  // of the whole, against which a region's longest axis is chosen
+
+  [[nodiscard]] Index size() const { return std::ssize(values); }
+  [[nodiscard]] std::vector<Column> columns() const;
+  /// The points with these numbers, in this order.
+  [[nodiscard]] Cloud gathered(std::span<const Index> numbers) const;
+  /// The same, where `runs` cuts the numbers into lists that rise. Reading those side by side goes
+  /// through memory once, which is far quicker.
+  [[nodiscard]] Cloud gathered_in_runs(std::span<const Index> numbers,
+                                       std::span<const Index> runs) const;
+};
+
+class PointField final : public ListField {
+ public:
+  /// `least` is the fewest points that a half may have.
+  PointField(const Space& space, Cloud& cloud, const Outputs& outputs, Index least)
+      : ListField(space, cloud.values.data(), cloud.columns(), {cloud.flags}),
+        cloud_(cloud),
+        outputs_(outputs),
+        least_(least) {}
+
+  void publish_flags(std::span<const Region> regions,
+                     std::span<const std::uint8_t* const> flags) override;
+  [[nodiscard]] bool wants_values() const override {
+    return !outputs_.fitted.empty() || !outputs_.cleaned.empty();
+  }
+  void store_values(const Region& region, const double* fitted, const double* cleaned) override;
+  /// Near the median of the longest axis. Points that share a position stay together.
+  Halves halve(const Region& region) override;
+
+ private:
+  void partition(const Region& region, int axis, double cut, Index below);
+
+  Cloud& cloud_;
+  Outputs outputs_;
+  Index least_;
+};
+
+/// Appends the leaves of halving a region until they have at most `most` readings.
+void halve_down_to(Field& field, const Region& region, Index most, std::vector<Region>& out);
+
+}  // namespace tilefit::detail

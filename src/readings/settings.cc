@@ -1,0 +1,159 @@
+#include "src/readings/settings.h"
+
+#include <algorithm>
+
+#include <fmt/core.h>
+
+#include "src/model/lookup.h"
+#include "src/readings/budget.h"
+#include "src/readings/point_field.h"
+#include "tilefit/error.h"
+
+namespace tilefit::detail {
+namespace {
+
+template <class... Args>
+void expect(bool condition, fmt::format_string<Args...> message, Args&&... args) {
+  if (!condition) throw InvalidArgument(fmt::format(message, std::forward<Args>(args)...));
+}
+
+void check_values(const Options& o) {
+  expect(!o.delta || (*o.delta >= 0 && *o.delta <= 1e300),
+         "delta must be a finite number of at least 0, not {}", o.delta.value_or(0));
+  expect(o.inliers > 0 && o.inliers <= 1, "inliers must be above 0 and at most 1, not {}",
+         o.inliers);
+  expect(o.degree.value_or(0) >= 0, "degree must be at least 0, not {}", o.degree.value_or(0));
+  expect(o.sample >= 0, "sample must be at least 1, not {}", o.sample);
+  expect(o.noise_levels >= 1 && o.noise_levels <= 4096,
+         "noise levels must be from 1 to 4096, not {}", o.noise_levels);
+  expect(o.budget >= 1, "the budget must be at least 1, not {}", o.budget);
+  const bool wb = o.method == Method::wb;
+  expect(wb || (o.noise_levels == 1 && !o.exhaustive && o.locator == Locator::multivariate),
+         "noise levels, the locator and the exhaustive search apply only to method wb");
+  expect(o.noise_levels == 1 || o.delta.value_or(0) > 0,
+         "noise levels need a given delta above 0, as they are spaced by it");
+  expect(!wb || o.basis == Basis::chebyshev, "method wb works in the Chebyshev basis only");
+  expect(!wb || o.sample == 0, "method wb chooses its own subsets, and takes no sample");
+  expect(!o.range || o.method == Method::lp, "a range of values applies only to method lp");
+  expect(
+      !o.range || (is_finite(o.range->second - o.range->first) && o.range->first < o.range->second),
+      "the range must be two finite numbers, the lower one first");
+  expect(o.periods.empty() || o.basis == Basis::trig, "periods apply only to the trig basis");
+  for (const double period : o.periods)
+    expect(is_finite(period) && period > 0, "a period must be above 0, not {}", period);
+  for (const Index size : o.tiling.size)
+    expect(size >= 1, "a tile's size must be at least 1, not {}", size);
+  expect(o.tiling.kind != Tiling::Kind::fixed || !o.tiling.size.empty(), "fixed tiles need a size");
+}
+
+/// The side of the least tile: one in which a whole row of faults can still be outvoted.
+Index least_side(Basis basis, int variables, int degree) {
+  const Index terms = count_terms(basis, variables, degree);
+  Index side = 4;
+  while (side < 2 * count_terms(basis, 1, degree) - 2 ||
+         std::pow(side, std::max(variables, 1)) < 6.0 * static_cast<double>(terms))
+    side *= 2;
+  return side;
+}
+
+}  // namespace
+
+Settings::Settings(const Options& given, ModelInfo described, const Point& lengths)
+    : options(given), info(std::move(described)) {
+  check_values(options);
+  const auto dims = static_cast<int>(info.grid.axes.size());
+  const std::vector<Index>& shape = info.grid.shape;
+  for (const int axis : options.each) {
+    expect(!shape.empty(), "only a grid has slices to fit each by itself");
+    expect(axis >= 0 && axis < dims, "there is no axis {}: the grid has {}", axis, dims);
+  }
+  const int limit = degree_limit(options.basis, variables());
+  degree = options.degree.value_or(std::min(limit, kHighestAutomaticDegree));
+  expect(degree <= limit, "degree {} is past the limit of {} in {} variable{}", degree, limit,
+         variables(), variables() == 1 ? "" : "s");
+
+  // A list has one entry for all axes, one for each, or one for each that tiles span.
+  const auto entry = [&](const auto& list, int axis, const char* what) {
+    expect(list.size() == 1 || std::ssize(list) == dims || std::ssize(list) == variables(),
+           "{} {} given for {} axes", list.size(), what, dims);
+    int spanned = 0;
+    for (int a = 0; a < axis; ++a) spanned += spans(a) ? 1 : 0;
+    return list[std::min<std::size_t>(std::ssize(list) == dims ? axis : spanned, list.size() - 1)];
+  };
+  double readings = 1;
+  for (int a = 0; a < dims; ++a) {
+    if (options.basis == Basis::trig) {
+      info.periods.push_back(options.periods.empty() ? (lengths[a] > 0 ? lengths[a] : 1)
+                                                     : entry(options.periods, a, "periods"));
+    }
+    const bool sized = options.tiling.kind != Tiling::Kind::whole && !options.tiling.size.empty();
+    const Index side = sized ? entry(options.tiling.size, a, "tile sizes")
+                             : least_side(options.basis, variables(), options.degree.value_or(3));
+    tile[a] = spans(a) ? side : 1;
+    if (shape.empty()) {
+      tile[a] = std::min(tile[a], static_cast<Index>(0x1p40 / readings));
+    } else if (spans(a)) {
+      tile[a] = options.tiling.kind == Tiling::Kind::whole ? shape[a] : std::min(side, shape[a]);
+    }
+    readings *= static_cast<double>(tile[a]);
+  }
+  expect(shape.empty() || readings <= 0x1p30, "a tile of {:.0f} readings is past the limit of 2^30",
+         readings);
+
+  info.delta = options.delta.value_or(0);
+  info.inliers = options.inliers;
+  info.method = options.method;
+  info.basis = options.basis;
+  space = Space(info);
+  exact = options.full_precision || options.method != Method::automatic ||
+          options.tiling.kind == Tiling::Kind::whole;
+  if (options.method == Method::wb) check_budget(*this);
+}
+
+Settings grid_settings(const Options& options, const GridInfo& grid) {
+  ModelInfo info;
+  info.grid = normalized(grid);
+  info.counts.readings = Box::of({{}, grid.shape}).volume();
+  Point lengths = {};
+  for (std::size_t a = 0; a < grid.shape.size(); ++a)
+    lengths[a] = std::abs(info.grid.axes[a].step) * static_cast<double>(grid.shape[a]);
+  return {options, info, lengths};
+}
+
+Settings point_settings(const Options& options, const PointsView& points, GridInfo described) {
+  const auto dims = static_cast<int>(points.coordinates.size());
+  if (dims < 1 || dims > kAxes)
+    throw InvalidArgument(fmt::format("points have 1 to 4 coordinates, not {}", dims));
+  check_columns(points.coordinates, points.count, dims);
+  if (points.count == 0) throw InvalidArgument("there are no points");
+  if (points.values.data.data() == nullptr) throw InvalidArgument("the points' values are null");
+  if (points.count > Index{1} << 30 && options.tiling.kind == Tiling::Kind::whole)
+    throw InvalidArgument("a tile holds at most 2^30 readings");
+  ModelInfo info;
+  info.grid = std::move(described);
+  info.grid.is_double = points.values.data.is_double();
+  info.counts.readings = points.count;
+  for (int a = 0; a < dims; ++a) {
+    const std::string& name = points.coordinates[a].name;
+    info.grid.axes.push_back({name.empty() ? std::string(1, "xyzw"[a]) : name});
+  }
+  Point lengths = {};
+  if (options.basis == Basis::trig) {
+    const Box bounds = bounds_of(points);
+    for (int a = 0; a < dims; ++a) lengths[a] = bounds.hi[a] - bounds.lo[a];
+  }
+  return {options, info, lengths};
+}
+
+bool Settings::spans(int axis) const {
+  if (std::find(options.each.begin(), options.each.end(), axis) != options.each.end()) return false;
+  return info.grid.shape.empty() || info.grid.shape[axis] > 1;
+}
+
+int Settings::variables() const {
+  int count = 0;
+  for (int a = 0; a < std::ssize(info.grid.axes); ++a) count += spans(a) ? 1 : 0;
+  return count;
+}
+
+}  // namespace tilefit::detail

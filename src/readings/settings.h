@@ -1,0 +1,40 @@
+// Options once they have been checked against an input.
+#pragma once
+
+#include "src/geometry/space.h"
+#include "tilefit/options.h"
+
+namespace tilefit::detail {
+
+/// The highest degree that `degree auto` tries.
+constexpr int kHighestAutomaticDegree = 6;
+
+struct Settings {
+  /// `info` describes the input; `lengths` is the extent of each axis, the default period.
+  /// Throws InvalidArgument.
+  Settings(const Options& given, ModelInfo described, const Point& lengths);
+
+  void set_delta(double value) { info.delta = value; }
+  [[nodiscard]] double delta() const { return info.delta; }
+  [[nodiscard]] bool adaptive() const { return options.tiling.kind == Tiling::Kind::automatic; }
+  /// Whether tiles may be thicker than one reading along the axis.
+  [[nodiscard]] bool spans(int axis) const;
+  /// The number of such axes.
+  [[nodiscard]] int variables() const;
+
+  Options options;
+  ModelInfo info;
+  Space space;
+  int degree = 0;               // the highest, where it is automatic
+  bool exact = false;           // double throughout, and no rounding of coefficients
+  bool unrounded = false;       // no rounding, though the stages may work in float
+  Extents tile = {1, 1, 1, 1};  // the fixed size, or the least
+};
+
+Settings grid_settings(const Options& options, const GridInfo& grid);
+/// `described` gives the attributes.
+Settings point_settings(const Options& options, const PointsView& points, GridInfo described = {});
+
+inline Index product_of(const Extents& e) { return e[0] * e[1] * e[2] * e[3]; }
+
+}  // namespace tilefit::detail

@@ -1,0 +1,50 @@
+#include "src/readings/view_source.h"
+
+#include <fmt/core.h>
+
+#include "tilefit/error.h"
+
+namespace tilefit::detail {
+namespace {
+
+template <class T>
+void copy_typed(const T* values, const Layout& layout, const Box& box, int dims, T* out) {
+  const Index columns = box.extents()[dims - 1];
+  const Index stride = layout.stride[dims - 1];
+  for_each_row(box, dims, [&](const Extents& at) {
+    const T* row = values + layout(at);
+    if (stride == 1) {
+      std::copy_n(row, columns, out);
+    } else {
+      for (Index c = 0; c < columns; ++c) out[c] = row[c * stride];
+    }
+    out += columns;
+  });
+}
+
+}  // namespace
+
+void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out) {
+  if (values.is_double()) {
+    copy_typed(static_cast<const double*>(values.data()), layout, box, dims,
+               static_cast<double*>(out));
+  } else {
+    copy_typed(static_cast<const float*>(values.data()), layout, box, dims,
+               static_cast<float*>(out));
+  }
+}
+
+ViewSource::ViewSource(const GridView& view)
+    : info_(normalized({view.shape, view.axes, view.values.is_double()})),
+      values_(view.values),
+      layout_(Layout::dense(Box::of({{}, view.shape}))) {
+  if (view.values.data() == nullptr) throw InvalidArgument("the grid's values are null");
+  if (view.strides.empty()) return;
+  if (view.strides.size() != view.shape.size()) {
+    throw InvalidArgument(fmt::format("the grid has {} dimensions but {} strides",
+                                      view.shape.size(), view.strides.size()));
+  }
+  std::copy(view.strides.begin(), view.strides.end(), layout_.stride.begin());
+}
+
+}  // namespace tilefit::detail

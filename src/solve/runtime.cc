@@ -1,0 +1,146 @@
+#include "src/solve/runtime.h"
+
+#include <algorithm>
+
+#include <fmt/core.h>
+#include <tbb/global_control.h>
+#include <tbb/parallel_for.h>
+#include <tbb/task_arena.h>
+
+#include "src/solve/solver.h"
+
+namespace tilefit::detail {
+namespace {
+
+int count_threads(const EngineOptions& options) {
+  if (options.threads < 0)
+    throw InvalidArgument(fmt::format("threads must be at least 1, not {}", options.threads));
+  if (options.batch < 0)
+    throw InvalidArgument(fmt::format("batch must be at least 1, not {}", options.batch));
+  if (options.device < 0 || options.local_rank < 0)
+    throw InvalidArgument(fmt::format("there is no device {}", options.device));
+  if (options.memory < Index{1} << 24) throw InvalidArgument("memory must be at least 16M");
+  const auto allowed = static_cast<int>(
+      tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism));
+  return std::min(options.threads == 0 ? tbb::this_task_arena::max_concurrency() : options.threads,
+                  allowed);
+}
+
+}  // namespace
+
+struct Runtime::Pool {
+  tbb::task_arena arena;
+  std::vector<std::unique_ptr<Workspace>> workspaces;
+};
+
+Workspace::Workspace(Runtime& runtime)
+    : runtime_(runtime), cpu_(runtime.cpu_->make_worker()), buffers_(std::make_unique<Buffers>()) {}
+
+Workspace::~Workspace() = default;
+
+void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)>& work,
+                    bool device_only) {
+  Index done = 0;
+  for (Index part = items; done < items && runtime_.on_gpu();) {
+    try {
+      if (!gpu_) gpu_ = runtime_.gpu_->make_worker();
+      work(*gpu_, done, std::min(part, items - done));
+      done += part;
+      runtime_.used_gpu_ = true;
+    } catch (const DeviceError& error) {
+      gpu_.reset();  // frees its memory, and drops whatever state the failure left
+      if (dynamic_cast<const OutOfDeviceMemory*>(&error) != nullptr && part > 1) {
+        part = (part + 1) / 2;
+      } else if (device_only || runtime_.options_.backend == tilefit::Backend::cuda) {
+        throw DeviceError(fmt::format("the CUDA backend failed: {}", error.what()));
+      } else if (!runtime_.gpu_failed_.exchange(true)) {
+        runtime_.warn(
+            fmt::format("the CUDA backend failed, and the CPU took over: {}", error.what()));
+      }
+    }
+  }
+  if (done >= items) return;
+  if (device_only)
+    throw InvalidArgument("readings on a device need an engine whose backend is CUDA");
+  work(*cpu_, done, items - done);
+  runtime_.used_cpu_ = true;
+}
+
+void Workspace::solve(const BatchView& batch, const Params& params, std::span<const Step> steps) {
+  const auto work = [&](Worker& worker, Index first, Index count) {
+    BatchView part = batch;
+    part.tiles = count;
+    part.offsets += first;
+    part.states += first;
+    part.coefficients += first * batch.basis.terms;
+    worker.solve(part, params, steps);
+  };
+  run(batch.tiles, std::cref(work), batch.on_device);
+}
+
+Runtime::Runtime(const EngineOptions& options, const DeviceOpener& open_gpu)
+    : options_(options), threads_(count_threads(options)), cpu_(open_cpu(options.instruction_set)) {
+  if (options.backend != tilefit::Backend::cpu) start_gpu(open_gpu);
+  // A few host threads, each with its stream, are enough to keep a device busy.
+  if (gpu_) threads_ = std::min(threads_, 4);
+  pool_ = std::make_unique<Pool>(
+      Pool{tbb::task_arena(threads_), std::vector<std::unique_ptr<Workspace>>(threads_)});
+}
+
+Runtime::~Runtime() = default;
+
+void Runtime::start_gpu(const DeviceOpener& open_gpu) {
+  try {
+    gpu_ = open_gpu(options_);
+    compare_devices(*cpu_, *gpu_);
+  } catch (const Error& error) {
+    gpu_.reset();
+    if (options_.backend == tilefit::Backend::cuda)
+      throw Error(fmt::format("cannot use the CUDA backend: {}", error.what()));
+    if (dynamic_cast<const NoDevice*>(&error) == nullptr)
+      warn(fmt::format("the CUDA backend is not usable, so the CPU does the work: {}",
+                       error.what()));
+  }
+}
+
+void Runtime::warn(const std::string& warning) {
+  const std::scoped_lock lock(warning_mutex_);
+  if (std::find(warnings_.begin(), warnings_.end(), warning) == warnings_.end())
+    warnings_.push_back(warning);
+}
+
+void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>& body) {
+  // Items are handed out in order, so that blocks finish roughly in order too.
+  std::atomic<Index> next = 0;
+  const auto work = [&](int slot) {
+    std::unique_ptr<Workspace>& workspace = pool_->workspaces[slot];
+    if (!workspace) workspace = std::make_unique<Workspace>(*this);
+    try {
+      for (Index i = next++; i < count; i = next++) body(i, *workspace);
+    } catch (...) {
+      next = count;
+      throw;
+    }
+  };
+  const auto slots = static_cast<int>(std::min<Index>(threads_, count));
+  pool_->arena.execute([&] { tbb::parallel_for(0, slots, work, tbb::simple_partitioner()); });
+}
+
+Runtime::Call::Call(Runtime& runtime) : runtime_(runtime), lock_(runtime.call_mutex_) {
+  runtime.used_cpu_ = false;
+  runtime.used_gpu_ = false;
+}
+
+void Runtime::Call::finish(Report& report) const {
+  report.backend = runtime_.used_gpu_ ? (runtime_.used_cpu_ ? "cuda+cpu" : "cuda") : "cpu";
+  report.instruction_set = runtime_.cpu_->description();
+  report.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+  report.warnings = std::exchange(runtime_.warnings_, {});
+  if (report.unjudged > 0) {
+    report.warnings.push_back(
+        fmt::format("{} of {} readings are unjudged, as {} of {} patches could not be fitted",
+                    report.unjudged, report.readings, report.unfitted_patches, report.patches));
+  }
+}
+
+}  // namespace tilefit::detail

@@ -1,0 +1,83 @@
+// From regions of a field to fitted patches: sorts tiles into batches, and runs the method on each.
+#pragma once
+
+#include <map>
+
+#include "src/solve/cascade.h"
+#include "src/solve/codes.h"
+#include "src/solve/packing.h"
+#include "src/solve/runtime.h"
+
+namespace tilefit::detail {
+
+struct Fit {
+  PatchData patch;  // `numbers` points into Fits::coefficients
+  double squares = 0;
+  float exposure = 0;
+  Index flags = 0;  // where its flags start in Fits::flags
+};
+
+struct Fits {
+  std::vector<Fit> list;
+  std::vector<double> coefficients;
+  std::vector<std::uint8_t> flags;
+  Index flags_used = 0;
+
+  void clear() {
+    list.clear();
+    coefficients.clear();
+    flags_used = 0;
+  }
+  [[nodiscard]] const double* coefficients_of(const Fit& fit) const {
+    return coefficients.data() + fit.patch.numbers;
+  }
+  [[nodiscard]] const std::uint8_t* flags_of(const Fit& fit) const {
+    return flags.data() + fit.flags;
+  }
+};
+
+/// A thread's memory for the driver's work.
+struct Buffers {
+  PackedBatch batch;
+  PackedBatch sample;
+  CodeBook codes;
+  std::vector<Region> regions;
+  std::vector<Frame> frames;
+  std::vector<Region> tiles;
+  Fits fits;
+  PatchSet patches;
+  TileReadings readings;
+  std::vector<double> fitted;
+  std::vector<double> cleaned;
+  std::vector<std::uint8_t> flags;
+};
+
+struct Recipe {
+  Effort effort = Effort::full;
+  bool masked = false;                       // fit only the readings that the field flags kept
+  std::optional<int> degree = std::nullopt;  // if not that of the settings
+};
+
+class Solver {
+ public:
+  Solver(const Settings& settings, Workspace& workspace, const Field& field)
+      : settings_(settings), workspace_(workspace), field_(field) {}
+
+  /// Appends a fit for each region to `fits`, in order.
+  void solve(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
+
+ private:
+  void solve_at_degree(std::span<const Region> regions, const Recipe& recipe, int degree,
+                       Fits& fits);
+  void solve_with_least_degree(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
+  void solve_batch(std::span<const Region> regions, std::span<const std::size_t> members,
+                   const Recipe& recipe, const Terms& terms, Fit* results, Fits& fits);
+  void run_method(const PackedBatch& batch, Effort effort);
+  void run_cascade(const BatchView& batch, Effort effort, Index readings);
+
+  const Settings& settings_;
+  Workspace& workspace_;
+  const Field& field_;
+};
+
+}  // namespace tilefit::detail
