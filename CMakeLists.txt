@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(tilefit VERSION 0.1.0 LANGUAGES C CXX
+project(tilefit VERSION 0.2.0 LANGUAGES C CXX
         DESCRIPTION "Polynomial fits to tiles of noisy and faulty sensor readings")
 
 option(TILEFIT_IO "Build the file formats and the tilefit program" ${PROJECT_IS_TOP_LEVEL})
@@ -19,6 +19,7 @@ include(cmake/Targets.cmake)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(fmt REQUIRED)
 find_package(hwy REQUIRED)
+find_package(nanoflann REQUIRED)
 find_package(TBB REQUIRED)
 find_package(Threads REQUIRED)
 find_package(zstd REQUIRED)

@@ -30,17 +30,40 @@ tilefit_add_unit(tilefit solve
   solve/self_test.cc
   solve/solver.cc
   solve/wb_plan.cc)
+tilefit_add_unit(tilefit review
+  review/lattice_mesh.cc
+  review/links.cc
+  review/mesh.cc
+  review/repair.cc
+  review/scattered_mesh.cc
+  review/screen.cc
+  review/slopes.cc
+  review/stuck.cc
+  review/witnesses.cc
+  judge/block_fit.cc
+  judge/cleaning.cc
+  judge/settle.cc
+  judge/support.cc
+  judge/verdict.cc)
 tilefit_add_unit(tilefit job
   judge/noise.cc
+  judge/notes.cc
   judge/probes.cc
-  judge/publisher.cc
-  judge/structure.cc
+  judge/repeats.cc
   judge/verify.cc
-  tiling/adaptive.cc
+  tiling/cuts.cc
   tiling/merge_blocks.cc
+  tiling/merge_tiles.cc
+  tiling/own_delta.cc
+  tiling/split_tiles.cc
+  tiling/structure.cc
+  tiling/tile_tree.cc
+  job/block_log.cc
+  job/block_work.cc
   job/driver.cc
   job/grid_partition.cc
   job/point_partition.cc
+  job/survey.cc
   decode.cc
   engine.cc
   fit_batch.cc)
@@ -55,4 +78,4 @@ tilefit_limit_exports(tilefit)
 set_target_properties(tilefit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${TILEFIT_SOVERSION})
 target_compile_definitions(tilefit PRIVATE TILEFIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(tilefit PRIVATE
-  tilefit_cpu Eigen3::Eigen TBB::tbb Threads::Threads zstd::libzstd_shared ${XXHASH_LIBRARY} ${CMAKE_DL_LIBS})
+  tilefit_cpu Eigen3::Eigen nanoflann::nanoflann TBB::tbb Threads::Threads zstd::libzstd_shared ${XXHASH_LIBRARY} ${CMAKE_DL_LIBS})

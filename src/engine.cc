@@ -10,7 +10,8 @@ namespace {
 Result fit_in_memory(detail::Runtime& runtime, detail::Settings& settings,
                      detail::Partition& partition) {
   detail::BlockLog log;
-  return run_fit(runtime, settings, partition, log, detail::Ranks());
+  const detail::Ranks alone;
+  return detail::Driver(runtime, settings, alone).run(partition, log);
 }
 
 }  // namespace
@@ -46,7 +47,7 @@ Result Engine::fit(const PointsView& points, const Options& options, const Outpu
   detail::PointPartition partition(settings, *runtime_, points, outputs);
   Result result = fit_in_memory(*runtime_, settings, partition);
   if (result.report.missing > 0)
-    detail::judge_points(result.model, points, outputs, options.fill_gaps, true);
+    detail::judge_missing_points(result.model, points, outputs, options.fill_gaps);
   call.finish(result.report);
   return result;
 }

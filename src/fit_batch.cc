@@ -2,8 +2,9 @@
 #include <fmt/core.h>
 
 #include "src/job/driver.h"
+#include "src/judge/cleaning.h"
 #include "src/judge/noise.h"
-#include "src/judge/publisher.h"
+#include "src/judge/support.h"
 #include "src/model/lookup.h"
 #include "src/readings/list_field.h"
 
@@ -65,11 +66,11 @@ void check_device_batch(const TileBatch& batch, const Options& options, const Ou
   // All of these need the readings on the host.
   if (batch.shape.empty() || offset_of(batch, 1) > 32768 || !options.delta || !options.degree ||
       options.sample > 0 || options.method == Method::wb || !outputs.fitted.empty() ||
-      !outputs.cleaned.empty()) {
+      !outputs.cleaned.empty() || !outputs.deltas.empty() || !options.nodata.empty()) {
     throw InvalidArgument(
         "readings on a device need grid tiles of at most 32768 readings and a given delta and "
         "degree; "
-        "they cannot be sampled or decoded, and flags are their only output");
+        "they cannot have nodata or be sampled or decoded, and flags are their only output");
   }
 }
 
@@ -88,7 +89,8 @@ class BatchFitter {
 
   BatchResult run() {
     const Index readings = offset_of(batch_, batch_.tiles);
-    if (!settings_.options.delta) settings_.set_delta(estimate_delta(runtime_, settings_, probe()));
+    if (!settings_.options.delta)
+      settings_.set_delta(estimate_delta(on_all_threads(runtime_), settings_, probe()));
     const Terms& terms =
         Terms::of(settings_.options.basis, settings_.degree, field_.extents({shape_box()}));
     for (int k = 0; k < terms.size(); ++k)
@@ -111,7 +113,10 @@ class BatchFitter {
       if (settings_.options.progress && !settings_.options.progress(progress)) throw Cancelled();
     });
     static_cast<Counts&>(result_.report) = totals_.counts(readings);
-    result_.report.delta = settings_.delta();
+    result_.report.delta = result_.report.least_delta = result_.report.greatest_delta =
+        settings_.delta();
+    result_.report.unrepaired = unrepaired_;
+    add_warnings(settings_, {.unrepaired = unrepaired_}, result_.report);
     result_.report.bound = totals_.bound;
     return std::move(result_);
   }
@@ -132,23 +137,38 @@ class BatchFitter {
     return probes;
   }
 
+  /// Writes a tile's fitted and cleaned values.
+  void publish_values(const Region& tile, const PatchData& patch, const double* coefficients) {
+    PatchSet set;
+    set.add(patch, coefficients);
+    // A scattered tile has no box but that of its readings.
+    if (!settings_.space.is_grid()) {
+      Box& box = set.patches[0].box;
+      for (int a = 0; a < settings_.space.dims(); ++a) {
+        box.lo[a] = patch.frame.centre[a] - patch.frame.half[a];
+        box.hi[a] = patch.frame.centre[a] + patch.frame.half[a];
+      }
+    }
+    BlockFit fit(field_, tile, set);
+    fit.flag(set);
+    add_supports(fit, set);
+    unrepaired_ += publish_block(settings_, set, fit, nullptr, {}, field_, tile);
+  }
+
   Totals fit_group(Index first, Index last, Workspace& workspace) {
-    Buffers& buffers = workspace.buffers();
-    buffers.tiles.clear();
-    buffers.fits.clear();
-    buffers.patches.clear();
-    for (Index tile = first; tile < last; ++tile) buffers.tiles.push_back(region(tile));
-    Solver(settings_, workspace, field_).solve(buffers.tiles, {}, buffers.fits);
-    Publisher publisher(settings_, field_, buffers);
-    publisher.publish_flags(buffers.tiles, buffers.fits);
+    Fits& fits = workspace.buffers().fits;
+    fits.clear();
+    std::vector<Region> tiles;
+    for (Index tile = first; tile < last; ++tile) tiles.push_back(region(tile));
+    Solver(settings_, workspace, field_).solve(tiles, {}, fits);
     Totals totals;
     for (Index tile = first; tile < last; ++tile) {
-      const Fit& fit = buffers.fits.list[tile - first];
+      const Fit& fit = fits.list[tile - first];
       const PatchData& patch = fit.patch;
-      const double* c = buffers.fits.coefficients_of(fit);
-      if (field_.wants_values())
-        publisher.commit(buffers.tiles[tile - first], buffers.fits, fit, buffers.patches);
-      totals.add(patch, c, settings_.delta());
+      const double* c = fits.coefficients_of(fit);
+      field_.store_flags(tiles[tile - first], fits.flags_of(fit));
+      if (field_.wants_values()) publish_values(tiles[tile - first], patch, c);
+      totals.add(patch, c);
       result_.tiles[tile] = {patch.status,
                              patch.terms->view().degree,
                              patch.present,
@@ -170,6 +190,7 @@ class BatchFitter {
   ListField field_;
   BatchResult result_;
   Totals totals_;
+  std::atomic<Index> unrepaired_ = 0;
   std::mutex mutex_;
 };
 

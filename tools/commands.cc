@@ -80,9 +80,13 @@ int verify(const Arguments& arguments) {
   if (!found.holds) throw Error("the promise does not hold for these readings");
   const Counts& counts = found.counts;
   fmt::print(
-      "The promise holds: {} readings are within delta = {} of the model; {} are faulty, {} "
+      "The promise holds: {} readings are within delta{} of the model; {} are faulty, {} "
       "missing and {} unjudged.\n",
-      counts.kept, model.info().delta, counts.faulty, counts.missing, counts.unjudged);
+      counts.kept,
+      model.info().least_delta == model.info().greatest_delta
+          ? fmt::format(" = {}", model.info().delta)
+          : "",
+      counts.faulty, counts.missing, counts.unjudged);
   return 0;
 }
 
@@ -119,12 +123,11 @@ int demo(Arguments arguments) {
   const Result result = fit_with_progress(arguments, true);
   print_fit(job, result, false);
 
-  std::vector<double> fitted(readings.size());
-  result.model.evaluate(Window{{}, frame.shape}, fitted);
+  std::vector<Flag> flags(readings.size());
+  Engine(arguments.engine).fit(GridView{readings.data(), frame.shape}, {}, {flags});
   std::int64_t counts[2][2] = {};  // [is a fault][was flagged]
-  for (std::size_t i = 0; i < fitted.size(); ++i)
-    ++counts[frame.faulty[i] ? 1 : 0]
-            [std::abs(readings[i] - fitted[i]) > result.report.delta ? 1 : 0];
+  for (std::size_t i = 0; i < flags.size(); ++i)
+    ++counts[frame.faulty[i] ? 1 : 0][flags[i] == Flag::faulty ? 1 : 0];
   fmt::print(
       "\nAgainst the truth: {} of {} faults were found, and {} of {} honest readings were "
       "flagged.\n",

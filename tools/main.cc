@@ -179,8 +179,15 @@ void add_method_options(CLI::App* command, Options& o) {
 void add_fit_options(CLI::App* command, FileJob& job) {
   Options& o = job.options;
   Adder add(command, "Fit");
-  add.value("--delta", "X|auto", "The noise bound, in the readings' unit (auto)",
+  add.value("--delta", "X|auto", "The noise bound, in the readings' unit (auto: each patch's own)",
             [&](const std::string& text) { o.delta = number_or_auto<double>(text); });
+  add.value("--largest-fault", "N",
+            "A larger island of readings is real (64 in a series, 1024 in 2-D)",
+            [&](const std::string& text) { o.largest_fault = positive<std::int64_t>(text); });
+  add.flag("--strict", "The paper's rule: one delta, and every reading beyond it is faulty",
+           o.strict);
+  add.value("--nodata", "V[,V]", "Values that mark a missing reading",
+            [&](const std::string& text) { o.nodata = numbers<double>(text, ','); });
   add.value("--inliers", "RHO", "The least share of a patch that must agree (0.5)",
             [&](const std::string& text) { o.inliers = number<double>(text); });
   add.value("--degree", "D|auto", "Total degree (3)",
@@ -220,9 +227,10 @@ void add_output_options(CLI::App* command, Arguments& arguments) {
   add.text("--flags", "F", "0 kept, 1 faulty, 2 missing, 3 unjudged", job.flags);
   add.text("--fitted", "F", "The model's values", job.fitted);
   add.text("--cleaned", "F", "The input, with faults replaced", job.cleaned);
+  add.text("--deltas", "F", "The delta of each reading's patch", job.deltas);
   add.flag("--fill-gaps", "--cleaned also fills the gaps that kept readings determine",
            job.options.fill_gaps);
-  add.text("--picture", "F.png", "The readings, the fit and the faults", job.picture);
+  add.text("--picture", "F.png", "The readings, the fit, and what cleaning changed", job.picture);
   add.flag("--json", "Print the summary as JSON", arguments.json);
   add.flag("--resume", "Go on from where the same command was stopped", job.resume);
 }

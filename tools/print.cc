@@ -68,19 +68,18 @@ void print_counts(const Counts& c) {
                  : "");
 }
 
+std::string describe_deltas(const ModelInfo& info) {
+  if (info.least_delta == info.greatest_delta) return fmt::format("{:.6g}", info.delta);
+  return fmt::format("{:.6g} (the median; from {:.6g} to {:.6g})", info.delta, info.least_delta,
+                     info.greatest_delta);
+}
+
 std::vector<std::string> advice_for(const FileJob& job, const Result& result) {
   const Report& report = result.report;
   const auto present = static_cast<double>(report.readings - report.missing);
   const bool fixed = job.options.tiling.kind != Tiling::Kind::automatic;
   const char* finer = fixed ? "--tile auto or smaller tiles" : "a smaller --min-tile";
   std::vector<std::string> advice;
-  if (static_cast<double>(report.unjudged) > 0.02 * present) {
-    advice.push_back(
-        fmt::format("Many readings are unjudged; `tilefit info` says why. Where too few agree, try "
-                    "a larger --delta, {}, or a lower --inliers. "
-                    "Where tiles have too few readings, try a lower --degree.",
-                    finer));
-  }
   if (static_cast<double>(report.faulty) > 0.15 * present) {
     advice.push_back(
         fmt::format("Many readings are flagged. If they are not all faults, try a larger --delta, "
@@ -102,10 +101,8 @@ Json json_of(const std::vector<Term>& terms, const char* key) {
 }
 
 Json json_of(const Patch& patch) {
-  Json json = {{"status", name(patch.status)},
-               {"lower", patch.lower},
-               {"upper", patch.upper},
-               {"readings", patch.readings}};
+  Json json = {{"status", name(patch.status)}, {"lower", patch.lower},   {"upper", patch.upper},
+               {"readings", patch.readings},   {"faulty", patch.faulty}, {"delta", patch.delta}};
   if (!patch.window.shape.empty())
     json.update({{"begin", patch.window.begin}, {"shape", patch.window.shape}});
   if (patch.status != Status::fitted) return json;
@@ -113,6 +110,7 @@ Json json_of(const Patch& patch) {
                {"degree", patch.degree},
                {"bound", patch.bound},
                {"allowance", patch.allowance}});
+  if (!patch.stuck.empty()) json["stuck"] = patch.stuck;
   if (patch.basis == Basis::chebyshev) json["coefficients"] = json_of(monomials(patch), "powers");
   json.update({{"centre", patch.centre},
                {"half_width", patch.half_width},
@@ -131,6 +129,7 @@ void print_patch(const ModelInfo& info, std::int64_t number, const Patch& patch)
   fmt::print("\npatch {}:", number);
   for (std::size_t a = 0; a < patch.lower.size(); ++a)
     fmt::print(" {} {:.10g} to {:.10g},", info.grid.axes[a].name, patch.lower[a], patch.upper[a]);
+  if (patch.readings == 0) return fmt::print(" empty\n");
   if (patch.status != Status::fitted)
     return fmt::print(" {}, {}\n", name(patch.status),
                       counted(patch.readings, "reading", "readings"));
@@ -155,6 +154,9 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
   if (json) {
     Json summary = json_of(report);
     summary.update({{"delta", report.delta},
+                    {"least_delta", report.least_delta},
+                    {"greatest_delta", report.greatest_delta},
+                    {"unrepaired", report.unrepaired},
                     {"bound", report.bound},
                     {"backend", report.backend},
                     {"instruction_set", report.instruction_set},
@@ -165,7 +167,7 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
     return fmt::print("{}\n", dump(summary, 2));
   }
   fmt::print("{}: {}\n", job.input.path.filename().string(), describe_input(result.model.info()));
-  fmt::print("  {:<9}{:.6g}{}\n", "delta", report.delta,
+  fmt::print("  {:<9}{}{}\n", "delta", describe_deltas(result.model.info()),
              job.options.delta ? "" : ", estimated from the data");
   if (lp) fmt::print("  {:<9}{:.9g}\n", "level", report.bound);
   print_counts(report);
@@ -175,7 +177,8 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
                  ? fmt::format(", resumed after {} readings", grouped(report.resumed))
                  : "");
   std::vector<std::string> written;
-  for (const Path& path : {job.model, job.flags, job.fitted, job.cleaned, job.picture}) {
+  for (const Path& path :
+       {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.picture}) {
     if (!path.empty()) written.push_back(path.string());
   }
   if (!written.empty()) fmt::print("  {:<9}{}\n", "wrote", fmt::join(written, ", "));
@@ -192,6 +195,10 @@ void print_model(const Model& model, bool json, bool all) {
     const Json head = {{"axes", axis_names(info)},
                        {"shape", info.grid.shape},
                        {"delta", info.delta},
+                       {"least_delta", info.least_delta},
+                       {"greatest_delta", info.greatest_delta},
+                       {"reviewed", info.reviewed},
+                       {"nodata", info.nodata},
                        {"inliers", info.inliers},
                        {"allowance", info.allowance},
                        {"bound", info.bound},
@@ -209,15 +216,17 @@ void print_model(const Model& model, bool json, bool all) {
     return fmt::print("\n]}}\n");
   }
   fmt::print("A {}model of {}\n", info.merged ? "merged " : "", describe_input(info));
-  fmt::print("  {:<9}{}, with an allowance for rounding of at most {:.3g}\n", "delta", info.delta,
-             info.allowance);
+  fmt::print("  {:<9}{}, with an allowance for rounding of at most {:.3g}\n", "delta",
+             describe_deltas(info), info.allowance);
   fmt::print("  {:<9}no kept reading is further than {:.6g}\n", "bound", info.bound);
   fmt::print("  {:<9}{}, {} basis, inliers {}\n", "method", kMethods[static_cast<int>(info.method)],
              kBases[static_cast<int>(info.basis)], info.inliers);
   print_counts(info.counts);
   std::map<std::string, std::int64_t> statuses;
-  for (std::int64_t i = 0; info.counts.unfitted_patches > 0 && i < patches; ++i)
-    ++statuses[name(model.patch(i).status)];
+  for (std::int64_t i = 0; info.counts.unfitted_patches > 0 && i < patches; ++i) {
+    const Patch patch = model.patch(i);
+    ++statuses[patch.readings == 0 ? "empty" : name(patch.status)];
+  }
   for (const auto& [status, count] : statuses) fmt::print("    {} {}\n", grouped(count), status);
   const std::int64_t shown = all ? patches : std::min<std::int64_t>(patches, 10);
   for (std::int64_t i = 0; i < shown; ++i) print_patch(info, i, model.patch(i));

@@ -1,8 +1,15 @@
-// Fitting. For every patch whose status is `fitted`:
+// Fitting. With automatic tiles and Method::automatic:
 //
-//   1. at least Options::inliers of its readings are within delta of its polynomial;
-//   2. a reading is flagged faulty exactly when it is further than delta from it;
-//   3. both hold for the model as saved, in double, up to Patch::allowance.
+//   1. a reading is kept exactly when it is within its patch's delta of a fitted patch, and is not
+//      stuck. A fitted patch keeps at least Options::inliers of its readings, stuck ones apart;
+//   2. any other reading is faulty only if it is cut off from readings that say what it should be.
+//      Otherwise it is unjudged;
+//   3. Outputs::cleaned changes faulty readings only, to values that the readings near them
+//   support.
+//
+// With other tiles or methods, or Options::strict, line 2 is the paper's rule instead: there is one
+// delta, and every reading of a fitted patch that is not kept is faulty. Line 1 holds for the model
+// as saved, in double, up to Patch::allowance.
 //
 // The same input, options, backend and instruction set give the same bytes.
 #pragma once
@@ -23,13 +30,16 @@ class Runtime;
 }
 
 struct Report : Counts {
-  double delta = 0;
+  double delta = 0;  ///< the median over the readings
   double bound = 0;  ///< the largest residual of a kept reading; for Method::lp, the level reached
   std::string backend;  ///< what did the work: "cpu", "cuda", or "cuda+cpu" after a device failed
   std::string instruction_set;
   double seconds = 0;
   std::int64_t resumed = 0;  ///< readings taken over from an interrupted job
   std::vector<std::string> warnings;
+  double least_delta = 0;
+  double greatest_delta = 0;
+  std::int64_t unrepaired = 0;  ///< faulty readings for which Outputs::cleaned has no value
 };
 
 struct Result {

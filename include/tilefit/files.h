@@ -44,6 +44,8 @@ struct FileJob {
   /// Every rank calls fit_file with the same job, and sees the same files. Rank 0 gets the result.
   /// If the call throws on one rank, the caller must end the others.
   Cluster* cluster = nullptr;
+
+  std::filesystem::path deltas = {};  ///< one more output
 };
 
 Result fit_file(Engine& engine, const FileJob& job);

@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "tilefit/options.h"
@@ -46,6 +47,12 @@ struct Patch {
   std::vector<Term> terms = {};
   std::vector<double> centre = {};
   std::vector<double> half_width = {};
+
+  double delta = 0;
+  std::int64_t faulty = 0;  ///< the readings that are neither this nor kept are unjudged
+  /// Readings from `first` to `second` are stuck, and are not kept even where they are within
+  /// delta.
+  std::vector<std::pair<double, double>> stuck = {};
 };
 
 /// A Chebyshev patch's polynomial in powers of the user's coordinates. Far from the origin this
@@ -59,12 +66,12 @@ struct Counts {
   std::int64_t missing = 0;
   std::int64_t unjudged = 0;
   std::int64_t patches = 0;
-  std::int64_t unfitted_patches = 0;
+  std::int64_t unfitted_patches = 0;  ///< not counting those with no readings
 };
 
 struct ModelInfo {
   GridInfo grid = {};  ///< for scattered points: no shape, and axes that have only names
-  double delta = 0;
+  double delta = 0;    ///< the median over the readings
   double inliers = 0;
   Method method = Method::automatic;
   Basis basis = Basis::chebyshev;
@@ -73,11 +80,15 @@ struct ModelInfo {
   double bound = 0;      ///< the largest Patch::bound
   double allowance = 0;  ///< the largest Patch::allowance
   bool merged = false;   ///< made by merge(), without readings
+  double least_delta = 0;
+  double greatest_delta = 0;
+  bool reviewed = false;  ///< faults were told from the field by the review, not the paper's rule
+  std::vector<double> nodata = {};
 };
 
 struct Verification {
   bool holds = false;
-  Counts counts = {};                      ///< as found now
+  Counts counts = {};  ///< as found now; the model says how many of the rest are faulty
   std::vector<std::string> problems = {};  ///< the first few
 };
 

@@ -43,7 +43,8 @@ struct Progress {
 };
 
 struct Options {
-  /// The noise bound, in the readings' unit. Empty: estimated from the data.
+  /// The noise bound, in the readings' unit. Empty: estimated from the data, and with automatic
+  /// tiles for each patch.
   std::optional<double> delta = std::nullopt;
   /// The least share of a patch's readings that must be within delta of it.
   double inliers = 0.5;
@@ -77,6 +78,14 @@ struct Options {
 
   /// Called as the work goes on, by one thread at a time. Return false to throw Cancelled.
   std::function<bool(const Progress&)> progress = {};
+
+  /// Automatic tiles keep the paper's rule too: one delta, and every reading beyond it is faulty.
+  bool strict = false;
+  /// The most readings in an island that may be faulty; a larger one is taken to be real. Empty: 64
+  /// in one variable, 1024 in two, 512 in three and 128 in four.
+  std::optional<std::int64_t> largest_fault = std::nullopt;
+  /// Values that mark a reading as missing.
+  std::vector<double> nodata = {};
 };
 
 enum class Backend { automatic, cpu, cuda };

@@ -82,8 +82,11 @@ enum class Flag : std::uint8_t { kept = 0, faulty = 1, missing = 2, unjudged = 3
 /// Each is empty, or has one entry for each reading.
 struct Outputs {
   std::span<Flag> flags = {};
-  std::span<double> fitted = {};   ///< the model's values; NaN where it has none
-  std::span<double> cleaned = {};  ///< the readings, with faults replaced by the model's values
+  std::span<double> fitted = {};  ///< the model's values; NaN where it has none
+  /// The readings, with each fault replaced by a value that the readings around it support. Where
+  /// there is none it is NaN, or the first of Options::nodata.
+  std::span<double> cleaned = {};
+  std::span<double> deltas = {};  ///< that of the reading's patch; NaN for a missing reading
 };
 
 /// A grid without its readings.
@@ -120,6 +123,7 @@ struct GridSink {
   bool fitted = false;
   bool cleaned = false;
   std::function<void(const Window&, const Outputs&)> write = {};
+  bool deltas = false;
 };
 
 }  // namespace tilefit

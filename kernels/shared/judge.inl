@@ -1,11 +1,16 @@
 // Stage 4, the check: everything in it but the loop over the readings.
 
+/// A bound on how far a polynomial gets from its constant.
+TILEFIT_INLINE double variation(const double* c, int terms) {
+  double sum = 0;
+  for (int k = 1; k < terms; ++k) sum += ::fabs(c[k]);
+  return sum;
+}
+
 /// How far from its patch a kept reading may lie.
 TILEFIT_INLINE double threshold(const Allowance& allowance, double delta, const double* c,
                                 int terms) {
-  double others = 0;
-  for (int k = 1; k < terms; ++k) others += ::fabs(c[k]);
-  return delta + allowance.at(delta, ::fabs(c[0]), others);
+  return delta + allowance.at(delta, ::fabs(c[0]), variation(c, terms));
 }
 
 /// Rounds to multiples of the largest power of two at which no value moves by more than `budget`.

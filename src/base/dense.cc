@@ -1,6 +1,7 @@
 #include "src/base/dense.h"
 
 #include <Eigen/Cholesky>
+#include <Eigen/LU>
 #include <Eigen/QR>
 
 namespace tilefit::detail::dense {
@@ -15,6 +16,14 @@ using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::Ro
 void factor_in_place(std::span<double> matrix, std::int64_t n) {
   Eigen::Map<MatrixXd> given(matrix.data(), n, n);
   given = MatrixXd(given).llt().matrixL();
+}
+
+std::vector<double> solve(std::span<const double> matrix, std::span<const double> right) {
+  const std::int64_t n = std::ssize(right);
+  const Eigen::PartialPivLU<MatrixXd> lu(Eigen::Map<const MatrixXd>(matrix.data(), n, n));
+  const Eigen::VectorXd x =
+      lu.solve(Eigen::VectorXd(Eigen::Map<const Eigen::VectorXd>(right.data(), n)));
+  return {x.begin(), x.end()};
 }
 
 void reduce_to_triangle(std::vector<double>& rows, std::int64_t width) {

@@ -11,6 +11,9 @@ namespace tilefit::detail::dense {
 /// Both are column-major.
 void factor_in_place(std::span<double> matrix, std::int64_t n);
 
+/// The x with A x = b, for a square matrix that is not singular.
+std::vector<double> solve(std::span<const double> matrix, std::span<const double> right);
+
 /// Replaces a row-major matrix that is no wider than tall by the square R of its QR factorisation.
 void reduce_to_triangle(std::vector<double>& rows, std::int64_t width);
 

@@ -91,6 +91,7 @@ void Frame::span(int axis, double first, double last) {
 
 Space::Space(const ModelInfo& info)
     : axes_(info.grid.axes),
+      nodata_(info.nodata),
       is_grid_(!info.grid.shape.empty() && !info.merged),
       is_even_(is_grid_),
       basis_(info.basis) {

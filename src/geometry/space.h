@@ -63,6 +63,12 @@ class Space {
   [[nodiscard]] bool is_grid() const { return is_grid_; }
   /// Whether all tiles of one size share their positions.
   [[nodiscard]] bool is_even() const { return is_even_; }
+  /// Whether the axis's model coordinate is the index.
+  [[nodiscard]] bool is_indexed(int axis) const {
+    return is_grid_ && axes_[axis].coordinates.empty();
+  }
+  /// The values that mark a missing reading.
+  [[nodiscard]] std::span<const double> nodata() const { return nodata_; }
   [[nodiscard]] Basis basis() const { return basis_; }
   /// Trig: radians for each unit of a model coordinate.
   [[nodiscard]] double frequency(int axis) const { return frequency_[axis]; }
@@ -86,11 +92,8 @@ class Space {
   }
 
  private:
-  [[nodiscard]] bool is_indexed(int axis) const {
-    return is_grid_ && axes_[axis].coordinates.empty();
-  }
-
   std::vector<Axis> axes_;
+  std::vector<double> nodata_;
   bool is_grid_ = false;
   bool is_even_ = false;
   Basis basis_ = Basis::chebyshev;

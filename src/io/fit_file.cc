@@ -1,5 +1,3 @@
-#include <numeric>
-
 #include <fmt/format.h>
 
 #include "src/io/input.h"
@@ -18,7 +16,8 @@ namespace {
 constexpr const char* kTag = "fit";
 
 std::vector<Path> outputs_of(const FileJob& job) {
-  std::vector<Path> paths = {job.model, job.flags, job.fitted, job.cleaned, job.picture};
+  std::vector<Path> paths = {job.model,   job.flags,  job.fitted,
+                             job.cleaned, job.deltas, job.picture};
   std::erase(paths, Path());
   return paths;
 }
@@ -58,6 +57,7 @@ class FileFitter {
 
   Result run() {
     Settings settings = make_settings();
+    if (holds_integers(input_.info) && job_.options.nodata.empty()) settings.placeholder.reset();
     check_formats();
     const std::vector<Path> paths = outputs_of(job_);
     if (!paths.empty() || ranks_.size() > 1)
@@ -65,8 +65,9 @@ class FileFitter {
                        ranks_);
     try {
       open_outputs();
-      Result result = input_.grid ? fit_grid(settings) : fit_points(settings);
-      if (ranks_.is_root()) finish(result);
+      Driver driver(runtime_, settings, ranks_);
+      Result result = input_.grid ? fit_grid(settings, driver) : fit_points(settings, driver);
+      if (ranks_.is_root()) finish(settings, driver, result);
       ranks_.broadcast({});  // so that no rank reports success for a job that then fails
       return result;
     } catch (const Cancelled&) {
@@ -97,7 +98,8 @@ class FileFitter {
   [[nodiscard]] std::vector<std::pair<Content, Path>> reading_outputs() const {
     std::vector<std::pair<Content, Path>> outputs = {{Content::fitted, job_.fitted},
                                                      {Content::flags, job_.flags},
-                                                     {Content::cleaned, job_.cleaned}};
+                                                     {Content::cleaned, job_.cleaned},
+                                                     {Content::deltas, job_.deltas}};
     std::erase_if(outputs, [](const auto& output) { return output.second.empty(); });
     return outputs;
   }
@@ -125,13 +127,20 @@ class FileFitter {
       }
     }
     if (!ranks_.is_root()) keep_files();
-    if (tables_.empty() || !ranks_.is_root()) return;
+    // The picture of points needs what their outputs do.
+    const bool drawn = picture_ != nullptr && !input_.grid;
+    if (tables_.empty() && !drawn) return;
     flags_.resize(input_.table->rows());
-    const bool only_flags =
-        job_.fitted.empty() && job_.cleaned.empty() && !is_text_format(job_.flags);
-    fitted_.resize(only_flags ? 0 : flags_.size());
-    cleaned_.resize(job_.cleaned.empty() ? 0 : flags_.size());
+    const bool in_text = std::any_of(tables_.begin(), tables_.end(), [](const auto& table) {
+      return is_text_format(table.second->destination());
+    });
+    fitted_.resize(drawn || in_text || !job_.fitted.empty() ? flags_.size() : 0);
+    cleaned_.resize(drawn || !job_.cleaned.empty() ? flags_.size() : 0);
+    deltas_.resize(job_.deltas.empty() ? 0 : flags_.size());
   }
+
+  /// The results for the rows of a table.
+  Outputs rows() { return {flags_, fitted_, cleaned_, deltas_}; }
 
   void keep_files() {
     files_.keep();
@@ -139,39 +148,51 @@ class FileFitter {
     if (journal_) journal_->keep();
   }
 
-  Result fit(Settings& settings, Partition& partition) {
+  Result fit(Driver& driver, Partition& partition) {
     BlockLog in_memory;
-    return run_fit(runtime_, settings, partition, journal_ ? *journal_ : in_memory, ranks_);
-  }
-
-  Result fit_grid(Settings& settings) {
-    GridSink sink;
-    if (!grids_.empty()) {
-      sink = {!job_.flags.empty(), !job_.fitted.empty(), !job_.cleaned.empty(),
-              [&](const Window& window, const Outputs& outputs) {
-                for (GridOutput& grid : grids_) grid.write(Box::of(window), outputs);
-              }};
-    }
-    GridPartition partition(settings, *input_.grid, sink, runtime_.options().memory,
-                            slab_readings(runtime_));
-    Result result = fit(settings, partition);
-    if (flags_.empty()) return result;
-    // A series in one column of a table.
-    std::vector<double> rows(flags_.size());
-    std::iota(rows.begin(), rows.end(), 0.0);
-    judge_points(result.model, {std::ssize(rows), {{rows.data()}}, {input_.numbers.data()}},
-                 {flags_, fitted_, cleaned_}, job_.options.fill_gaps, false);
+    Result result = driver.run(partition, journal_ ? *journal_ : in_memory);
+    // Rows are kept in memory, so those of other ranks and of an earlier run are not here yet.
+    if (ranks_.is_root() && !flags_.empty() && (ranks_.size() > 1 || result.report.resumed > 0))
+      driver.replay(partition, result.model, result.model.data().index.bounds());
     return result;
   }
 
-  Result fit_points(Settings& settings) {
-    const Outputs outputs{flags_, fitted_, cleaned_};
-    PointPartition partition(settings, runtime_, input_.points, outputs);
-    Result result = fit(settings, partition);
-    const bool all_fitted_here = ranks_.size() == 1 && result.report.resumed == 0;
-    if (!flags_.empty())
-      judge_points(result.model, input_.points, outputs, job_.options.fill_gaps, all_fitted_here);
+  GridPartition grid_partition(const Settings& settings, const GridSink& sink) {
+    return {settings, *input_.grid, sink, runtime_.options().memory, slab_readings(runtime_)};
+  }
+
+  Result fit_grid(const Settings& settings, Driver& driver) {
+    GridSink sink{!job_.flags.empty() || !flags_.empty(),
+                  !job_.fitted.empty() || !fitted_.empty(),
+                  !job_.cleaned.empty(),
+                  {},
+                  !job_.deltas.empty()};
+    sink.write = [&](const Window& window, const Outputs& outputs) {
+      for (GridOutput& grid : grids_) grid.write(Box::of(window), outputs);
+      // A series in one column of a table.
+      for_each_output(outputs, rows(), [&](auto from, auto to) {
+        std::copy(from.begin(), from.end(), to.begin() + window.begin[0]);
+      });
+    };
+    GridPartition partition = grid_partition(settings, sink);
+    return fit(driver, partition);
+  }
+
+  Result fit_points(const Settings& settings, Driver& driver) {
+    PointPartition partition(settings, runtime_, input_.points, rows());
+    Result result = fit(driver, partition);
+    if (ranks_.is_root() && !flags_.empty())
+      judge_missing_points(result.model, input_.points, rows(), job_.options.fill_gaps);
     return result;
+  }
+
+  Scene scene(const Settings& settings, Driver& driver, const Model& model) {
+    const std::string title = job_.input.path.filename().string();
+    if (!input_.grid) return scene_of_points(input_.points, rows(), model, title);
+    return scene_of_grid(*input_.grid, model, title, [&](const Box& part, const GridSink& sink) {
+      GridPartition partition = grid_partition(settings, sink);
+      driver.replay(partition, model, part);
+    });
   }
 
   void write_rows(Content content, const PendingFile& output) {
@@ -179,7 +200,7 @@ class FileFitter {
       return write_table(
           *input_.table,
           {fitted_, flags_, content == Content::cleaned ? cleaned_ : std::span<double>(),
-           input_.value_column},
+           input_.value_column, content == Content::deltas ? deltas_ : std::span<double>()},
           output);
     }
     const GridInfo column{{std::ssize(flags_)}};
@@ -188,10 +209,10 @@ class FileFitter {
     writer.start();
     const Box all = Box::of({{}, column.shape});
     if (content == Content::flags) return writer.write(all, flags_);
-    writer.write(all, content == Content::fitted ? fitted_ : cleaned_);
+    writer.write(all, values_in(rows(), content));
   }
 
-  void finish(Result& result) {
+  void finish(const Settings& settings, Driver& driver, Result& result) {
     Report& report = result.report;
     if (report.missing == report.readings) {
       throw Error(fmt::format(
@@ -205,8 +226,7 @@ class FileFitter {
     for (GridOutput& grid : grids_) grid.finish(files_);
     for (const auto& [content, output] : tables_) write_rows(content, *output);
     if (picture_ != nullptr) {
-      const std::string png = picture_plugin().draw(
-          make_scene(input_, result.model, job_.input.path.filename().string()));
+      const std::string png = picture_plugin().draw(scene(settings, driver, result.model));
       File(picture_->path(), File::Mode::create, job_.picture).append(png);
     }
     files_.commit();
@@ -228,6 +248,7 @@ class FileFitter {
   std::vector<Flag> flags_;
   std::vector<double> fitted_;
   std::vector<double> cleaned_;
+  std::vector<double> deltas_;
 };
 
 }  // namespace

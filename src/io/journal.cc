@@ -67,7 +67,9 @@ std::string describe_options(const FileJob& job, const Settings& settings) {
                        o.budget));
   out.text(
       fmt::format("{} {} {} {}", input.matrix, +input.delimiter, +input.decimal, input.encoding));
-  for (const Path& output : {job.fitted, job.flags, job.cleaned})
+  out.count(settings.largest_fault);
+  out.count(o.delta ? 1 : 0);
+  for (const Path& output : {job.fitted, job.flags, job.cleaned, job.deltas})
     out.text(output.filename().string());
   return std::move(out.bytes());
 }
@@ -168,11 +170,12 @@ std::vector<BlockRecord> Journal::open(const Settings& settings) {
 }
 
 std::vector<BlockRecord> Journal::put(const std::vector<Index>& blocks,
-                                      const std::vector<Chunk>& chunks) {
+                                      const std::vector<FinishedBlock>& finished) {
   ChunkStore joined;
   std::vector<BlockRecord> records;
   for (std::size_t i = 0; i < blocks.size(); ++i) {
-    records.push_back({blocks[i], joined.keep(chunks[i], ranks_.rank())});
+    records.push_back(
+        {blocks[i], joined.keep(finished[i].chunk, ranks_.rank()), finished[i].notes});
     records.back().entry.offset += file_->appended() + kRecordHead;
   }
   append_record(*file_, joined.memory, kChunks);

@@ -27,7 +27,7 @@ class Journal final : public BlockLog {
 
   std::vector<BlockRecord> open(const Settings& settings) override;
   std::vector<BlockRecord> put(const std::vector<Index>& blocks,
-                               const std::vector<Chunk>& chunks) override;
+                               const std::vector<FinishedBlock>& finished) override;
   void flush() override;
   std::vector<ChunkStore> stores() override;
 

@@ -3,8 +3,10 @@
 #include <fmt/core.h>
 
 #include "src/base/plugin.h"
-#include "src/job/point_partition.h"
+#include "src/io/common/formats.h"
+#include "src/io/common/text.h"
 #include "src/model/lookup.h"
+#include "src/model/nodata.h"
 
 namespace tilefit::detail {
 namespace {
@@ -15,34 +17,6 @@ constexpr std::size_t kMostBorders = 20'000;  // more would only grey the fit
 
 /// Faults outrank the unjudged, those the kept, and those the missing.
 int severity(Flag flag) { return std::array{1, 3, 0, 2}[static_cast<int>(flag)]; }
-
-/// The readings of a window, with their flags and fitted values, in row-major order.
-std::vector<Scene::Mark> judge_window(const ModelData& model, const Box& box,
-                                      std::span<const double> readings) {
-  std::vector<Scene::Mark> marks(readings.size());
-  const Layout layout = Layout::dense(box);
-  std::vector<double> fitted;
-  each_patch_in(model, box,
-                [&](Index, const PatchSet& set, const PatchData& patch, const Box& inside) {
-                  fitted.assign(inside.volume(), kNan);
-                  double threshold = 0;
-                  if (patch.fitted()) {
-                    const Evaluator evaluator(model.space, set, patch);
-                    evaluator.on_grid(inside, fitted.data());
-                    threshold = evaluator.threshold(model.allowance, model.info.delta);
-                  }
-                  const double* value = fitted.data();
-                  for_each_index(inside, model.space.dims(), [&](const Extents& at) {
-                    const double reading = readings[layout(at)];
-                    const FlagValue flag = flag_of(reading, std::abs(reading - *value), threshold);
-                    marks[layout(at)] = {
-                        0, 0, reading, flag == kMissing && patch.has_support ? kNan : *value,
-                        static_cast<Flag>(patch.fitted() || flag == kMissing ? flag : kUnjudged)};
-                    ++value;
-                  });
-                });
-  return marks;
-}
 
 /// Keeps all faults that there is room for, and an even share of the rest.
 bool is_drawn(Index i, Flag flag, const Counts& counts) {
@@ -61,7 +35,23 @@ void add_curve(Scene& scene, const Model& model, int axis, std::vector<double> p
   }
 }
 
-void fill_from_grid(Scene& scene, const Input& input, const Model& model) {
+/// Sets the readings of the faulty marks, whose places are indices.
+void read_faults(Scene& scene, GridSource& source, const Box& slice, int across, int down) {
+  for_each_window(source, slice, [&](const Box& box, std::span<double> readings) {
+    const Layout layout = Layout::dense(box);
+    for (Scene::Mark& mark : scene.marks) {
+      Point place = box.lo;
+      place[down] = mark.y;
+      place[across] = mark.x;
+      if (mark.flag != Flag::faulty || !box.contains(place)) continue;
+      Extents at{};
+      std::copy(place.begin(), place.end(), at.begin());
+      mark.reading = readings[layout(at)];
+    }
+  });
+}
+
+void fill_from_grid(Scene& scene, GridSource& source, const Model& model, const Replay& replay) {
   const GridInfo& grid = model.info().grid;
   const auto dims = static_cast<int>(grid.shape.size());
   // The last two axes that are longer than 1 are shown, at the middle of the others.
@@ -107,29 +97,41 @@ void fill_from_grid(Scene& scene, const Input& input, const Model& model) {
   };
   scene.columns = static_cast<int>(pixels_on(across));
   if (image)
-    scene.marks.assign(pixels_on(across) * pixels_on(down), {0, 0, kNan, kNan, Flag::missing});
-  Index number = 0;
-  for_each_window(*input.grid, slice, [&](const Box& box, std::span<double> readings) {
-    const std::vector<Scene::Mark> marks = judge_window(model.data(), box, readings);
-    const Scene::Mark* next = marks.data();
-    for_each_index(box, dims, [&](const Extents& at) {
-      Scene::Mark mark = *next++;
-      mark.x = grid.axes[across].at(at[across]);
-      if (!image) {
-        if (is_drawn(number++, mark.flag, model.info().counts)) scene.marks.push_back(mark);
-        return;
+    scene.marks.assign(pixels_on(across) * pixels_on(down),
+                       {0, 0, kNan, kNan, kNan, Flag::missing});
+  const Layout whole = Layout::dense(slice);
+  const auto take = [&](const Extents& at, const Scene::Mark& mark) {
+    if (!image) {
+      if (is_drawn(whole(at), mark.flag, model.info().counts)) scene.marks.push_back(mark);
+      return;
+    }
+    const auto [left, right] = covered(across, scene.x, at[across]);
+    const auto [top, bottom] = covered(down, scene.y, at[down]);
+    for (Index row = top; row < bottom; ++row) {
+      for (Index column = left; column < right; ++column) {
+        Scene::Mark& pixel = scene.marks[row * scene.columns + column];
+        // The first reading wins among equals, in whatever order the windows come.
+        const bool earlier = std::pair(mark.y, mark.x) < std::pair(pixel.y, pixel.x);
+        if (severity(mark.flag) + (earlier ? 1 : 0) > severity(pixel.flag)) pixel = mark;
       }
-      const auto [left, right] = covered(across, scene.x, at[across]);
-      const auto [top, bottom] = covered(down, scene.y, at[down]);
-      for (Index row = top; row < bottom; ++row) {
-        for (Index column = left; column < right; ++column) {
-          Scene::Mark& pixel = scene.marks[row * scene.columns + column];
-          if (pixel.flag == Flag::missing) pixel = mark;
-          if (severity(mark.flag) > severity(pixel.flag)) pixel.flag = mark.flag;
-        }
-      }
-    });
-  });
+    }
+  };
+  // Only a faulty reading differs from its cleaned value. Marks hold indices until those are read.
+  replay(slice, {true, true, true, [&](const Window& window, const Outputs& results) {
+                   const Layout layout = Layout::dense(Box::of(window));
+                   for_each_index(Box::of(window).clipped(slice), dims, [&](const Extents& at) {
+                     const Index i = layout(at);
+                     take(at, {static_cast<double>(at[across]), static_cast<double>(at[down]),
+                               results.cleaned[i], results.fitted[i], results.cleaned[i],
+                               results.flags[i]});
+                   });
+                 }});
+  read_faults(scene, source, slice, across, down);
+  for (Scene::Mark& mark : scene.marks) {
+    mark.x = grid.axes[across].at(static_cast<Index>(mark.x));
+    if (mark.flag == Flag::missing) mark.reading = kNan;
+    mark.cleaned = unless_nodata(model.info().nodata, mark.cleaned);
+  }
   if (!image) return add_curve(scene, model, across, point);
   // Rows run down, as in an image; coordinates run up, as on a map.
   const Axis& vertical = grid.axes[down];
@@ -142,10 +144,9 @@ void fill_from_grid(Scene& scene, const Input& input, const Model& model) {
     std::reverse(row, row + scene.columns);
 }
 
-void fill_from_points(Scene& scene, const PointsView& points, const Model& model) {
-  std::vector<Flag> flags(points.count);
-  std::vector<double> fitted(points.count);
-  judge_points(model, points, {flags, fitted}, false, false);
+void fill_from_points(Scene& scene, const PointsView& points, const Outputs& results,
+                      const Model& model) {
+  const std::span<const Flag> flags = results.flags;
   const auto dims = static_cast<int>(points.coordinates.size());
   const int down = std::min(dims - 1, 1);
   Box slice = model.data().index.bounds();
@@ -177,7 +178,8 @@ void fill_from_points(Scene& scene, const PointsView& points, const Model& model
     Point p = {};
     for (int a = 0; a < dims; ++a) p[a] = points.coordinates[a][i];
     if (slice.contains(p) && is_drawn(i, flags[i], model.info().counts))
-      scene.marks.push_back({p[0], p[down], points.values[i], fitted[i], flags[i]});
+      scene.marks.push_back(
+          {p[0], p[down], points.values[i], results.fitted[i], results.cleaned[i], flags[i]});
   }
   each_patch_in(model.data(), plane, [&](Index, const PatchSet&, const PatchData&, const Box& box) {
     if (scene.patches.size() <= kMostBorders)
@@ -186,9 +188,8 @@ void fill_from_points(Scene& scene, const PointsView& points, const Model& model
   if (dims == 1) add_curve(scene, model, 0, {0});
 }
 
-}  // namespace
-
-Scene make_scene(const Input& input, const Model& model, const std::string& title) {
+template <class Fill>
+Scene make_scene(const Model& model, const std::string& title, Fill fill) {
   const ModelInfo& info = model.info();
   Scene scene;
   scene.title = printable(title);
@@ -196,19 +197,31 @@ Scene make_scene(const Input& input, const Model& model, const std::string& titl
       "{} readings, {} faulty, {} missing, {} unjudged; {} patch{}; delta {:.4g}",
       info.counts.readings, info.counts.faulty, info.counts.missing, info.counts.unjudged,
       info.counts.patches, info.counts.patches == 1 ? "" : "es", info.delta);
+  if (info.least_delta < info.greatest_delta)
+    scene.subtitle += fmt::format(" ({:.3g} to {:.3g})", info.least_delta, info.greatest_delta);
   const std::string name = find_attribute(info.grid, attribute::kName);
   const std::string units = find_attribute(info.grid, attribute::kUnits);
   scene.value_name =
       printable((name.size() < 2 ? "value" : name) + (units.empty() ? "" : " (" + units + ")"));
-  if (input.grid) {
-    fill_from_grid(scene, input, model);
-  } else {
-    fill_from_points(scene, input.points, model);
-  }
+  fill(scene);
   scene.x.name = printable(scene.x.name);
   scene.y.name = printable(scene.y.name);
   if (scene.patches.size() > kMostBorders) scene.patches.clear();
   return scene;
+}
+
+}  // namespace
+
+Scene scene_of_grid(GridSource& grid, const Model& model, const std::string& title,
+                    const Replay& replay) {
+  return make_scene(model, title,
+                    [&](Scene& scene) { fill_from_grid(scene, grid, model, replay); });
+}
+
+Scene scene_of_points(const PointsView& points, const Outputs& results, const Model& model,
+                      const std::string& title) {
+  return make_scene(model, title,
+                    [&](Scene& scene) { fill_from_points(scene, points, results, model); });
 }
 
 const PicturePlugin& picture_plugin() {

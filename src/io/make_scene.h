@@ -1,12 +1,19 @@
 // From an input and its fit to what the picture shows.
 #pragma once
 
-#include "src/io/input.h"
+#include "src/geometry/space.h"
 #include "src/io/picture/scene.h"
 
 namespace tilefit::detail {
 
-Scene make_scene(const Input& input, const Model& model, const std::string& title);
+/// Sends to the sink the results for a part of the grid, and perhaps more.
+using Replay = std::function<void(const Box& part, const GridSink& sink)>;
+
+Scene scene_of_grid(GridSource& grid, const Model& model, const std::string& title,
+                    const Replay& replay);
+/// `results` has flags, and fitted and cleaned values.
+Scene scene_of_points(const PointsView& points, const Outputs& results, const Model& model,
+                      const std::string& title);
 
 const PicturePlugin& picture_plugin();
 

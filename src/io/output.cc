@@ -22,13 +22,22 @@ bool is_npy(const Path& path) { return extension_of(path) == ".npy"; }
 
 std::string npy_type(const GridInfo& grid, Content content) {
   if (content == Content::flags) return "u1";
-  if (content == Content::fitted) return "f8";
-  std::string stored = find_attribute(grid, attribute::kType);
-  if (stored.starts_with('i') || stored.starts_with('u')) return stored;
+  if (content != Content::cleaned) return "f8";
+  if (holds_integers(grid)) return find_attribute(grid, attribute::kType);
   return grid.is_double ? "f8" : "f4";
 }
 
 }  // namespace
+
+bool holds_integers(const GridInfo& grid) {
+  const std::string stored = find_attribute(grid, attribute::kType);
+  return stored.starts_with('i') || stored.starts_with('u');
+}
+
+std::span<double> values_in(const Outputs& outputs, Content content) {
+  if (content == Content::deltas) return outputs.deltas;
+  return content == Content::fitted ? outputs.fitted : outputs.cleaned;
+}
 
 PendingFile& OutputSet::add(const Path& destination, const std::string& tag) {
   PendingFile& file = files_.emplace_back(destination, tag);
@@ -78,7 +87,7 @@ GridOutput::GridOutput(const GridInfo& grid, Content content, const Path& destin
 
 void GridOutput::write(const Box& box, const Outputs& outputs) {
   if (content_ == Content::flags) return writer_->write(box, outputs.flags);
-  writer_->write(box, content_ == Content::fitted ? outputs.fitted : outputs.cleaned);
+  writer_->write(box, values_in(outputs, content_));
 }
 
 void GridOutput::finish(OutputSet& set) {

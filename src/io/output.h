@@ -9,6 +9,12 @@
 
 namespace tilefit::detail {
 
+/// Whether a cleaned grid is written in an integer type, which has no NaN.
+bool holds_integers(const GridInfo& grid);
+
+/// For any content but flags.
+std::span<double> values_in(const Outputs& outputs, Content content);
+
 /// Files that are committed together.
 class OutputSet {
  public:

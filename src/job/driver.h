@@ -3,47 +3,44 @@
 #pragma once
 
 #include "src/base/ranks.h"
-#include "src/job/partition.h"
+#include "src/job/block_log.h"
 #include "src/model/model_data.h"
 #include "src/solve/runtime.h"
 
 namespace tilefit::detail {
 
-struct BlockRecord {
-  Index block = 0;
-  ChunkEntry entry;
-};
-
-std::string encode_records(const std::vector<BlockRecord>& records, int dims);
-std::vector<BlockRecord> decode_records(std::string_view bytes, int dims);
-
-/// Where finished blocks go. This one keeps them in memory.
-class BlockLog {
+class Driver {
  public:
-  virtual ~BlockLog() = default;
+  /// Sets the delta of `settings`, if it was not given.
+  Driver(Runtime& runtime, Settings& settings, const Ranks& ranks)
+      : runtime_(runtime), settings_(settings), ranks_(ranks) {}
 
-  /// The blocks that an earlier run finished; the same on all ranks.
-  virtual std::vector<BlockRecord> open(const Settings& /*settings*/) { return {}; }
-  /// Records blocks whose outputs have been written, and returns where they are.
-  virtual std::vector<BlockRecord> put(const std::vector<Index>& blocks,
-                                       const std::vector<Chunk>& chunks) {
-    std::vector<BlockRecord> records;
-    for (std::size_t i = 0; i < blocks.size(); ++i)
-      records.push_back({blocks[i], memory_.keep(chunks[i], 0)});
-    return records;
-  }
-  /// Makes all that was put and written visible to other ranks.
-  virtual void flush() {}
-  /// What the records' entries point into. Called once, on the root.
-  virtual std::vector<ChunkStore> stores() { return {std::move(memory_)}; }
+  /// On ranks other than the root, the model is empty.
+  Result run(Partition& partition, BlockLog& log);
+
+  /// After `run`, on one rank: writes again the outputs of the blocks that meet `part`. It may be
+  /// another partition of the same input, with other outputs.
+  void replay(Partition& partition, const Model& model, const Box& part);
 
  private:
-  ChunkStore memory_;
-};
+  /// What remains to do for a slab once its outputs are written.
+  using Finish = std::function<void()>;
 
-/// Estimates delta if need be, and fits. On ranks other than the root, the model is empty.
-Result run_fit(Runtime& runtime, Settings& settings, Partition& partition, BlockLog& log,
-               const Ranks& ranks);
+  static void pass(Partition& partition, const Ranks& ranks, const std::vector<bool>& wanted,
+                   const std::function<Finish(Slab&)>& work);
+  std::vector<FinishedBlock> fit_slab(const Partition& partition, Slab& slab);
+  void merge_across_blocks(Partition& partition, BlockLog& log, std::vector<ChunkEntry>& entries,
+                           std::vector<Notes>& notes, std::vector<ChunkStore>& stores);
+  void advance(Index readings);
+
+  Runtime& runtime_;
+  Settings& settings_;
+  const Ranks& ranks_;
+  Survey survey_;
+  std::mutex progress_mutex_;
+  Progress progress_;
+  bool cancelled_ = false;
+};
 
 /// How many readings a slab should have to keep the runtime busy.
 Index slab_readings(const Runtime& runtime);

@@ -62,22 +62,29 @@ GridPartition::GridPartition(const Settings& settings, ViewSource& view, const O
     : GridPartition(settings, view) {
   view_ = &view;
   outputs_ = outputs;
-  slab_blocks_ = std::max<Index>(1, (Index{1} << 27) / product_of(size_));
+  slab_blocks_ =
+      std::max<Index>(1, (Index{1} << (settings.reviewed() ? 24 : 27)) / product_of(size_));
 }
 
 GridPartition::GridPartition(const Settings& settings, GridSource& source, const GridSink& sink,
                              Index memory, Index slab_readings)
     : GridPartition(settings, source) {
-  if ((sink.flags || sink.fitted || sink.cleaned) && !sink.write)
+  if ((sink.flags || sink.fitted || sink.cleaned || sink.deltas) && !sink.write)
     throw InvalidArgument("the sink has no write function");
   sink_ = sink;
   // One slab is read, one fitted and one written; as much again is left for the work on them.
-  const Index bytes = static_cast<Index>(width_of(settings.info.grid.is_double)) + 1 +
-                      (sink.fitted ? 8 : 0) + (sink.cleaned ? 8 : 0);
+  const auto width = static_cast<Index>(width_of(settings.info.grid.is_double));
+  const Index bytes = width + 1 + (settings.reviewed() ? 2 * width + 1 : 0) +
+                      (sink.fitted ? 8 : 0) + (sink.cleaned ? 8 : 0) + (sink.deltas ? 8 : 0);
   slab_blocks_ =
       std::max<Index>(1, std::min(memory / 6 / bytes, slab_readings) / product_of(size_));
   const Index needed = product_of(size_) * (std::min<Index>(3, blocks()) * bytes +
                                             (product_of(settings.tile) > kLargestInLanes ? 34 : 0));
+  if (settings.options.largest_fault && review_bytes(settings) > memory) {
+    throw InvalidArgument(
+        fmt::format("a largest fault of {} needs about {}M of memory, and {}M is allowed",
+                    settings.largest_fault, (review_bytes(settings) >> 20) + 1, memory >> 20));
+  }
   if (needed > memory) {
     throw InvalidArgument(
         fmt::format("tiles of this size need about {}M of memory, and {}M is allowed: raise the "
@@ -173,6 +180,15 @@ Numbers GridPartition::read_box(const Box& box, std::vector<double>& buffer) con
   return numbers_in(values, is_double);
 }
 
+Box GridPartition::with_halo(Box box) const {
+  for (int a = 0; a < settings_.space.dims(); ++a) {
+    if (!settings_.spans(a)) continue;
+    box.lo[a] -= settings_.halo;
+    box.hi[a] += settings_.halo;
+  }
+  return box.clipped(whole_);
+}
+
 void GridPartition::read(Slab& slab) {
   slab.box = block(slab.blocks.front()).box.joined(block(slab.blocks.back()).box);
   const Index count = slab.box.volume();
@@ -180,50 +196,107 @@ void GridPartition::read(Slab& slab) {
   const auto own = [&](auto& buffer, bool wanted) {
     return std::span(wanted ? at_least(buffer, count) : nullptr, wanted ? count : 0);
   };
+  Numbers values;
+  Layout layout;
   if (view_ == nullptr) {
-    slab.outputs = {own(slab.flags, sink_.flags || settings_.adaptive()),
-                    own(slab.fitted, sink_.fitted), own(slab.cleaned, sink_.cleaned)};
-    slab.field = std::make_unique<GridField>(settings_.space, read_box(slab.box, slab.values),
-                                             dense, slab.outputs, dense, settings_.tile);
-    return;
+    const Box box = settings_.reviewed() || sink_.cleaned ? with_halo(slab.box) : slab.box;
+    values = read_box(box, slab.values);
+    layout = Layout::dense(box);
+    slab.outputs = {own(slab.flags, sink_.flags), own(slab.fitted, sink_.fitted),
+                    own(slab.cleaned, sink_.cleaned), own(slab.deltas, sink_.deltas)};
+  } else {
+    values = view_->values();
+    layout = view_->layout();
+    slab.outputs = outputs_;
   }
-  Outputs outputs = outputs_;
-  Layout layout = Layout::dense(whole_);
-  if (outputs.flags.empty() && settings_.adaptive()) {  // splitting and merging work on the flags
-    const bool slab_only = outputs.fitted.empty() && outputs.cleaned.empty();
-    if (slab_only) layout = dense;
-    at_least(slab.flags, slab_only ? count : whole_.volume());
-    outputs.flags = slab.flags;
+  slab.field =
+      std::make_unique<GridField>(settings_.space, values, layout, slab.outputs,
+                                  view_ == nullptr ? dense : Layout::dense(whole_), settings_.tile);
+  if (settings_.reviewed()) {
+    const bool is_double = values.is_double();
+    values = numbers_in(at_least(slab.screened, is_double ? count : (count + 1) / 2), is_double);
+    layout = dense;
   }
-  slab.field = std::make_unique<GridField>(settings_.space, view_->values(), view_->layout(),
-                                           outputs, layout, settings_.tile);
+  slab.working = std::make_unique<GridField>(settings_.space, values, layout,
+                                             Outputs{own(slab.marks, settings_.adaptive())}, dense,
+                                             settings_.tile);
+}
+
+Mesh GridPartition::mesh(const Slab& slab, Index number) const {
+  const Box core = block(number).box;
+  const Box window = with_halo(core);
+  TileReadings readings;
+  readings.load(*slab.field, {window});
+  std::vector<int> spanned;
+  for (int a = 0; a < settings_.space.dims(); ++a) {
+    if (settings_.spans(a)) spanned.push_back(a);
+  }
+  return grid_mesh(settings_.space, spanned, readings.take_values(), window, core, whole_);
+}
+
+void GridPartition::hide(Slab& slab, Index number, const Screen& screen) const {
+  const Box box = block(number).box;
+  const Layout layout = Layout::dense(slab.box);
+  const Index columns = box.extents()[settings_.space.dims() - 1];
+  TileReadings readings;
+  readings.load(*slab.field, {box});
+  const auto fill = [&]<class T>(T* to) {
+    Index i = 0;
+    for_each_row(box, settings_.space.dims(), [&](const Extents& at) {
+      for (T& value : std::span(to + layout(at), columns)) {
+        value = static_cast<T>(screen.is_hidden(screen.mesh.core[i]) ? kNan : readings.value(i));
+        ++i;
+      }
+    });
+  };
+  if (slab.field->is_double()) return fill(slab.screened.data());
+  fill(reinterpret_cast<float*>(slab.screened.data()));
 }
 
 void GridPartition::write(Slab& slab) {
-  if (!sink_.write) return;
-  Outputs outputs = slab.outputs;
-  if (!sink_.flags) outputs.flags = {};
-  sink_.write(slab.box.window(settings_.space.dims()), outputs);
+  if (sink_.write) sink_.write(slab.box.window(settings_.space.dims()), slab.outputs);
 }
 
-Probes GridPartition::probe() {
+Extents GridPartition::slice_counts() const {
+  Extents counts = counts_;
+  for (int a = 0; a < settings_.space.dims(); ++a) counts[a] = settings_.spans(a) ? 1 : counts[a];
+  return counts;
+}
+
+Index GridPartition::slice_of(Index block) const {
+  const Extents at = unravel(block, counts_);
+  const Extents counts = slice_counts();
+  Index slice = 0;
+  for (int a = 0; a < kAxes; ++a) slice = slice * counts[a] + at[a] % counts[a];
+  return slice;
+}
+
+Probes GridPartition::probe(std::optional<Index> slice) {
   const Extents size = probe_size(settings_);
+  Box part = whole_;
+  for (int a = 0; slice && a < settings_.space.dims(); ++a) {
+    if (!settings_.spans(a))
+      part.hi[a] = (part.lo[a] = static_cast<double>(unravel(*slice, slice_counts())[a])) + 1;
+  }
   Probes probes;
   std::vector<double> buffer;
   // Whole tiles first; the ragged ones at the edges only if those have no readings.
   for (const bool ragged : {false, true}) {
     Extents counts{};
     for (int a = 0; a < kAxes; ++a)
-      counts[a] = (whole_.extents()[a] + (ragged ? size[a] - 1 : 0)) / size[a];
+      counts[a] = (part.extents()[a] + (ragged ? size[a] - 1 : 0)) / size[a];
     const Index total = product_of(counts);
-    const Index wanted = product_of(size) > kLargestInLanes ? 1 : probes_wanted(product_of(size));
+    // A quarter of the probes still gives each of many slices its noise to within 1%.
+    const Index share = slice && slices() > 1 ? 4 : 1;
+    const Index wanted =
+        product_of(size) > kLargestInLanes ? 1 : probes_wanted(share * product_of(size));
     for (Index k = 0; k < total; ++k) {
       const auto found = std::ssize(probes.offsets) - 1;
       if (found >= wanted || (found >= 8 && k > 16 * wanted)) break;
       const Extents at = unravel(spread_out(k, total), counts);
       Box box;
       for (int a = 0; a < kAxes; ++a) {
-        box.lo[a] = static_cast<double>(at[a] * size[a]);
+        box.lo[a] = part.lo[a] + static_cast<double>(at[a] * size[a]);
         box.hi[a] = std::min(whole_.hi[a], box.lo[a] + static_cast<double>(size[a]));
       }
       const GridField field(settings_.space, read_box(box, buffer), Layout::dense(box), {}, {},

@@ -19,17 +19,23 @@ class GridPartition final : public Partition {
   [[nodiscard]] Index readings(Index number) const override { return block(number).box.volume(); }
   void tiles(Field& field, const Region& block, std::vector<Region>& out) const override;
   [[nodiscard]] std::vector<BlockNode> tree() const override;
-  Probes probe() override;
+  [[nodiscard]] Index slices() const override { return product_of(slice_counts()); }
+  [[nodiscard]] Index slice_of(Index block) const override;
+  Probes probe(std::optional<Index> slice) override;
   [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                       Index at_least) const override;
   [[nodiscard]] bool streams() const override { return view_ == nullptr; }
   void read(Slab& slab) override;
   void write(Slab& slab) override;
+  [[nodiscard]] Mesh mesh(const Slab& slab, Index block) const override;
+  void hide(Slab& slab, Index block, const Screen& screen) const override;
 
  private:
   GridPartition(const Settings& settings, GridSource& source);
   [[nodiscard]] Box lattice() const { return Box::of({{}, {counts_.begin(), counts_.end()}}); }
   [[nodiscard]] std::vector<Index> blocks_in(const Box& part) const;
+  [[nodiscard]] Extents slice_counts() const;
+  [[nodiscard]] Box with_halo(Box box) const;
   [[nodiscard]] Numbers read_box(const Box& box, std::vector<double>& buffer) const;
 
   const Settings& settings_;

@@ -8,6 +8,8 @@
 #include <memory>
 
 #include "src/judge/probes.h"
+#include "src/readings/point_field.h"
+#include "src/review/screen.h"
 #include "src/tiling/merge_blocks.h"
 
 namespace tilefit::detail {
@@ -18,14 +20,31 @@ constexpr Index kBlockReadings = Index{1} << 16;
 /// Blocks that are in memory together.
 struct Slab {
   std::vector<Index> blocks;
+  /// The readings as given, with the blocks' halos if they need them. It takes the results.
   std::unique_ptr<Field> field;
-  std::vector<double> values;  // floats or doubles
-  std::vector<Flag> flags;
-  std::vector<double> fitted;
-  std::vector<double> cleaned;
+  /// The readings as tiles see them: without those that a screen hides, and in an order and with
+  /// flags of its own.
+  std::unique_ptr<Field> working;
+
+  // A grid's memory. `values` and `screened` hold floats or doubles.
   Box box;
+  std::vector<double> values, screened;
+  std::vector<Flag> flags, marks;
+  std::vector<double> fitted, cleaned, deltas;
   Outputs outputs;
+
+  // That of scattered points.
+  Cloud cloud;
+  std::map<Index, Region> regions;  // of each block, in `working`
 };
+
+/// About the memory that the review of one block takes.
+inline Index review_bytes(const Settings& settings) {
+  const int dims = std::max(settings.variables(), 1);
+  const double side = std::pow(static_cast<double>(kBlockReadings), 1.0 / dims) + 2 * settings.halo;
+  const auto readings = static_cast<Index>(std::min(std::pow(side, dims), 0x1p50));
+  return std::min(readings, settings.info.counts.readings) * (32 + 10 * dims);
+}
 
 class Partition {
  public:
@@ -37,16 +56,30 @@ class Partition {
   /// Appends a block's fixed tiles.
   virtual void tiles(Field& field, const Region& block, std::vector<Region>& out) const = 0;
   [[nodiscard]] virtual std::vector<BlockNode> tree() const = 0;
-  virtual Probes probe() = 0;
+
+  /// Slices are the parts that are fitted each by itself; most inputs are one.
+  [[nodiscard]] virtual Index slices() const { return 1; }
+  [[nodiscard]] virtual Index slice_of(Index /*block*/) const { return 0; }
+  /// Of one slice, or else of the whole input.
+  virtual Probes probe(std::optional<Index> slice) = 0;
 
   /// Groups the wanted blocks into slabs, at least `at_least` of them if there are enough.
   [[nodiscard]] virtual std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                               Index at_least) const = 0;
   /// Whether `read` and `write` take long enough to be worth threads of their own.
   [[nodiscard]] virtual bool streams() const { return false; }
-  /// Sets the field of a slab whose blocks are set.
+  /// Sets the fields of a slab whose blocks are set.
   virtual void read(Slab& slab) = 0;
   virtual void write(Slab& /*slab*/) {}
+
+  /// Where a block is in a slab's working field.
+  [[nodiscard]] virtual Region working_region(const Slab& /*slab*/, Index number) const {
+    return block(number);
+  }
+  /// A block with its halo.
+  [[nodiscard]] virtual Mesh mesh(const Slab& slab, Index block) const = 0;
+  /// Puts into the working field the block's readings that its screen does not hide.
+  virtual void hide(Slab& slab, Index block, const Screen& screen) const = 0;
 };
 
 }  // namespace tilefit::detail

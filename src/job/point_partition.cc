@@ -2,18 +2,18 @@
 
 #include <numeric>
 
-#include "src/judge/publisher.h"
+#include "src/judge/cleaning.h"
 #include "src/model/lookup.h"
 
 namespace tilefit::detail {
 namespace {
 
-Cloud copy_points(const PointsView& points) {
+Cloud copy_points(const PointsView& points, std::span<const double> nodata) {
   Cloud cloud;
   cloud.dims = static_cast<int>(points.coordinates.size());
   cloud.rows.reserve(points.count);
   for (Index i = 0; i < points.count; ++i) {
-    if (is_finite(points.values[i]) && is_placed(points, i)) cloud.rows.push_back(i);
+    if (is_present(points, nodata, i)) cloud.rows.push_back(i);
   }
   cloud.values.reserve(cloud.rows.size());
   for (const Index i : cloud.rows) cloud.values.push_back(points.values[i]);
@@ -35,8 +35,8 @@ PointPartition::PointPartition(const Settings& settings, Runtime& runtime, const
     : settings_(settings),
       outputs_(outputs),
       least_(std::max<Index>(1, product_of(settings.tile) * (settings.adaptive() ? 3 : 1) / 4)),
-      cloud_(copy_points(points)) {
-  const Box bounds = bounds_of(points);
+      cloud_(copy_points(points, settings.options.nodata)) {
+  const Box bounds = bounds_of(points, settings.options.nodata);
   for (int a = 0; a < cloud_.dims; ++a) cloud_.lengths[a] = bounds.hi[a] - bounds.lo[a];
   cut_into_blocks(runtime, bounds);
 }
@@ -96,7 +96,7 @@ void PointPartition::tiles(Field& field, const Region& block, std::vector<Region
   halve_down_to(field, block, most_readings(settings_.tile), out);
 }
 
-Probes PointPartition::probe() {
+Probes PointPartition::probe(std::optional<Index> /*slice*/) {
   const bool whole = settings_.options.tiling.kind == Tiling::Kind::whole;
   const Index most = whole ? cloud_.size() : most_readings(probe_size(settings_));
   const Index used = std::min<Index>(blocks(), 16);
@@ -119,7 +119,7 @@ Probes PointPartition::probe() {
 
 std::vector<std::vector<Index>> PointPartition::slabs(const std::vector<bool>& wanted,
                                                       Index at_least) const {
-  const auto most = static_cast<std::size_t>(std::clamp<Index>(blocks() / at_least, 1, 64));
+  const auto most = static_cast<std::size_t>(std::clamp<Index>(blocks() / at_least, 1, 32));
   std::vector<std::vector<Index>> result;
   for (Index number = 0; number < blocks(); ++number) {
     if (!wanted[number]) continue;
@@ -129,34 +129,100 @@ std::vector<std::vector<Index>> PointPartition::slabs(const std::vector<bool>& w
   return result;
 }
 
-void judge_points(const Model& model, const PointsView& points, const Outputs& outputs,
-                  bool fill_gaps, bool only_missing) {
-  const auto store = [&](Index row, FlagValue flag, Judged judged) {
-    if (!outputs.flags.empty()) outputs.flags[row] = static_cast<Flag>(flag);
-    if (!outputs.fitted.empty()) outputs.fitted[row] = judged.fitted;
-    if (!outputs.cleaned.empty()) outputs.cleaned[row] = judged.cleaned;
+void PointPartition::read(Slab& slab) {
+  std::vector<Index> numbers;
+  slab.regions.clear();
+  for (const Index number : slab.blocks) {
+    const Region& block = blocks_[number];
+    slab.regions[number] = {block.box, std::ssize(numbers), std::ssize(numbers) + readings(number)};
+    for (Index i = block.first; i < block.last; ++i) numbers.push_back(i);
+  }
+  slab.cloud = cloud_.gathered(numbers);
+  for (const auto& [number, region] : slab.regions)
+    std::iota(slab.cloud.rows.begin() + region.first, slab.cloud.rows.begin() + region.last, 0);
+  slab.field = std::make_unique<PointField>(settings_.space, cloud_, outputs_, least_);
+  slab.working = std::make_unique<PointField>(settings_.space, slab.cloud, Outputs{}, least_);
+}
+
+std::vector<std::pair<Index, bool>> PointPartition::halo_of(Index number) const {
+  const int dims = cloud_.dims;
+  const Box& box = blocks_[number].box;
+  std::vector<std::vector<std::pair<double, Index>>> faces(2 * Index{dims});
+  for (const Region& other : blocks_) {
+    bool touches = &other != &blocks_[number];
+    for (int a = 0; a < dims; ++a)
+      touches = touches && other.box.lo[a] <= box.hi[a] && other.box.hi[a] >= box.lo[a];
+    for (Index i = other.first; touches && i < other.last; ++i) {
+      double furthest = -HUGE_VAL;
+      int face = 0;
+      for (int a = 0; a < dims; ++a) {
+        const double x = cloud_.coordinates[a * cloud_.size() + i];
+        const double distance = std::max(box.lo[a] - x, x - box.hi[a]) / (box.hi[a] - box.lo[a]);
+        if (distance > furthest)
+          std::tie(furthest, face) = std::pair(distance, 2 * a + (x < box.lo[a] ? 0 : 1));
+      }
+      faces[face].emplace_back(furthest, i);
+    }
+  }
+  // As many as a grid's halo would have.
+  const auto own = static_cast<double>(readings(number));
+  const double all = std::pow(std::pow(own, 1.0 / dims) + 2 * settings_.halo, dims);
+  const auto each = static_cast<Index>((all - own) / (2 * dims)) + 1;
+  std::vector<std::pair<Index, bool>> halo;
+  for (auto& face : faces) {
+    const Index taken = std::min(each, std::ssize(face));
+    std::partial_sort(face.begin(), face.begin() + taken, face.end());
+    const Index inner =
+        taken < each ? taken : each - std::max<Index>(1, 3 * each / settings_.halo / 2);
+    for (Index k = 0; k < taken; ++k) halo.emplace_back(face[k].second, k >= inner);
+  }
+  return halo;
+}
+
+Mesh PointPartition::mesh(const Slab& /*slab*/, Index block) const {
+  HaloPoints points{.core = readings(block)};
+  points.coordinates.resize(cloud_.dims);
+  const auto add = [&](Index i, bool on_rim) {
+    points.values.push_back(cloud_.values[i]);
+    points.on_rim.push_back(on_rim ? 1 : 0);
+    for (int a = 0; a < cloud_.dims; ++a)
+      points.coordinates[a].push_back(cloud_.coordinates[a * cloud_.size() + i]);
+  };
+  for (Index i = blocks_[block].first; i < blocks_[block].last; ++i) add(i, false);
+  for (const auto& [i, on_rim] : halo_of(block)) add(i, on_rim);
+  return cloud_.dims == 1 ? series_mesh(points) : scattered_mesh(points);
+}
+
+void PointPartition::hide(Slab& slab, Index block, const Screen& screen) const {
+  const Region& region = slab.regions.at(block);
+  for (Index i = region.first; i < region.last; ++i) {
+    if (screen.is_hidden(screen.mesh.core[slab.cloud.rows[i]])) slab.cloud.values[i] = kNan;
+  }
+}
+
+void judge_missing_points(const Model& model, const PointsView& points, const Outputs& outputs,
+                          bool fill_gaps) {
+  const auto store = [&](Index row, InGap there) {
+    if (!outputs.flags.empty()) outputs.flags[row] = Flag::missing;
+    if (!outputs.fitted.empty()) outputs.fitted[row] = there.fitted;
+    if (!outputs.cleaned.empty()) outputs.cleaned[row] = there.cleaned;
+    if (!outputs.deltas.empty()) outputs.deltas[row] = kNan;
   };
   std::vector<Index> rows;
   std::vector<std::vector<double>> coordinates(points.coordinates.size());
   for (Index i = 0; i < points.count; ++i) {
-    const bool placed = is_placed(points, i);
-    const bool missing = !placed || !is_finite(points.values[i]);
-    if (only_missing && !missing) continue;
-    store(i, missing ? kMissing : kUnjudged, {kNan, points.values[i]});
-    if (!placed) continue;
+    if (is_present(points, model.info().nodata, i)) continue;
+    store(i, {kNan, points.values[i]});
+    if (!is_placed(points, i)) continue;
     rows.push_back(i);
     for (std::size_t a = 0; a < coordinates.size(); ++a)
       coordinates[a].push_back(points.coordinates[a][i]);
   }
-  const ModelData& data = model.data();
-  look_up(data, columns_of(coordinates), std::ssize(rows), [&](const Hit& hit) {
+  look_up(model.data(), columns_of(coordinates), std::ssize(rows), [&](const Hit& hit) {
     if (hit.evaluator == nullptr) return false;
-    const double reading = points.values[rows[hit.point]];
-    const double value = hit.evaluator->at(hit.u);
-    const FlagValue flag = flag_of(reading, std::abs(reading - value),
-                                   hit.evaluator->threshold(data.allowance, data.info.delta));
-    store(rows[hit.point], flag,
-          judge_reading(*hit.evaluator, hit.u, reading, value, flag, fill_gaps));
+    const Index row = rows[hit.point];
+    store(row,
+          fill_gap(*hit.evaluator, hit.u, hit.evaluator->at(hit.u), points.values[row], fill_gaps));
     return true;
   });
 }

@@ -10,7 +10,8 @@ namespace tilefit::detail {
 
 class PointPartition final : public Partition {
  public:
-  /// Copies the points that are not missing. The others' outputs are left for `judge_points`.
+  /// Copies the points that are not missing. The others' outputs are left for
+  /// `judge_missing_points`.
   PointPartition(const Settings& settings, Runtime& runtime, const PointsView& points,
                  const Outputs& outputs);
 
@@ -21,26 +22,31 @@ class PointPartition final : public Partition {
   }
   void tiles(Field& field, const Region& block, std::vector<Region>& out) const override;
   [[nodiscard]] std::vector<BlockNode> tree() const override { return tree_; }
-  Probes probe() override;
+  Probes probe(std::optional<Index> slice) override;
   [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                       Index at_least) const override;
-  void read(Slab& slab) override {
-    slab.field = std::make_unique<PointField>(settings_.space, cloud_, outputs_, least_);
+  void read(Slab& slab) override;
+  [[nodiscard]] Region working_region(const Slab& slab, Index number) const override {
+    return slab.regions.at(number);
   }
+  [[nodiscard]] Mesh mesh(const Slab& slab, Index block) const override;
+  void hide(Slab& slab, Index block, const Screen& screen) const override;
 
  private:
   void cut_into_blocks(Runtime& runtime, const Box& bounds);
+  /// The points of other blocks that lie nearest to each face of a block; true for the outermost.
+  [[nodiscard]] std::vector<std::pair<Index, bool>> halo_of(Index block) const;
 
   const Settings& settings_;
   Outputs outputs_;
   Index least_;
-  Cloud cloud_;
+  Cloud cloud_;  // block by block; once it is cut, no point moves
   std::vector<Region> blocks_;
   std::vector<BlockNode> tree_;
 };
 
-/// Fills the outputs from a finished model: of all points, or of those with no value or position.
-void judge_points(const Model& model, const PointsView& points, const Outputs& outputs,
-                  bool fill_gaps, bool only_missing);
+/// Fills the outputs of the points with no value or no position, from a finished model.
+void judge_missing_points(const Model& model, const PointsView& points, const Outputs& outputs,
+                          bool fill_gaps);
 
 }  // namespace tilefit::detail

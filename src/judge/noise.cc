@@ -5,18 +5,12 @@
 
 #include <algorithm>
 
+#include "src/judge/repeats.h"
 #include "src/readings/list_field.h"
 #include "src/solve/solver.h"
 
 namespace tilefit::detail {
 namespace {
-
-double quantile(std::vector<double> values, double share) {
-  if (values.empty()) return 0;
-  const auto at = values.begin() + std::llround(share * static_cast<double>(values.size() - 1));
-  std::nth_element(values.begin(), at, values.end());
-  return *at;
-}
 
 Settings probe_settings(const Settings& settings) {
   Options options;
@@ -36,8 +30,8 @@ Settings probe_settings(const Settings& settings) {
 
 class Prober {
  public:
-  Prober(Runtime& runtime, const Settings& settings, const Probes& probes)
-      : runtime_(runtime),
+  Prober(const ForEach& for_each, const Settings& settings, const Probes& probes)
+      : for_each_(for_each),
         settings_(probe_settings(settings)),
         field_(settings_.space, probes.values.data(), columns(probes), {}) {
     for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i)
@@ -51,20 +45,21 @@ class Prober {
     settings_.set_delta(delta);
     constexpr Index kGroup = 32;
     const auto count = std::ssize(regions_);
-    runtime_.for_each((count + kGroup - 1) / kGroup, [&](Index group, Workspace& workspace) {
+    for_each_((count + kGroup - 1) / kGroup, [&](Index group, Workspace& workspace) {
       const auto regions =
           std::span(regions_).subspan(group * kGroup, std::min(kGroup, count - group * kGroup));
       Buffers& buffers = workspace.buffers();
       buffers.fits.clear();
       Solver(settings_, workspace, field_).solve(regions, {Effort::rough}, buffers.fits);
+      TileReadings readings;
       for (std::size_t i = 0; i < regions.size(); ++i) {
         const Fit& fit = buffers.fits.list[i];
         std::vector<double>& sizes = sizes_[group * kGroup + i];
-        buffers.readings.load(field_, regions[i]);
-        buffers.readings.evaluate(
-            Evaluator(settings_.space, fit.patch, buffers.fits.coefficients_of(fit)), sizes);
-        for (Index k = 0; k < buffers.readings.size(); ++k) {
-          sizes[k] = std::abs(buffers.readings.value(k) - sizes[k]);
+        readings.load(field_, regions[i]);
+        readings.evaluate(Evaluator(settings_.space, fit.patch, buffers.fits.coefficients_of(fit)),
+                          sizes);
+        for (Index k = 0; k < readings.size(); ++k) {
+          sizes[k] = std::abs(readings.value(k) - sizes[k]);
           if (!is_finite(sizes[k])) sizes[k] = std::numeric_limits<double>::max();
         }
         std::sort(sizes.begin(), sizes.end());
@@ -82,7 +77,7 @@ class Prober {
     return columns;
   }
 
-  Runtime& runtime_;
+  const ForEach& for_each_;
   Settings settings_;
   ListField field_;
   std::vector<Region> regions_;
@@ -122,13 +117,15 @@ Scales scales_of(const Probes& probes, const GridInfo& grid) {
   return scales;
 }
 
-}  // namespace
+struct Deviation {
+  double sigma = 0;
+  /// Such noise (a kurtosis of 1.8, if uniform) needs far less room than Gaussian tails.
+  bool has_hard_edge = false;
+};
 
-double estimate_delta(Runtime& runtime, const Settings& settings, const Probes& probes) {
-  if (probes.values.empty()) return 0;
-  const Scales scales = scales_of(probes, settings.info.grid);
-  if (settings.variables() == 0) return scales.floor;
-  Prober prober(runtime, settings, probes);
+Deviation measure_deviation(const ForEach& for_each, const Settings& settings, const Probes& probes,
+                            const Scales& scales) {
+  Prober prober(for_each, settings, probes);
   const auto terms = static_cast<double>(prober.terms());
   const double share = std::min(settings.options.inliers, 0.5);
 
@@ -174,8 +171,44 @@ double estimate_delta(Runtime& runtime, const Settings& settings, const Probes& 
     scale = std::min(quantile(deviations, round < 2 ? 0.5 : 0.75), 1e290);
     kurtosis = quantile(tails, 0.5);
   }
-  // Noise with a hard edge (a kurtosis of 1.8, if uniform) needs far less room than Gaussian tails.
-  return std::max(scales.floor, scale * (kurtosis < 2.2 ? 2 : 4));
+  return {scale, kurtosis < 2.2};
+}
+
+}  // namespace
+
+double estimate_delta(const ForEach& for_each, const Settings& settings, const Probes& probes) {
+  if (probes.values.empty()) return 0;
+  const Scales scales = scales_of(probes, settings.info.grid);
+  if (settings.variables() == 0) return scales.floor;
+  const Deviation found = measure_deviation(for_each, settings, probes, scales);
+  return std::max(scales.floor, found.sigma * (found.has_hard_edge ? 2 : 4));
+}
+
+NoiseLevel level_of_delta(double delta) {
+  return {.delta = delta, .sigma = delta / std::sqrt(3.0), .least_jump = delta};
+}
+
+NoiseLevel measure_level(const ForEach& for_each, const Settings& settings, const Probes& probes) {
+  NoiseLevel level = level_of_delta(settings.options.delta.value_or(0));
+  if (probes.values.empty()) return level;
+  const double step = logger_step(probes.values);
+  const Probes live = without_repeats(
+      probes, step, count_terms(settings.options.basis, settings.variables(), settings.degree));
+  const Scales scales = scales_of(live.values.empty() ? probes : live, settings.info.grid);
+  level.step = std::max(scales.floor, step);
+  if (!live.values.empty()) {
+    std::vector<double> distances = live.values;
+    level.centre = quantile(distances, 0.5);
+    for (double& value : distances) value = std::abs(value - level.centre);
+    const double width = 1.4826 * quantile(distances, 0.5);
+    if (width > level.step) level.width = width;
+  }
+  if (settings.options.delta) return level;
+  const Deviation found =
+      live.values.empty() ? Deviation{} : measure_deviation(for_each, settings, live, scales);
+  level.delta = std::max(level.step, found.sigma * (found.has_hard_edge ? 2 : kDeviationsInDelta));
+  level.sigma = std::max(found.sigma, level.delta / kDeviationsInDelta);
+  return level;
 }
 
 }  // namespace tilefit::detail

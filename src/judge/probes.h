@@ -15,6 +15,13 @@ struct Probes {
   std::vector<std::vector<double>> coordinates;  // the user's
 };
 
+inline double quantile(std::vector<double> values, double share) {
+  if (values.empty()) return 0;
+  const auto at = values.begin() + std::llround(share * static_cast<double>(values.size() - 1));
+  std::nth_element(values.begin(), at, values.end());
+  return *at;
+}
+
 /// Adds a region of a field to the probes, if it has enough readings to say something or
 /// `sparse_too`.
 void add_probe(const Settings& settings, const Field& field, const Region& region, Probes& probes,

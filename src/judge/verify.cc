@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include "src/model/lookup.h"
+#include "src/model/nodata.h"
 #include "src/readings/view_source.h"
 
 namespace tilefit {
@@ -23,11 +24,17 @@ class Auditor {
     Index kept = 0;
     double bound = 0;
     Index seen = 0;  // positions of a grid, missing ones too
+    Index stuck = 0;
     PatchData patch;
+    std::vector<double> stuck_ends;
 
     void take(double reading, double value, double threshold) {
       if (!detail::is_finite(reading)) return;
       ++present;
+      if (detail::is_stuck(stuck_ends, reading)) {
+        ++stuck;
+        return;
+      }
       const double distance = std::abs(reading - value);
       if (!(distance <= threshold)) return;
       ++kept;
@@ -35,10 +42,17 @@ class Auditor {
     }
   };
 
-  Account& account(Index number, const PatchData& patch) {
-    Account& account = open_[number];
-    account.patch = patch;
-    return account;
+  Account& account(Index number, const detail::PatchSet& set, const PatchData& patch) {
+    const auto [found, is_new] = open_.try_emplace(number);
+    if (is_new) {
+      found->second.patch = patch;
+      found->second.stuck_ends.assign(set.stuck(patch).begin(), set.stuck(patch).end());
+    }
+    return found->second;
+  }
+
+  [[nodiscard]] double reading(double value) const {
+    return detail::unless_nodata(model_.info.nodata, value);
   }
 
   void take_window(const Box& box, Numbers values) {
@@ -47,17 +61,17 @@ class Auditor {
     each_patch_in(
         model_, box,
         [&](Index number, const detail::PatchSet& set, const PatchData& patch, const Box& inside) {
-          Account& found = account(number, patch);
+          Account& found = account(number, set, patch);
           fitted_.assign(inside.volume(), detail::kNan);
           double threshold = 0;
           if (patch.fitted()) {
             const detail::Evaluator evaluator(model_.space, set, patch);
             evaluator.on_grid(inside, fitted_.data());
-            threshold = evaluator.threshold(model_.allowance, model_.info.delta);
+            threshold = evaluator.threshold(model_.allowance);
           }
           const double* next = fitted_.data();
           for_each_index(inside, model_.space.dims(), [&](const detail::Extents& at) {
-            found.take(values[layout(at)], *next++, threshold);
+            found.take(reading(values[layout(at)]), *next++, threshold);
           });
           found.seen += inside.volume();
           if (found.seen == patch.box.volume()) close(number);
@@ -69,13 +83,13 @@ class Auditor {
     look_up(model_, points.coordinates, points.count, [&](const detail::Hit& hit) {
       const bool fitted = hit.evaluator != nullptr;
       const double value = fitted ? hit.evaluator->at(hit.u) : detail::kNan;
-      const double threshold =
-          fitted ? hit.evaluator->threshold(model_.allowance, model_.info.delta) : 0;
+      const double threshold = fitted ? hit.evaluator->threshold(model_.allowance) : 0;
       // A merged model's patches may overlap, and a reading belongs to the first that has a value.
       if (model_.info.merged &&
           (!fitted || !hit.evaluator->supports(hit.u, value, detail::Demand::plausible)))
         return false;
-      account(hit.patch_number, hit.patch).take(points.values[hit.point], value, threshold);
+      account(hit.patch_number, hit.set, hit.patch)
+          .take(reading(points.values[hit.point]), value, threshold);
       ++found;
       return true;
     });
@@ -95,11 +109,8 @@ class Auditor {
       complain(fmt::format("the model was fitted to {} readings, and the input has {}", judged,
                            totals_.kept + totals_.faulty + totals_.unjudged));
     }
-    if (model_.info.merged &&
-        totals_.kept < detail::quota(model_.info.inliers, totals_.kept + totals_.faulty)) {
-      complain(fmt::format("only {} of {} readings are within delta", totals_.kept,
-                           totals_.kept + totals_.faulty));
-    }
+    if (model_.info.merged && totals_.kept < detail::quota(model_.info.inliers, voters_))
+      complain(fmt::format("only {} of {} readings are within delta", totals_.kept, voters_));
     result_.holds = result_.problems.empty();
     return result_;
   }
@@ -113,16 +124,21 @@ class Auditor {
     const Account found = open_.extract(number).mapped();
     const PatchData& patch = found.patch;
     ++totals_.patches;
+    // Telling faulty from unjudged takes the review, so the model's word is taken for it.
+    const Index rest = found.present - found.kept;
+    const Index faulty =
+        model_.info.reviewed ? std::min(rest, patch.faulty) : (patch.fitted() ? rest : 0);
+    totals_.kept += found.kept;
+    totals_.faulty += faulty;
+    totals_.unjudged += rest - faulty;
     if (!patch.fitted()) {
-      ++totals_.unfitted;
-      totals_.unjudged += found.present;
+      totals_.unfitted += found.present > 0 ? 1 : 0;
       return;
     }
-    totals_.kept += found.kept;
-    totals_.faulty += found.present - found.kept;
+    voters_ += found.present - found.stuck;
     // A merged model's counts are those of all sites, and the input may be one site's.
     if (model_.info.merged) return;
-    if (found.kept < detail::quota(model_.info.inliers, found.present)) {
+    if (found.kept < detail::quota(model_.info.inliers, found.present - found.stuck)) {
       complain(fmt::format("patch {}: only {} of {} readings are within delta", number, found.kept,
                            found.present));
     } else if (found.kept != patch.kept || found.present != patch.present) {
@@ -139,6 +155,7 @@ class Auditor {
   std::unordered_map<Index, Account> open_;
   std::vector<double> fitted_;
   detail::Totals totals_;
+  Index voters_ = 0;  // readings on fitted patches that are not stuck
   Verification result_;
 };
 

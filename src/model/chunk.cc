@@ -8,6 +8,10 @@ namespace {
 constexpr unsigned kStatusBits = 7;
 constexpr unsigned kHasSupport = 8;
 constexpr unsigned kWholeNumbers = 16;
+// Only in a reviewed model.
+constexpr unsigned kNewDelta = 32;
+constexpr unsigned kHasUnjudged = 64;
+constexpr unsigned kHasStuck = 128;
 constexpr int kBoundSteps = 255;
 
 double power_of_two(int exponent) {
@@ -29,7 +33,25 @@ bool common_exponent(const double* c, int terms, int& exponent) {
   return highest - lowest < 46 && std::abs(exponent) < 900;
 }
 
-double bound_of_step(unsigned step, double delta) { return delta * step / kBoundSteps; }
+double bound_of_step(unsigned step, double delta) {
+  return step == kBoundSteps ? delta : delta * step / kBoundSteps;
+}
+
+unsigned step_of_bound(const PatchData& patch) {
+  auto step = static_cast<unsigned>(patch.bound / patch.delta * kBoundSteps);
+  while (step < kBoundSteps && bound_of_step(step, patch.delta) < patch.bound) ++step;
+  return step;
+}
+
+bool is_in_whole_numbers(const PatchData& patch, const double* c, int& exponent) {
+  return patch.fitted() && patch.bound <= patch.delta && patch.delta > 0 &&
+         common_exponent(c, patch.terms->size(), exponent);
+}
+
+/// The faulty readings that a patch has unless it says otherwise.
+Index faulty_by_rule(const PatchData& patch) {
+  return patch.fitted() ? patch.present - patch.kept : 0;
+}
 
 /// Like values go together, which is what lets them compress.
 template <class Stream>
@@ -111,7 +133,14 @@ ChunkEntry ChunkEntry::read(Reader& in, int dims) {
   return entry;
 }
 
-Chunk encode_chunk(const PatchSet& set, const Space& space, double delta) {
+double saved_bound(const PatchData& patch, const double* coefficients) {
+  int exponent = 0;
+  if (!is_in_whole_numbers(patch, coefficients, exponent)) return patch.bound;
+  return bound_of_step(step_of_bound(patch), patch.delta);
+}
+
+Chunk encode_chunk(const PatchSet& set, const Space& space, const ModelInfo& info) {
+  double delta = kNan;
   Streams<Writer> out;
   Chunk chunk;
   chunk.entry.box = set.patches.front().box;
@@ -121,23 +150,25 @@ Chunk encode_chunk(const PatchSet& set, const Space& space, double delta) {
     const double* c = set.coefficients(patch);
     const int terms = patch.terms->size();
     int exponent = 0;
-    const bool whole =
-        patch.fitted() && patch.bound <= delta && delta > 0 && common_exponent(c, terms, exponent);
+    const bool whole = is_in_whole_numbers(patch, c, exponent);
+    const bool new_delta = info.reviewed && std::exchange(delta, patch.delta) != patch.delta;
+    const bool has_unjudged = patch.faulty != faulty_by_rule(patch);
     out.kinds.byte(static_cast<unsigned>(patch.status) | (patch.has_support ? kHasSupport : 0) |
-                   (whole ? kWholeNumbers : 0));
+                   (whole ? kWholeNumbers : 0) | (new_delta ? kNewDelta : 0) |
+                   (has_unjudged ? kHasUnjudged : 0) | (patch.stuck_ranges > 0 ? kHasStuck : 0));
     out.kinds.byte(patch.terms->view().degree);
     write_place(out, patch, *previous, space);
     previous = &patch.box;
     out.counts.count(space.is_grid() ? patch.box.volume() - patch.present : patch.present);
     chunk.entry.box = chunk.entry.box.joined(patch.box);
-    chunk.entry.totals.add(patch, c, delta);
+    chunk.entry.totals.add(patch, c);
+    if (new_delta) out.reals.real(delta);
+    if (has_unjudged) out.counts.count(patch.faulty);
     if (!patch.fitted()) continue;
 
     out.counts.count(patch.present - patch.kept);
     if (whole) {
-      auto step = static_cast<unsigned>(patch.bound / delta * kBoundSteps);
-      while (step < kBoundSteps && bound_of_step(step, delta) < patch.bound) ++step;
-      out.scales.byte(step);
+      out.scales.byte(step_of_bound(patch));
       out.scales.integer(exponent);
       const double scale = power_of_two(-exponent);
       out.whole.integers<kMaxTerms>(terms, [&](int k) { return static_cast<Index>(c[k] * scale); });
@@ -146,6 +177,8 @@ Chunk encode_chunk(const PatchSet& set, const Space& space, double delta) {
       for (int k = 0; k < terms; ++k) out.reals.real(c[k]);
     }
     for (const double x : set.support(patch)) out.reals.real(x);
+    if (patch.stuck_ranges > 0) out.counts.count(patch.stuck_ranges);
+    for (const double x : set.stuck(patch)) out.reals.real(x);
   }
   Writer joined;
   for (Writer* stream : out.all()) joined.text(stream->bytes());
@@ -156,7 +189,7 @@ Chunk encode_chunk(const PatchSet& set, const Space& space, double delta) {
 }
 
 PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Space& space,
-                      double delta) {
+                      const ModelInfo& info) {
   require(checksum(bytes) == entry.checksum, "a block of patches does not match its checksum");
   constexpr std::size_t kLargestChunk = std::size_t{1} << 27U;
   const std::string plain = decompress(bytes, kLargestChunk);
@@ -173,12 +206,13 @@ PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Spa
 
   PatchSet set;
   Box previous;
+  double delta = info.reviewed ? kNan : info.delta;
   for (Index i = 0; i < entry.totals.patches; ++i) {
     PatchData patch;
     const unsigned kind = in.kinds.byte();
     const auto degree = static_cast<int>(in.kinds.byte());
     require((kind & kStatusBits) <= static_cast<unsigned>(Status::budget_spent) &&
-                kind < 2 * kWholeNumbers,
+                (info.reviewed || kind < kNewDelta),
             "a patch is of an unknown kind");
     patch.status = static_cast<Status>(kind & kStatusBits);
     const Extents extents = read_place(in, patch, previous, entry.box, space);
@@ -190,13 +224,16 @@ PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Spa
     patch.terms = &Terms::of(space.basis(), degree, extents);
     patch.present = space.is_grid() ? patch.box.volume() - in.counts.count(patch.box.volume())
                                     : in.counts.count();
+    if ((kind & kNewDelta) != 0) delta = finite();
+    require(delta >= 0, "a patch has no delta");
+    patch.delta = delta;
+    if ((kind & kHasUnjudged) != 0) patch.faulty = in.counts.count(patch.present);
     patch.numbers = set.numbers.size();
     if (patch.fitted()) {
       patch.kept = patch.present - in.counts.count(patch.present);
       patch.has_support = (kind & kHasSupport) != 0;
       if ((kind & kWholeNumbers) != 0) {
-        const unsigned step = in.scales.byte();
-        patch.bound = step == kBoundSteps ? delta : bound_of_step(step, delta);
+        patch.bound = bound_of_step(in.scales.byte(), delta);
         const Index exponent = in.scales.integer();
         require(exponent > -900 && exponent < 900, "a patch's scale is out of range");
         const double scale = power_of_two(static_cast<int>(exponent));
@@ -206,10 +243,15 @@ PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Spa
         patch.bound = finite();
         for (int k = 0; k < patch.terms->size(); ++k) set.numbers.push_back(finite());
       }
-      for (std::size_t k = 0; k < patch.support_size(); ++k) set.numbers.push_back(finite());
+      if ((kind & kHasStuck) != 0)
+        patch.stuck_ranges = static_cast<int>(in.counts.count(1U << 24U));
+      for (std::size_t k = 0; k < patch.support_size() + 2 * Index{patch.stuck_ranges}; ++k)
+        set.numbers.push_back(finite());
       require(set.numbers.size() <= kLargestChunk / sizeof(double),
               "a block of patches is too large");
     }
+    if ((kind & kHasUnjudged) == 0) patch.faulty = faulty_by_rule(patch);
+    require(patch.kept + patch.faulty <= patch.present, "a patch's counts do not add up");
     set.patches.push_back(patch);
   }
   for (const Reader* stream : in.all()) require(stream->done(), "a block has bytes left over");

@@ -30,11 +30,19 @@ struct Chunk {
   std::string bytes;
 };
 
-/// Keeps the coefficients exactly. A bound may grow by up to delta / 255.
-Chunk encode_chunk(const PatchSet& set, const Space& space, double delta);
+/// The oldest format that can hold the model, so that older readers open what they can.
+inline int format_version(const ModelInfo& info) {
+  return info.reviewed || !info.nodata.empty() ? 2 : 1;
+}
+
+/// The bound that a patch has once it is saved: up to its delta / 255 more.
+double saved_bound(const PatchData& patch, const double* coefficients);
+
+/// Keeps the coefficients exactly.
+Chunk encode_chunk(const PatchSet& set, const Space& space, const ModelInfo& info);
 
 /// Throws Malformed.
 PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Space& space,
-                      double delta);
+                      const ModelInfo& info);
 
 }  // namespace tilefit::detail

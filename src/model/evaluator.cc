@@ -141,9 +141,9 @@ bool Evaluator::supports(const Point& u, double value, Demand demand) const {
   // beside that range. At a kept reading the leverage is at most 1, and the value within the bound.
   const double range = support_[1] - support_[0];
   const double error = patch_.bound * std::sqrt(leverage);
-  const bool precise = 50 * error <= range;
+  const bool precise = kPrecise * error <= range;
   if (precise && leverage <= 1.01) return true;
-  const double overshoot = range / 4 * (precise ? 1 : std::pow(range / (50 * error), 3));
+  const double overshoot = range / 4 * (precise ? 1 : std::pow(range / (kPrecise * error), 3));
   const double slack = std::max(patch_.bound, overshoot) + 0x1p-40 * std::abs(value);
   const bool in_range = value >= support_[0] - slack && value <= support_[1] + slack;
   return in_range && leverage <= (demand == Demand::determined ? 4 : (precise ? 1e4 : 25));

@@ -25,6 +25,9 @@ void design_row(const Space& space, const PatchData& patch, const Point& u, doub
 void add_to_support(const Space& space, const PatchData& patch, const Point& u, double value,
                     std::vector<double>& support);
 
+/// A likely error is small beside a range of values when it is this many times less.
+constexpr double kPrecise = 50;
+
 /// How sure a value must be to be given out.
 enum class Demand {
   plausible,   // well determined, or within the range of the kept readings
@@ -45,7 +48,11 @@ class Evaluator {
   void on_grid(const Box& box, double* values) const;
   /// Whether `value`, the polynomial at `u`, rests on the kept readings.
   [[nodiscard]] bool supports(const Point& u, double value, Demand demand) const;
-  [[nodiscard]] double threshold(const Allowance& allowance, double delta) const {
+  /// How far from the polynomial a kept reading may lie.
+  [[nodiscard]] double threshold(const Allowance& allowance = {}) const {
+    return threshold_at(patch_.delta, allowance);
+  }
+  [[nodiscard]] double threshold_at(double delta, const Allowance& allowance = {}) const {
     return scalar::threshold(allowance, delta, coefficients_, patch_.terms->size());
   }
 

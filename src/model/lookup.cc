@@ -72,8 +72,8 @@ void look_up(const ModelData& model, const std::vector<Column>& coordinates, Ind
           const PatchData& patch = decoded->set.patches[p];
           if (patch.fitted() && !evaluators[p])
             evaluators[p].emplace(model.space, decoded->set, patch);
-          return visit({point, at.u, model.first_patch[chunk] + static_cast<Index>(p), patch,
-                        patch.fitted() ? &*evaluators[p] : nullptr});
+          return visit({point, at.u, model.first_patch[chunk] + static_cast<Index>(p), decoded->set,
+                        patch, patch.fitted() ? &*evaluators[p] : nullptr});
         };
         settled[next->second] =
             decoded->index.find([&](const Box& box) { return box.contains(at.place); }, try_patch);

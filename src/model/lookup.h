@@ -12,6 +12,7 @@ struct Hit {
   Index point;
   Point u;  // its model coordinates
   Index patch_number;
+  const PatchSet& set;
   const PatchData& patch;
   const Evaluator* evaluator;  // null unless the patch is fitted
 };

@@ -22,6 +22,7 @@ ModelData::ModelData(ModelInfo described, std::vector<ChunkEntry> entries,
     first_patch.push_back(totals.patches);
   }
   info.counts = totals.counts(info.counts.readings);
+  if (!info.reviewed) info.least_delta = info.greatest_delta = info.delta;
   info.bound = totals.bound;
   info.allowance = totals.allowance;
 }
@@ -33,7 +34,7 @@ std::shared_ptr<const Decoded> ModelData::decode(std::size_t chunk) const {
   }
   auto decoded = std::make_shared<Decoded>();
   try {
-    decoded->set = decode_chunk(bytes(chunks[chunk]), chunks[chunk], space, info.delta);
+    decoded->set = decode_chunk(bytes(chunks[chunk]), chunks[chunk], space, info);
   } catch (const Malformed& error) {
     throw Error(fmt::format("{} is damaged: {}", name, error.what()));
   }
@@ -49,13 +50,29 @@ std::shared_ptr<const Decoded> ModelData::decode(std::size_t chunk) const {
   return decoded;
 }
 
+void summarise_deltas(const DeltaCounts& counts, ModelInfo& info) {
+  Index all = 0;
+  for (const auto& [delta, readings] : counts) all += readings;
+  info.least_delta = info.greatest_delta = info.delta;
+  Index before = 0;
+  for (const auto& [delta, readings] : counts) {
+    if (readings == 0) continue;
+    if (before == 0) info.least_delta = delta;
+    if (2 * before < all) info.delta = delta;
+    info.greatest_delta = delta;
+    before += readings;
+  }
+}
+
 Patch describe(const Space& space, const PatchSet& set, const PatchData& data,
-               const Allowance& allowance, double delta) {
+               const Allowance& allowance) {
   Patch patch;
   patch.status = data.status;
   patch.basis = space.basis();
   patch.degree = data.terms->view().degree;
   patch.readings = data.present;
+  patch.delta = data.delta;
+  patch.faulty = data.faulty;
   if (space.is_grid()) patch.window = data.box.window(space.dims());
   for (int a = 0; a < space.dims(); ++a) {
     double first = data.box.lo[a];
@@ -73,7 +90,10 @@ Patch describe(const Space& space, const PatchSet& set, const PatchData& data,
   const double* c = set.coefficients(data);
   patch.kept = data.kept;
   patch.bound = data.bound;
-  patch.allowance = scalar::threshold(allowance, delta, c, data.terms->size()) - delta;
+  patch.allowance = scalar::threshold(allowance, data.delta, c, data.terms->size()) - data.delta;
+  const std::span<const double> stuck = set.stuck(data);
+  for (std::size_t k = 0; k < stuck.size(); k += 2)
+    patch.stuck.emplace_back(stuck[k], stuck[k + 1]);
   for (int k = 0; k < data.terms->size(); ++k)
     patch.terms.push_back({data.terms->index(k, space.dims()), c[k]});
   return patch;
@@ -91,7 +111,7 @@ Patch Model::patch(std::int64_t index) const {
   const std::size_t chunk = std::upper_bound(first.begin(), first.end(), index) - first.begin() - 1;
   const auto decoded = data_->decode(chunk);
   return describe(data_->space, decoded->set, decoded->set.patches[index - first[chunk]],
-                  data_->allowance, data_->info.delta);
+                  data_->allowance);
 }
 
 std::vector<Term> monomials(const Patch& patch) {

@@ -61,6 +61,12 @@ struct ModelData {
   mutable std::size_t decodes_ = 0;
 };
 
+/// How many readings have each delta.
+using DeltaCounts = std::map<double, Index>;
+
+/// Sets the median and the range of a model's deltas, if there is a reading.
+void summarise_deltas(const DeltaCounts& counts, ModelInfo& info);
+
 /// Writes the model file, from the start of `file`.
 void write_model(const ModelData& model, File& file);
 
@@ -72,6 +78,6 @@ void write_description(Writer& out, const ModelInfo& info);
 
 /// A patch with its numbers in the user's coordinates.
 Patch describe(const Space& space, const PatchSet& set, const PatchData& data,
-               const Allowance& allowance, double delta);
+               const Allowance& allowance);
 
 }  // namespace tilefit::detail

@@ -9,11 +9,11 @@ namespace {
 
 constexpr std::string_view kMagic = "\x89TFIT\r\n\x1a";
 constexpr std::string_view kEndMagic = "TFIT END";
-constexpr std::uint64_t kFormatVersion = 1;
+constexpr std::uint64_t kNewestVersion = 2;
 constexpr std::int64_t kHeadSize = 16;
 constexpr std::int64_t kTailSize = 24;
 
-ModelInfo read_description(Reader& in) {
+ModelInfo read_description(Reader& in, std::uint64_t version) {
   ModelInfo info;
   const Index dims = in.count(kAxes);
   require(dims > 0, "it has no axes");
@@ -47,6 +47,14 @@ ModelInfo read_description(Reader& in) {
     const std::string key(in.text());
     info.grid.attributes[key] = in.text();
   }
+  if (version >= 2) {
+    info.reviewed = in.count(1) != 0;
+    info.least_delta = in.real();
+    info.greatest_delta = in.real();
+    info.nodata.resize(in.length(sizeof(double)));
+    for (double& marker : info.nodata) marker = in.real();
+    require(info.least_delta >= 0 && is_finite(info.greatest_delta), "its deltas are out of range");
+  }
   try {
     if (has_grid) info.grid = normalized(info.grid);
   } catch (const InvalidArgument& error) {
@@ -62,7 +70,8 @@ void check_place(const ChunkEntry& entry, const ModelInfo& info) {
           "a block lies outside the grid");
 }
 
-std::shared_ptr<ModelData> read_checked(ChunkStore store, std::int64_t size) {
+std::shared_ptr<ModelData> read_checked(ChunkStore store, std::int64_t size,
+                                        std::uint64_t version) {
   require(size >= kHeadSize + kTailSize, "it is truncated");
   const std::string tail = store.read(size - kTailSize, kTailSize);
   Reader end(tail);
@@ -78,7 +87,7 @@ std::shared_ptr<ModelData> read_checked(ChunkStore store, std::int64_t size) {
   const std::string directory =
       decompress(frame, std::min<std::size_t>(frame.size() * 1024 + 65536, 1U << 28U));
   Reader in(directory);
-  ModelInfo info = read_description(in);
+  ModelInfo info = read_description(in, version);
   const Allowance allowance{in.real(), in.real(), in.real(), in.real()};
   for (const double part :
        {allowance.of_delta, allowance.of_constant, allowance.of_others, allowance.least}) {
@@ -132,12 +141,18 @@ void write_description(Writer& out, const ModelInfo& info) {
     out.text(key);
     out.text(value);
   }
+  if (format_version(info) < 2) return;
+  out.count(info.reviewed ? 1 : 0);
+  out.real(info.least_delta);
+  out.real(info.greatest_delta);
+  out.count(info.nodata.size());
+  for (const double marker : info.nodata) out.real(marker);
 }
 
 void write_model(const ModelData& model, File& file) {
   Writer out;
   out.bytes() = kMagic;
-  out.fixed(kFormatVersion);
+  out.fixed(format_version(model.info));
   Writer directory;
   write_description(directory, model.info);
   const Allowance& allowance = model.allowance;
@@ -169,13 +184,13 @@ std::shared_ptr<ModelData> read_model(ChunkStore store, std::int64_t size,
   try {
     require(size >= kHeadSize, "it is truncated");
     const std::uint64_t version = Reader(std::string_view(head).substr(kMagic.size())).fixed();
-    if (version != kFormatVersion) {
+    if (version < 1 || version > kNewestVersion) {
       throw Error(
-          fmt::format("{} has format version {}, and this tilefit reads version {}: it is damaged "
+          fmt::format("{} has format version {}, and this tilefit reads 1 to {}: it is damaged "
                       "or needs a newer tilefit",
-                      name, version, kFormatVersion));
+                      name, version, kNewestVersion));
     }
-    std::shared_ptr<ModelData> model = read_checked(std::move(store), size);
+    std::shared_ptr<ModelData> model = read_checked(std::move(store), size, version);
     model->name = name;
     return model;
   } catch (const Malformed& error) {

@@ -12,18 +12,20 @@ const char* name(Status status) {
 
 namespace detail {
 
-void Totals::add(const PatchData& patch, const double* coefficients, double delta) {
+void Totals::add(const PatchData& patch, const double* coefficients) {
+  const Index kept_here = patch.fitted() ? patch.kept : 0;
   ++patches;
+  kept += kept_here;
+  faulty += patch.faulty;
+  unjudged += patch.present - kept_here - patch.faulty;
   if (!patch.fitted()) {
-    ++unfitted;
-    unjudged += patch.present;
+    unfitted += patch.present > 0 ? 1 : 0;
     return;
   }
-  kept += patch.kept;
-  faulty += patch.present - patch.kept;
   bound = std::max(bound, patch.bound);
   allowance =
-      std::max(allowance, scalar::threshold({}, delta, coefficients, patch.terms->size()) - delta);
+      std::max(allowance,
+               scalar::threshold({}, patch.delta, coefficients, patch.terms->size()) - patch.delta);
 }
 
 void Totals::add(const Totals& other) {

@@ -68,7 +68,7 @@ double largest_gap(const Evaluator& a, const Evaluator& b, int degree, const Box
   double gap = 0;
   for (const Point& u : chebyshev_mesh(extent, side))
     gap = std::max(gap, std::abs(a.at(u) - b.at(u)));
-  const double rounding = a.threshold({}, 0) + b.threshold({}, 0);
+  const double rounding = a.threshold_at(0) + b.threshold_at(0);
   return (gap + rounding) / std::pow(std::cos(std::numbers::pi * degree / (2 * side)), axes);
 }
 

@@ -1,5 +1,7 @@
 #include "src/readings/field.h"
 
+#include <numeric>
+
 #include "src/readings/view_source.h"
 
 namespace tilefit::detail {
@@ -20,9 +22,27 @@ void Field::copy_many_values(std::span<const Region> regions, char* out) const {
   }
 }
 
-void Field::publish_flags(std::span<const Region> regions,
-                          std::span<const std::uint8_t* const> flags) {
+void Field::store_many_flags(std::span<const Region> regions,
+                             std::span<const std::uint8_t* const> flags) {
   for (std::size_t i = 0; i < regions.size(); ++i) store_flags(regions[i], flags[i]);
+}
+
+void Field::number_readings(const Region& block, const Region& region,
+                            std::vector<std::int32_t>& numbers) const {
+  const Layout layout = Layout::dense(block.box);
+  const Index columns = region.box.extents()[space_.dims() - 1];
+  numbers.resize(region.box.volume());
+  auto next = numbers.begin();
+  for_each_row(region.box, space_.dims(), [&](const Extents& at) {
+    std::iota(next, next + columns, static_cast<std::int32_t>(layout(at)));
+    next += columns;
+  });
+}
+
+std::array<Region, 2> Field::cut(const Region& region, int axis, double at) {
+  std::array<Region, 2> halves = {region, region};
+  halves[0].box.hi[axis] = halves[1].box.lo[axis] = std::round(at);
+  return halves;
 }
 
 void TileReadings::load(const Field& field, const Region& region) {
@@ -36,6 +56,11 @@ void TileReadings::load(const Field& field, const Region& region) {
     narrow_.resize(count);
     field.copy_many_values({&region, 1}, reinterpret_cast<char*>(narrow_.data()));
     std::copy(narrow_.begin(), narrow_.end(), values_.begin());
+  }
+  given_.clear();
+  if (!space_->nodata().empty()) {
+    given_ = values_;
+    for (double& value : values_) value = unless_nodata(space_->nodata(), value);
   }
   if (space_->is_grid()) return;
   coordinates_.resize(count * space_->dims());

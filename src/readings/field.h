@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "src/model/evaluator.h"
+#include "src/model/nodata.h"
 
 namespace tilefit::detail {
 
@@ -15,6 +16,18 @@ struct Region {
 };
 
 using Halves = std::optional<std::array<Region, 2>>;
+
+/// Calls visit(from, to) for each kind of output that both have.
+template <class Visit>
+void for_each_output(const Outputs& from, const Outputs& to, Visit visit) {
+  const auto both = [&](auto a, auto b) {
+    if (!a.empty() && !b.empty()) visit(a, b);
+  };
+  both(from.flags, to.flags);
+  both(from.fitted, to.fitted);
+  both(from.cleaned, to.cleaned);
+  both(from.deltas, to.deltas);
+}
 
 /// Different threads may work on regions that do not overlap. A region's readings always come in
 /// the same order, until it is halved.
@@ -50,12 +63,23 @@ class Field {
   virtual void copy_flags(const Region& region, std::uint8_t* out) const = 0;
   /// Does nothing in a field that keeps no flags.
   virtual void store_flags(const Region& region, const std::uint8_t* flags) = 0;
-  /// Final flags, for the outputs: flags[i] are those of regions[i].
-  virtual void publish_flags(std::span<const Region> regions,
-                             std::span<const std::uint8_t* const> flags);
-  [[nodiscard]] virtual bool wants_values() const = 0;
-  virtual void store_values(const Region& region, const double* fitted, const double* cleaned) = 0;
+  /// The same for many regions: flags[i] are those of regions[i].
+  virtual void store_many_flags(std::span<const Region> regions,
+                                std::span<const std::uint8_t* const> flags);
 
+  /// Where the results go; only which of them are empty matters to a caller.
+  [[nodiscard]] virtual const Outputs& outputs() const = 0;
+  [[nodiscard]] bool wants_values() const {
+    return !outputs().fitted.empty() || !outputs().cleaned.empty() || !outputs().deltas.empty();
+  }
+  /// `results` are in the region's order.
+  virtual void publish(const Region& region, const Outputs& results) = 0;
+
+  /// Where each of a region's readings came in its block, before any halving.
+  virtual void number_readings(const Region& block, const Region& region,
+                               std::vector<std::int32_t>& numbers) const;
+  /// Cuts a region in two at a border that lies inside its box.
+  virtual std::array<Region, 2> cut(const Region& region, int axis, double at);
   /// Cuts a region in two, unless a half would be under the least size.
   virtual Halves halve(const Region& /*region*/) { return {}; }
 
@@ -69,7 +93,10 @@ class TileReadings {
  public:
   void load(const Field& field, const Region& region);
   [[nodiscard]] Index size() const { return std::ssize(values_); }
+  /// NaN for a reading that is marked as missing.
   [[nodiscard]] double value(Index i) const { return values_[i]; }
+  [[nodiscard]] double as_given(Index i) const { return given_.empty() ? values_[i] : given_[i]; }
+  std::vector<double> take_values() { return std::move(values_); }
   [[nodiscard]] Point position(Index i) const;
   /// The polynomial at every reading.
   void evaluate(const Evaluator& evaluator, std::vector<double>& fitted) const;
@@ -78,6 +105,7 @@ class TileReadings {
   const Space* space_ = nullptr;
   Box box_;
   std::vector<double> values_;
+  std::vector<double> given_;
   std::vector<float> narrow_;
   std::vector<double> coordinates_;
 };

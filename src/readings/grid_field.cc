@@ -91,8 +91,8 @@ void GridField::copy_many_values(std::span<const Region> regions, char* out) con
   });
 }
 
-void GridField::publish_flags(std::span<const Region> regions,
-                              std::span<const std::uint8_t* const> flags) {
+void GridField::store_many_flags(std::span<const Region> regions,
+                                 std::span<const std::uint8_t* const> flags) {
   if (outputs_.flags.empty()) return;
   const int dims = space().dims();
   for_each_run(regions, dims, [&](std::size_t first, Index count) {
@@ -121,9 +121,9 @@ void GridField::store_flags(const Region& region, const std::uint8_t* flags) {
   store(region.box, flags, reinterpret_cast<std::uint8_t*>(outputs_.flags.data()));
 }
 
-void GridField::store_values(const Region& region, const double* fitted, const double* cleaned) {
-  store(region.box, fitted, outputs_.fitted.data());
-  store(region.box, cleaned, outputs_.cleaned.data());
+void GridField::publish(const Region& region, const Outputs& results) {
+  for_each_output(results, outputs_,
+                  [&](auto from, auto to) { store(region.box, from.data(), to.data()); });
 }
 
 }  // namespace tilefit::detail

@@ -26,14 +26,12 @@ class GridField final : public Field {
     copy_box(values_, layout_, region.box, space().dims(), out);
   }
   void copy_many_values(std::span<const Region> regions, char* out) const override;
-  void publish_flags(std::span<const Region> regions,
-                     std::span<const std::uint8_t* const> flags) override;
+  void store_many_flags(std::span<const Region> regions,
+                        std::span<const std::uint8_t* const> flags) override;
   void copy_flags(const Region& region, std::uint8_t* out) const override;
   void store_flags(const Region& region, const std::uint8_t* flags) override;
-  [[nodiscard]] bool wants_values() const override {
-    return !outputs_.fitted.empty() || !outputs_.cleaned.empty();
-  }
-  void store_values(const Region& region, const double* fitted, const double* cleaned) override;
+  [[nodiscard]] const Outputs& outputs() const override { return outputs_; }
+  void publish(const Region& region, const Outputs& results) override;
   Halves halve(const Region& region) override { return halve_box(region.box, unit_); }
 
  private:

@@ -82,11 +82,10 @@ void ListField::store_flags(const Region& region, const std::uint8_t* flags) {
               reinterpret_cast<std::uint8_t*>(outputs_.flags.data()) + region.first);
 }
 
-void ListField::store_values(const Region& region, const double* fitted, const double* cleaned) {
-  if (!outputs_.fitted.empty())
-    std::copy_n(fitted, readings(region), outputs_.fitted.data() + region.first);
-  if (!outputs_.cleaned.empty())
-    std::copy_n(cleaned, readings(region), outputs_.cleaned.data() + region.first);
+void ListField::publish(const Region& region, const Outputs& results) {
+  for_each_output(results, outputs_, [&](auto from, auto to) {
+    std::copy_n(from.data(), readings(region), to.data() + region.first);
+  });
 }
 
 }  // namespace tilefit::detail

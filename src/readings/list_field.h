@@ -26,10 +26,8 @@ class ListField : public Field {
   void copy_coordinates(const Region& region, int axis, double* out) const override;
   void copy_flags(const Region& region, std::uint8_t* out) const override;
   void store_flags(const Region& region, const std::uint8_t* flags) override;
-  [[nodiscard]] bool wants_values() const override {
-    return !outputs_.fitted.empty() || !outputs_.cleaned.empty();
-  }
-  void store_values(const Region& region, const double* fitted, const double* cleaned) override;
+  [[nodiscard]] const Outputs& outputs() const override { return outputs_; }
+  void publish(const Region& region, const Outputs& results) override;
 
  protected:
   /// The least and the greatest coordinate of a region that has readings.

@@ -67,11 +67,15 @@ bool is_placed(const PointsView& points, Index i) {
                      [&](const Column& x) { return is_finite(x[i]); });
 }
 
-Box bounds_of(const PointsView& points) {
+bool is_present(const PointsView& points, std::span<const double> nodata, Index i) {
+  return is_finite(unless_nodata(nodata, points.values[i])) && is_placed(points, i);
+}
+
+Box bounds_of(const PointsView& points, std::span<const double> nodata) {
   Box box;
   bool found = false;
   for (Index i = 0; i < points.count; ++i) {
-    if (!is_finite(points.values[i]) || !is_placed(points, i)) continue;
+    if (!is_present(points, nodata, i)) continue;
     for (std::size_t a = 0; a < points.coordinates.size(); ++a) {
       const double x = points.coordinates[a][i];
       box.lo[a] = found ? std::min(box.lo[a], x) : x;
@@ -112,22 +116,19 @@ Cloud Cloud::gathered_in_runs(std::span<const Index> numbers, std::span<const In
   return out;
 }
 
-void PointField::publish_flags(std::span<const Region> regions,
-                               std::span<const std::uint8_t* const> flags) {
-  for (std::size_t r = 0; !outputs_.flags.empty() && r < regions.size(); ++r) {
-    for (Index i = 0; i < readings(regions[r]); ++i)
-      outputs_.flags[cloud_.rows[regions[r].first + i]] = static_cast<Flag>(flags[r][i]);
-  }
+void PointField::publish(const Region& region, const Outputs& results) {
+  for_each_output(results, outputs_, [&](auto from, auto to) {
+    for (Index i = region.first; i < region.last; ++i) to[cloud_.rows[i]] = from[i - region.first];
+  });
 }
 
-void PointField::store_values(const Region& region, const double* fitted, const double* cleaned) {
-  for (Index i = region.first; i < region.last; ++i) {
-    if (!outputs_.fitted.empty()) outputs_.fitted[cloud_.rows[i]] = fitted[i - region.first];
-    if (!outputs_.cleaned.empty()) outputs_.cleaned[cloud_.rows[i]] = cleaned[i - region.first];
-  }
+void PointField::number_readings(const Region& /*block*/, const Region& region,
+                                 std::vector<std::int32_t>& numbers) const {
+  numbers.assign(cloud_.rows.begin() + region.first, cloud_.rows.begin() + region.last);
 }
 
-void PointField::partition(const Region& region, int axis, double cut, Index below) {
+std::array<Region, 2> PointField::partition(const Region& region, int axis, double cut,
+                                            Index below) {
   // The misplaced points of each side are listed without branches, and then swapped in pairs.
   const double* x = cloud_.coordinates.data() + axis * cloud_.size();
   const Index middle = region.first + below;
@@ -147,6 +148,17 @@ void PointField::partition(const Region& region, int axis, double cut, Index bel
   exchange(cloud_.rows.data());
   exchange(cloud_.flags.data());
   for (int a = 0; a < cloud_.dims; ++a) exchange(cloud_.coordinates.data() + a * cloud_.size());
+  std::array<Region, 2> halves = {region, region};
+  halves[0].box.hi[axis] = halves[1].box.lo[axis] = cut;
+  halves[0].last = halves[1].first = middle;
+  return halves;
+}
+
+std::array<Region, 2> PointField::cut(const Region& region, int axis, double at) {
+  const double* x = cloud_.coordinates.data() + axis * cloud_.size();
+  return partition(
+      region, axis, at,
+      std::count_if(x + region.first, x + region.last, [&](double v) { return v < at; }));
 }
 
 Halves PointField::halve(const Region& region) {
@@ -163,11 +175,7 @@ Halves PointField::halve(const Region& region) {
         find_cut({cloud_.coordinates.data() + axis * cloud_.size() + region.first,
                   static_cast<std::size_t>(count)});
     if (std::min(found.below, count - found.below) < least_) continue;
-    partition(region, axis, found.cut, found.below);
-    std::array<Region, 2> halves = {region, region};
-    halves[0].box.hi[axis] = halves[1].box.lo[axis] = found.cut;
-    halves[0].last = halves[1].first = region.first + found.below;
-    return halves;
+    return partition(region, axis, found.cut, found.below);
   }
   return {};
 }

@@ -8,15 +8,18 @@ namespace tilefit::detail {
 /// Whether all of a point's coordinates are finite.
 bool is_placed(const PointsView& points, Index i);
 
+/// Whether a point has a position and a value.
+bool is_present(const PointsView& points, std::span<const double> nodata, Index i);
+
 /// The box of the points that have a position and a value; its upper faces just hold them.
-Box bounds_of(const PointsView& points);
+Box bounds_of(const PointsView& points, std::span<const double> nodata);
 
 /// A copy of the points that are not missing.
 struct Cloud {
   int dims = 0;
   std::vector<double> values;
   std::vector<double> coordinates;  // [dims][points]
-  std::vector<Index> rows;          // each point's number in the input
+  std::vector<Index> rows;          // each point's number in the input, or in its block
   std::vector<Flag> flags;
   Point lengths = {};  // of the whole, against which a region's longest axis is chosen
 
@@ -39,17 +42,16 @@ class PointField final : public ListField {
         outputs_(outputs),
         least_(least) {}
 
-  void publish_flags(std::span<const Region> regions,
-                     std::span<const std::uint8_t* const> flags) override;
-  [[nodiscard]] bool wants_values() const override {
-    return !outputs_.fitted.empty() || !outputs_.cleaned.empty();
-  }
-  void store_values(const Region& region, const double* fitted, const double* cleaned) override;
+  void publish(const Region& region, const Outputs& results) override;
+  [[nodiscard]] const Outputs& outputs() const override { return outputs_; }
+  void number_readings(const Region& block, const Region& region,
+                       std::vector<std::int32_t>& numbers) const override;
+  std::array<Region, 2> cut(const Region& region, int axis, double at) override;
   /// Near the median of the longest axis. Points that share a position stay together.
   Halves halve(const Region& region) override;
 
  private:
-  void partition(const Region& region, int axis, double cut, Index below);
+  std::array<Region, 2> partition(const Region& region, int axis, double cut, Index below);
 
   Cloud& cloud_;
   Outputs outputs_;

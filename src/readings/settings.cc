@@ -12,6 +12,9 @@
 namespace tilefit::detail {
 namespace {
 
+/// The halo, and with it a block's memory, grows with the largest fault.
+constexpr Index kMostLargestFault = Index{1} << 20;
+
 template <class... Args>
 void expect(bool condition, fmt::format_string<Args...> message, Args&&... args) {
   if (!condition) throw InvalidArgument(fmt::format(message, std::forward<Args>(args)...));
@@ -27,6 +30,12 @@ void check_values(const Options& o) {
   expect(o.noise_levels >= 1 && o.noise_levels <= 4096,
          "noise levels must be from 1 to 4096, not {}", o.noise_levels);
   expect(o.budget >= 1, "the budget must be at least 1, not {}", o.budget);
+  expect(o.largest_fault.value_or(1) >= 1 && o.largest_fault.value_or(1) <= kMostLargestFault,
+         "the largest fault must be from 1 to {} readings, not {}", kMostLargestFault,
+         o.largest_fault.value_or(1));
+  for (const double marker : o.nodata)
+    expect(is_finite(marker), "nodata must be a finite number, not {}: those are missing anyway",
+           marker);
   const bool wb = o.method == Method::wb;
   expect(wb || (o.noise_levels == 1 && !o.exhaustive && o.locator == Locator::multivariate),
          "noise levels, the locator and the exhaustive search apply only to method wb");
@@ -104,6 +113,15 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   info.inliers = options.inliers;
   info.method = options.method;
   info.basis = options.basis;
+  info.nodata = options.nodata;
+  info.reviewed =
+      adaptive() && options.method == Method::automatic && !options.strict && variables() > 0;
+  if (!options.nodata.empty()) placeholder = options.nodata.front();
+  // A minute of readings a second; a square of 32, a cube of 8. Halos cost more in more variables.
+  const int spanned = std::max(variables(), 1);
+  largest_fault = options.largest_fault.value_or(std::array{64, 1024, 512, 128}[spanned - 1]);
+  // The width of a disc of that many readings, and the witnesses beyond it.
+  halo = static_cast<int>(1.13 * std::pow(static_cast<double>(largest_fault), 1.0 / spanned)) + 3;
   space = Space(info);
   exact = options.full_precision || options.method != Method::automatic ||
           options.tiling.kind == Tiling::Kind::whole;
@@ -139,7 +157,7 @@ Settings point_settings(const Options& options, const PointsView& points, GridIn
   }
   Point lengths = {};
   if (options.basis == Basis::trig) {
-    const Box bounds = bounds_of(points);
+    const Box bounds = bounds_of(points, options.nodata);
     for (int a = 0; a < dims; ++a) lengths[a] = bounds.hi[a] - bounds.lo[a];
   }
   return {options, info, lengths};

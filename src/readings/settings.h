@@ -17,6 +17,8 @@ struct Settings {
   void set_delta(double value) { info.delta = value; }
   [[nodiscard]] double delta() const { return info.delta; }
   [[nodiscard]] bool adaptive() const { return options.tiling.kind == Tiling::Kind::automatic; }
+  /// Whether a review, and not the paper's rule, says which readings are faulty.
+  [[nodiscard]] bool reviewed() const { return info.reviewed; }
   /// Whether tiles may be thicker than one reading along the axis.
   [[nodiscard]] bool spans(int axis) const;
   /// The number of such axes.
@@ -29,6 +31,11 @@ struct Settings {
   bool exact = false;           // double throughout, and no rounding of coefficients
   bool unrounded = false;       // no rounding, though the stages may work in float
   Extents tile = {1, 1, 1, 1};  // the fixed size, or the least
+  Index largest_fault = 0;
+  int halo = 0;  // how many readings past a block's border an island can reach
+  /// What a faulty reading with no repair becomes. Empty: it stays, in a type with no missing
+  /// value.
+  std::optional<double> placeholder = kNan;
 };
 
 Settings grid_settings(const Options& options, const GridInfo& grid);

@@ -48,15 +48,15 @@ class SiteMerger {
   }
 
   MergeResult run() {
-    const PatchSet set = options_.degree ? interpolate(*options_.degree) : unite();
+    PatchSet set = options_.degree ? interpolate(*options_.degree) : unite();
     std::vector<std::size_t> outvoted;
     Totals totals;
     info_.delta = 0;
     for (std::size_t i = 0; i < sites_.size(); ++i) {
-      if (accepted_[i]) info_.delta = std::max(info_.delta, models_[i].info().delta);
+      if (accepted_[i]) info_.delta = std::max(info_.delta, models_[i].info().greatest_delta);
       if (!accepted_[i] && !sites_[i].patches.empty()) outvoted.push_back(i);
     }
-    for (const PatchData& patch : set.patches) totals.add(patch, set.coefficients(patch), 0);
+    for (const PatchData& patch : set.patches) totals.add(patch, set.coefficients(patch));
     if (totals.bound > info_.delta + tolerance_) {
       warnings_.push_back(
           fmt::format("the merged model's bound is {:.3g}, and the sites' own is at most {:.3g}: "
@@ -64,7 +64,8 @@ class SiteMerger {
                       totals.bound, info_.delta));
     }
     info_.delta = std::max(info_.delta, totals.bound);
-    info_.counts.readings = totals.kept + totals.faulty;
+    info_.counts.readings = totals.kept + totals.faulty + totals.unjudged;
+    set_deltas(set);
 
     std::vector<ChunkStore> stores(1);
     std::vector<ChunkEntry> entries;
@@ -72,7 +73,7 @@ class SiteMerger {
     for (const PatchData& patch : set.patches) {
       part.add(set, patch);
       if (part.patches.size() < 1024 && &patch != &set.patches.back()) continue;
-      entries.push_back(stores[0].keep(encode_chunk(part, space_, info_.delta), 0));
+      entries.push_back(stores[0].keep(encode_chunk(part, space_, info_), 0));
       part.clear();
     }
     return {Model(std::make_shared<ModelData>(info_, entries, std::move(stores))), outvoted,
@@ -80,6 +81,17 @@ class SiteMerger {
   }
 
  private:
+  /// A site's patch keeps its own delta, unless its bound has grown past that.
+  void set_deltas(PatchSet& set) {
+    DeltaCounts counts;
+    for (PatchData& patch : set.patches) {
+      const bool own = info_.reviewed && !options_.degree;
+      patch.delta = own ? std::max(patch.delta, patch.bound) : info_.delta;
+      counts[patch.delta] += patch.present;
+    }
+    summarise_deltas(counts, info_);
+  }
+
   void require_majority(const std::string& of_what) const {
     const Index agreeing = std::count(accepted_.begin(), accepted_.end(), true);
     if (2 * agreeing > voters_) return;
@@ -190,6 +202,7 @@ class SiteMerger {
         // An outvoted site's place is filled in by the others, as far as they determine it.
         global.box = std::exchange(first, false) ? patch.box : global.box.joined(patch.box);
         global.present += accepted_[i] ? patch.present : 0;
+        global.faulty += accepted_[i] ? patch.faulty : 0;
         global.kept += accepted_[i] ? patch.kept : 0;
       }
     }

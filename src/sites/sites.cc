@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "src/model/nodata.h"
 #include "src/model/resample.h"
 
 namespace tilefit::detail {
@@ -84,6 +85,10 @@ ModelInfo common_info(const std::vector<Model>& sites, std::vector<std::string>&
             fmt::format("the sites name their values '{}' and '{}'", ours->second, value));
       info.grid.attributes.erase(ours);
     }
+    info.reviewed = info.reviewed || other.reviewed;
+    for (const double marker : other.nodata) {
+      if (!is_nodata(info.nodata, marker)) info.nodata.push_back(marker);
+    }
     info.inliers = std::min(info.inliers, other.inliers);
   }
   join_grids(sites, info.grid);
@@ -114,7 +119,7 @@ PatchSet patches_of(const Model& site) {
         patch.bound +=
             slope * 0x1p-50 * (1 + std::abs(patch.frame.centre[a] / patch.frame.half[a]));
       }
-      set.add(patch, c, decoded->set.support(patch));
+      set.add(patch, c, decoded->set.support(patch), decoded->set.stuck(patch));
     }
   }
   return set;

@@ -18,6 +18,12 @@ void mask_values(const void* values, const std::uint8_t* flags, Index count, voi
   }
 }
 
+template <class T>
+void mask_nodata(std::span<const double> nodata, void* values, Index count) {
+  for (T& value : std::span(static_cast<T*>(values), count))
+    value = static_cast<T>(unless_nodata(nodata, value));
+}
+
 /// The place of a reading along a Z-order curve through its tile.
 std::uint64_t z_order(const BatchView& batch, Index tile, Index i) {
   std::uint64_t key = 0;
@@ -72,10 +78,13 @@ void PackedBatch::pack_values(const Field& field, std::span<const Region> region
       std::adjacent_find(regions.begin(), regions.end(), [](const Region& a, const Region& b) {
         return a.last != b.first;
       }) == regions.end();
-  view_.values = consecutive ? field.values_in_place(regions.front()) : nullptr;
+  const std::span<const double> nodata = field.space().nodata();
+  view_.values = consecutive && nodata.empty() ? field.values_in_place(regions.front()) : nullptr;
   if (view_.values == nullptr) {
     char* values = reinterpret_cast<char*>(at_least(values_, count * width / 64 + 1));
     field.copy_many_values(regions, values);
+    if (!nodata.empty())
+      (view_.is_double ? mask_nodata<double> : mask_nodata<float>)(nodata, values, count);
     view_.values = values;
   }
   view_.trusted = view_.values;

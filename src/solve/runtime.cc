@@ -135,12 +135,8 @@ void Runtime::Call::finish(Report& report) const {
   report.backend = runtime_.used_gpu_ ? (runtime_.used_cpu_ ? "cuda+cpu" : "cuda") : "cpu";
   report.instruction_set = runtime_.cpu_->description();
   report.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
-  report.warnings = std::exchange(runtime_.warnings_, {});
-  if (report.unjudged > 0) {
-    report.warnings.push_back(
-        fmt::format("{} of {} readings are unjudged, as {} of {} patches could not be fitted",
-                    report.unjudged, report.readings, report.unfitted_patches, report.patches));
-  }
+  const std::vector<std::string> ours = std::exchange(runtime_.warnings_, {});
+  report.warnings.insert(report.warnings.begin(), ours.begin(), ours.end());
 }
 
 }  // namespace tilefit::detail

@@ -80,7 +80,8 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
   const BatchView& view = batch.view();
   const Index readings = view.offsets[view.tiles];
   batch.send_flags_to(at_least(fits.flags, fits.flags_used + readings + 1) + fits.flags_used);
-  run_method(batch, recipe.effort);
+  const double delta = recipe.delta.value_or(settings_.delta());
+  run_method(batch, recipe.effort, delta);
 
   for (Index tile = 0; tile < view.tiles; ++tile) {
     const TileState& state = view.states[tile];
@@ -93,9 +94,11 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
                  state.present,
                  state.kept,
                  state.bound,
-                 fits.coefficients.size() + tile * terms.size()};
+                 fits.coefficients.size() + tile * terms.size(),
+                 delta};
     fit.squares = state.squares;
-    fit.exposure = state.exposure;
+    fit.patch.exposure = state.exposure;
+    fit.patch.faulty = fit.patch.fitted() ? state.present - state.kept : 0;
     fit.flags = fits.flags_used + view.offsets[tile];
     if (fit.patch.fitted()) continue;
     std::replace_if(
@@ -107,14 +110,14 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
   fits.flags_used += readings;
 }
 
-void Solver::run_cascade(const BatchView& batch, Effort effort, Index readings) {
-  const Cascade cascade =
-      plan_cascade(settings_, batch.basis, effort, is_tiny(readings, batch.basis.terms),
-                   readings > kLargestInLanes);
+void Solver::run_cascade(const BatchView& batch, Effort effort, double delta, Index readings) {
+  Cascade cascade = plan_cascade(settings_, batch.basis, effort,
+                                 is_tiny(readings, batch.basis.terms), readings > kLargestInLanes);
+  cascade.params.delta = delta;
   workspace_.solve(batch, cascade.params, cascade.steps);
 }
 
-void Solver::run_method(const PackedBatch& batch, Effort effort) {
+void Solver::run_method(const PackedBatch& batch, Effort effort, double delta) {
   const BatchView& view = batch.view();
   const Options& options = settings_.options;
   if (options.method == Method::wb) {
@@ -126,12 +129,12 @@ void Solver::run_method(const PackedBatch& batch, Effort effort) {
     const Cascade plan = plan_wb(settings_, view, effort, workspace_.buffers().codes);
     return workspace_.solve(view, plan.params, plan.steps);
   }
-  if (effort == Effort::keep_all) return run_cascade(view, effort, view.longest);
+  if (effort == Effort::keep_all) return run_cascade(view, effort, delta, view.longest);
 
   const bool sampled = options.sample > 0;
   const bool large = view.longest > kLargestSearched;
   const bool by_place = options.method == Method::lp && (view.scattered || sampled || large);
-  if (!sampled && !large && !by_place) return run_cascade(view, effort, view.longest);
+  if (!sampled && !large && !by_place) return run_cascade(view, effort, delta, view.longest);
 
   PackedBatch& sample = workspace_.buffers().sample;
   const Index most = sampled ? options.sample : (large ? kSearchSample : kLargestSearched);
@@ -140,13 +143,13 @@ void Solver::run_method(const PackedBatch& batch, Effort effort) {
     sample.pick(batch, count, options.seed, by_place);
     if (start != nullptr)
       std::copy_n(start, view.tiles * view.basis.terms, sample.view().coefficients);
-    run_cascade(sample.view(), how, count);
+    run_cascade(sample.view(), how, delta, count);
     std::copy_n(sample.view().coefficients, view.tiles * view.basis.terms, view.coefficients);
   };
   fit_sample(size > kLargestSearched ? kSearchSample : size, effort, nullptr);
   if (size > kLargestSearched) fit_sample(size, Effort::refine, view.coefficients);
   const bool refined = large && !sampled;
-  run_cascade(view, refined ? Effort::refine : Effort::check, view.longest);
+  run_cascade(view, refined ? Effort::refine : Effort::check, delta, view.longest);
   for (Index tile = 0; tile < view.tiles; ++tile) {
     const TileState& drawn = sample.view().states[tile];
     TileState& state = view.states[tile];

@@ -13,7 +13,6 @@ namespace tilefit::detail {
 struct Fit {
   PatchData patch;  // `numbers` points into Fits::coefficients
   double squares = 0;
-  float exposure = 0;
   Index flags = 0;  // where its flags start in Fits::flags
 };
 
@@ -36,26 +35,23 @@ struct Fits {
   }
 };
 
-/// A thread's memory for the driver's work.
+/// A thread's memory, which it keeps from one call to the next.
 struct Buffers {
+  // The solver's own.
   PackedBatch batch;
   PackedBatch sample;
   CodeBook codes;
   std::vector<Region> regions;
   std::vector<Frame> frames;
-  std::vector<Region> tiles;
+  // For its caller.
   Fits fits;
-  PatchSet patches;
-  TileReadings readings;
-  std::vector<double> fitted;
-  std::vector<double> cleaned;
-  std::vector<std::uint8_t> flags;
 };
 
 struct Recipe {
   Effort effort = Effort::full;
-  bool masked = false;                       // fit only the readings that the field flags kept
-  std::optional<int> degree = std::nullopt;  // if not that of the settings
+  bool masked = false;                         // fit only the readings that the field flags kept
+  std::optional<int> degree = std::nullopt;    // if not that of the settings
+  std::optional<double> delta = std::nullopt;  // the same; not for method wb
 };
 
 class Solver {
@@ -72,8 +68,8 @@ class Solver {
   void solve_with_least_degree(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
   void solve_batch(std::span<const Region> regions, std::span<const std::size_t> members,
                    const Recipe& recipe, const Terms& terms, Fit* results, Fits& fits);
-  void run_method(const PackedBatch& batch, Effort effort);
-  void run_cascade(const BatchView& batch, Effort effort, Index readings);
+  void run_method(const PackedBatch& batch, Effort effort, double delta);
+  void run_cascade(const BatchView& batch, Effort effort, double delta, Index readings);
 
   const Settings& settings_;
   Workspace& workspace_;

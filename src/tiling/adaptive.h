@@ -2,14 +2,14 @@
 // polynomial serves two. Each level of either is a batch.
 #pragma once
 
-#include "src/solve/solver.h"
+#include "src/tiling/tile_tree.h"
 
 namespace tilefit::detail {
 
-/// Leaves the final tiles in `buffers.tiles`, block after block, and their fits in `buffers.fits`.
-/// Returns where each block's tiles end. The field must keep flags, which are used as working
-/// memory.
-std::vector<std::size_t> fit_adaptively(const Settings& settings, Field& field, Solver& solver,
-                                        std::span<const Region> blocks, Buffers& buffers);
+/// Grows the tree from its blocks, and fits its leaves.
+void split_tiles(TileTree& tree);
+
+/// Makes one leaf of two wherever one polynomial keeps all that they kept.
+void merge_tiles(TileTree& tree);
 
 }  // namespace tilefit::detail

@@ -17,6 +17,7 @@ PatchData joined(const Settings& settings, const PatchData& a, const PatchData& 
   patch.box = a.box.joined(b.box);
   patch.present += b.present;
   patch.kept += b.kept;
+  patch.faulty += b.faulty;
   const Extents extents = space.is_grid() ? patch.box.extents() : scattered_extents(space.dims());
   if (space.is_grid()) {
     patch.frame = space.frame_of(patch.box);
@@ -51,8 +52,8 @@ Candidate join(const Settings& settings, const Candidate& a, const Candidate& b,
     const double gap = largest_gap(merged, {space, original.patch, original.coefficients.data()},
                                    degree, extent_of(space, original.patch));
     const double room = settings.options.method == Method::wb
-                            ? 1e-10 * settings.delta()
-                            : settings.delta() - original.patch.bound;
+                            ? 1e-10 * original.patch.delta
+                            : original.patch.delta - original.patch.bound;
     if (!(gap <= room)) return {};
   }
   return both;
@@ -74,14 +75,16 @@ BlockMerges merge_blocks(const Settings& settings, const std::vector<BlockNode>&
       const ChunkEntry& entry = entries[node.block];
       if (entry.totals.patches != 1 || entry.totals.unfitted != 0) continue;
       const PatchSet set = decode_chunk(stores[entry.store].read(entry.offset, entry.size), entry,
-                                        settings.space, settings.delta());
-      if (!set.patches.front().has_support)
-        nodes[n] = originals[node.block] = {set.patches.front(), set.numbers, {node.block}};
+                                        settings.space, settings.info);
+      const PatchData& patch = set.patches.front();
+      if (patch.fitted() && !patch.has_support && patch.stuck_ranges == 0)
+        nodes[n] = originals[node.block] = {patch, set.numbers, {node.block}};
       continue;
     }
     Candidate& a = nodes[node.children[0]];
     Candidate& b = nodes[node.children[1]];
-    if (!a.blocks.empty() && !b.blocks.empty()) nodes[n] = join(settings, a, b, originals);
+    if (!a.blocks.empty() && !b.blocks.empty() && a.patch.delta == b.patch.delta)
+      nodes[n] = join(settings, a, b, originals);
     if (!nodes[n].blocks.empty()) a = b = {};
   }
   BlockMerges merges;
@@ -98,7 +101,7 @@ std::string BlockMerges::encode(const Settings& settings) const {
   for (std::size_t i = 0; i < blocks.size(); ++i) {
     PatchSet one;
     one.add(set, set.patches[i]);
-    const Chunk chunk = encode_chunk(one, settings.space, settings.delta());
+    const Chunk chunk = encode_chunk(one, settings.space, settings.info);
     chunk.entry.write(out, settings.space.dims());
     out.text(chunk.bytes);
     out.count(blocks[i].size());
@@ -111,7 +114,7 @@ BlockMerges BlockMerges::decode(std::string_view bytes, const Settings& settings
   BlockMerges merges;
   for (Reader in(bytes); !in.done();) {
     const ChunkEntry entry = ChunkEntry::read(in, settings.space.dims());
-    const PatchSet one = decode_chunk(in.text(), entry, settings.space, settings.delta());
+    const PatchSet one = decode_chunk(in.text(), entry, settings.space, settings.info);
     merges.set.add(one, one.patches.front());
     for (Index& block : merges.blocks.emplace_back(in.length(1))) block = in.count();
   }

@@ -9,7 +9,7 @@
 
 namespace tilefit::detail {
 
-enum class Content { fitted, flags, cleaned };
+enum class Content { fitted, flags, cleaned, deltas };
 
 /// Keys of GridInfo::attributes.
 namespace attribute {

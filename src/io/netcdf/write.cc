@@ -82,7 +82,7 @@ class NetcdfWriter {
   int define_variable(const std::vector<int>& dims) {
     std::string name = Path(find_attribute(info_, attribute::kName)).filename();
     if (name.empty() || (name[0] >= '0' && name[0] <= '9'))
-      name = content_ == Content::fitted ? "fitted" : "value";
+      name = std::array{"fitted", "value", "value", "delta"}[static_cast<int>(content_)];
     const nc_type real = info_.is_double ? NC_DOUBLE : NC_FLOAT;
     const bool flags = content_ == Content::flags;
     int variable = 0;

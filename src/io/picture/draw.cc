@@ -24,6 +24,7 @@ constexpr Colour kPaper = {1, 1, 1};
 constexpr Colour kFault = {0.86, 0.12, 0.12};
 constexpr Colour kUnjudged = {0.95, 0.66, 0.1};
 constexpr Colour kKept = {0.82, 0.86, 0.9};
+constexpr Colour kRepair = {0.05, 0.6, 0.3};
 constexpr Colour kLine = {0.1, 0.35, 0.7};
 
 using Surface = std::unique_ptr<cairo_surface_t, decltype(&cairo_surface_destroy)>;
@@ -47,21 +48,28 @@ Colour colour_of(Flag flag) {
   return std::array{kKept, kFault, kPaper, kUnjudged}[static_cast<int>(flag)];
 }
 
-/// The range of the kept readings alone, less a tail of `trim`, so that faults do not wash it out.
+/// The range of the kept readings, less a tail of `trim` and any that lie far beyond the rest. A
+/// value counts once however often it occurs, so that a stuck one cannot take the scale over.
 Scene::Edge value_range(const Scene& scene, double trim) {
   std::vector<double> values;
-  for (const Flag wanted : {Flag::kept, Flag::faulty, Flag::unjudged}) {
+  for (const Flag wanted : {Flag::kept, Flag::unjudged, Flag::faulty}) {
     for (const Scene::Mark& mark : scene.marks) {
-      const double value = wanted == Flag::faulty ? mark.fitted : mark.reading;
-      if (mark.flag == wanted && std::isfinite(value)) values.push_back(value);
+      if (mark.flag == wanted && std::isfinite(mark.reading)) values.push_back(mark.reading);
     }
     if (!values.empty()) break;
   }
   if (values.empty()) values.push_back(0);
   std::sort(values.begin(), values.end());
-  const auto tail = static_cast<std::size_t>(trim * static_cast<double>(values.size()));
-  const double low = values[tail];
-  const double high = values[values.size() - 1 - tail];
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+  const auto inner = [&](double share) {
+    const auto tail = static_cast<std::size_t>(share * static_cast<double>(values.size()));
+    return std::pair(values[tail], values[values.size() - 1 - tail]);
+  };
+  const auto [first, last] = inner(0.05);
+  std::erase_if(values, [&, first = first, last = last](double value) {
+    return std::max(first - value, value - last) > 2 * (last - first);
+  });
+  const auto [low, high] = inner(trim);
   const double margin = high > low ? 0 : std::max(1.0, 1e-6 * std::abs(high));
   return {scene.value_name, low - margin, high + margin};
 }
@@ -128,27 +136,30 @@ class Painter {
 
   void maps(double width, double height) {
     const Scene::Edge range = value_range(scene_, 0.005);
-    const char* titles[] = {"Readings", scene_.patches.empty() ? "Fit" : "Fit, with patch borders",
-                            "Faults"};
-    for (int p = 0; p < 3; ++p) {
-      const Panel panel{70 + p * (width + 30), 90, width, height, scene_.x, scene_.y};
+    const char* titles[] = {"Readings", "Cleaned",
+                            scene_.patches.empty() ? "Fit" : "Fit, with patch borders",
+                            "Flags: cleaning changed the faulty readings"};
+    for (int p = 0; p < 4; ++p) {
+      const Panel panel{
+          70 + p % 2 * (width + 30), p < 2 ? 90 : 160 + height, width, height, scene_.x, scene_.y};
       clip(panel);
       const auto colour = [&](const Scene::Mark& mark) {
-        return p == 2 ? colour_of(mark.flag)
-                      : ramp(share_of(range, p == 0 ? mark.reading : mark.fitted));
+        return p == 3
+                   ? colour_of(mark.flag)
+                   : ramp(share_of(range, std::array{mark.reading, mark.cleaned, mark.fitted}[p]));
       };
       if (scene_.kind == Scene::Kind::image) {
         pixels(panel, colour);
       } else {
         dots(panel, colour, [](const Scene::Mark& mark) { return mark.y; });
       }
-      if (p == 1) borders(panel);
-      if (p == 2 && scene_.kind == Scene::Kind::image) ring_rare_faults(panel);
+      if (p == 2) borders(panel);
+      if (p == 3 && scene_.kind == Scene::Kind::image) ring_rare_faults(panel);
       cairo_reset_clip(cr_);
-      frame(panel, titles[p], p == 0);
+      frame(panel, titles[p], p % 2 == 0);
     }
-    colour_bar({70, 90 + height + 58, 2 * width + 30, 12, range, {}});
-    legend(70 + 2 * (width + 30), 90 + height + 64);
+    colour_bar({70, 2 * height + 218, width, 12, range, {}});
+    legend(100 + width, 2 * height + 224);
   }
 
   void curve(double width, double height) {
@@ -160,14 +171,16 @@ class Painter {
     use(kInk, 0.15);
     for (const auto& patch : scene_.patches)
       line(panel.to_x(patch[0]), panel.top, panel.to_x(patch[0]), panel.top + height);
+    const auto on_scale = [&](double value) {
+      return std::clamp(value, panel.y.last + margin / 10, panel.y.first - margin / 10);
+    };
+    repairs(panel, on_scale);
     dots(
         panel,
         [](const Scene::Mark& mark) {
           return mark.flag == Flag::kept ? Colour{0.6, 0.65, 0.72} : colour_of(mark.flag);
         },
-        [&](const Scene::Mark& mark) {
-          return std::clamp(mark.reading, panel.y.last + margin / 10, panel.y.first - margin / 10);
-        });
+        [&](const Scene::Mark& mark) { return on_scale(mark.reading); });
     use(kLine);
     cairo_set_line_width(cr_, 1.8);
     for (const auto& [x, value] : scene_.curve) {
@@ -180,7 +193,8 @@ class Painter {
     cairo_stroke(cr_);
     cairo_reset_clip(cr_);
     frame(panel,
-          "Readings and fit, with patch borders; faults beyond the scale are drawn at its edge",
+          "Readings and fit; a green line leads from a fault to its repair. What is beyond the "
+          "scale is at its edge",
           true);
     legend(90, 90 + height + 64);
   }
@@ -301,6 +315,16 @@ class Painter {
     }
   }
 
+  template <class OnScale>
+  void repairs(const Panel& panel, OnScale on_scale) {
+    use(kRepair, 0.5);
+    for (const Scene::Mark& mark : scene_.marks) {
+      if (mark.flag != Flag::faulty || std::isnan(mark.cleaned)) continue;
+      line(panel.to_x(mark.x), panel.to_y(on_scale(mark.reading)), panel.to_x(mark.x),
+           panel.to_y(on_scale(mark.cleaned)));
+    }
+  }
+
   void borders(const Panel& panel) {
     use(scene_.kind == Scene::Kind::image ? kPaper : kInk,
         scene_.patches.size() > 2000 ? 0.25 : 0.5);
@@ -374,7 +398,7 @@ std::string draw(const Scene& scene) {
   if (!(aspect > 0.2 && aspect < 5)) aspect = 0.75;  // the axes are not in one unit
   const auto width = static_cast<int>(std::max(340.0, kSide / std::max(1.0, aspect / 1.3)));
   const auto height = static_cast<int>(std::min(width * aspect, 1.5 * kSide));
-  Painter painter(scene, 3 * width + 160, height + 210);
+  Painter painter(scene, 2 * width + 130, 2 * height + 280);
   painter.maps(width, height);
   return painter.png();
 }

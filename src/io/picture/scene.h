@@ -13,7 +13,7 @@ namespace tilefit::detail {
 struct Scene {
   struct Mark {
     double x, y;
-    double reading, fitted;
+    double reading, fitted, cleaned;
     Flag flag;
   };
   struct Edge {
@@ -28,8 +28,8 @@ struct Scene {
   std::string subtitle;
   std::string value_name;
   Edge x, y;
-  /// For an image, its pixels in row-major order. One that stands for many readings has the first's
-  /// values, and the worst flag of all.
+  /// For an image, its pixels in row-major order. One that stands for many readings shows the one
+  /// with the worst flag.
   std::vector<Mark> marks;
   int columns = 0;
   std::vector<std::array<double, 4>> patches;  // two opposite corners

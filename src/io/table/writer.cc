@@ -81,13 +81,14 @@ void write_table(const Table& table, const Additions& additions, const PendingFi
     for (int c = 0; c < kept; ++c) out.cell(table.header()[c]);
     out.cell({unused_name(table, "fitted")});
     if (!additions.flags.empty()) out.cell({unused_name(table, "flag")});
+    if (!additions.deltas.empty()) out.cell({unused_name(table, "delta")});
     out.end_row();
   }
   std::vector<Cell> row;
   for (Index r = 0; r < table.rows(); ++r) {
     table.cells(r, row);
     std::string replaced;
-    if (!additions.cleaned.empty() && is_finite(additions.cleaned[r])) {
+    if (!additions.cleaned.empty()) {
       // A point with no position is flagged missing too, and keeps its value.
       const bool filled =
           additions.flags[r] == Flag::missing && additions.cleaned[r] == additions.fitted[r];
@@ -97,6 +98,7 @@ void write_table(const Table& table, const Additions& additions, const PendingFi
     for (int c = 0; c < kept; ++c) out.cell(row[c]);
     out.cell({format_number(additions.fitted[r], table.decimal())});
     if (!additions.flags.empty()) out.cell({std::to_string(static_cast<int>(additions.flags[r]))});
+    if (!additions.deltas.empty()) out.cell({format_number(additions.deltas[r], table.decimal())});
     out.end_row();
   }
   out.flush();

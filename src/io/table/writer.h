@@ -14,6 +14,7 @@ struct Additions {
   std::span<const double>
       cleaned;  // optional: replaces the faults and filled gaps of column `value`
   int value = -1;
+  std::span<const double> deltas = {};  // optional
 };
 
 /// Writes the table's header and rows again, each cell as it was, with columns added.

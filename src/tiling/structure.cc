@@ -1,4 +1,4 @@
-#include "src/judge/structure.h"
+#include "src/tiling/structure.h"
 
 #include <algorithm>
 

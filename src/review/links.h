@@ -1,0 +1,51 @@
+// Which neighbours are joined, and which are cut off from each other by a jump.
+//
+// A link's *surprise* is the step between its two readings, less what the slope around it predicts.
+// Its *spread* is the usual size of that nearby.
+#pragma once
+
+#include "src/review/mesh.h"
+#include "src/review/noise_level.h"
+
+namespace tilefit::detail {
+
+enum class Link : std::uint8_t {
+  none,
+  firm,    // so small a surprise that no island is tied to its surroundings by chance
+  joined,  // within the noise
+  ramp,    // large, but one of several like steps in a row: the flank of a peak
+  jump,
+};
+
+class Links {
+ public:
+  Links(const Mesh& mesh, const NoiseLevel& level);
+
+  [[nodiscard]] Link kind(Node i, int slot) const { return kinds_[mesh_.link(i, slot)]; }
+  /// The surprise from which on a link at this reading is a jump, along the roughest axis.
+  [[nodiscard]] double tolerance(Node i) const;
+  /// The standard deviation of white noise that would give the roughest links near this reading.
+  [[nodiscard]] double noise_near(Node i) const { return widest_[mesh_.cell_of[i]] / gain_; }
+  /// The same for the reading's own cell, and 0 where all is flat.
+  [[nodiscard]] double noise_at(Node i) const { return own_[mesh_.cell_of[i]] / gain_; }
+  /// Whether the steps near this reading are larger than rounding alone makes them.
+  [[nodiscard]] bool is_noisy(Node i) const { return noisy_[mesh_.cell_of[i]]; }
+  /// The link of `to` that goes on in the direction from `from`, or -1.
+  [[nodiscard]] int onward(Node from, Node to) const;
+
+  /// In a series: pairs of readings that are firmly joined across up to three others.
+  std::vector<std::pair<Node, Node>> bridges;
+
+ private:
+  class Builder;
+
+  const Mesh& mesh_;
+  double gain_;   // the spread that white noise of 1 gives
+  double floor_;  // of any spread
+  std::vector<Link> kinds_;
+  std::vector<double> own_;     // [cell]
+  std::vector<double> widest_;  // [cell]
+  std::vector<bool> noisy_;     // [cell]
+};
+
+}  // namespace tilefit::detail

@@ -1,0 +1,63 @@
+// The review of one block, as far as it needs no fit: which readings are the field, which are
+// stuck, and which are spikes or islands. docs/methods.md has the rules.
+#pragma once
+
+#include <optional>
+
+#include "src/model/patch.h"
+#include "src/review/stuck.h"
+#include "src/review/witnesses.h"
+
+namespace tilefit::detail {
+
+struct ReviewRules {
+  NoiseLevel level;
+  Index largest_fault = 0;
+  int halo = 0;
+  const StuckValues* stuck_values = nullptr;
+};
+
+class Screen {
+ public:
+  Screen(Mesh given, const ReviewRules& given_rules);
+  Screen(const Screen&) = delete;
+  Screen& operator=(const Screen&) = delete;
+
+  /// Hears the suspects again, once more readings are trusted.
+  void try_suspects();
+
+  /// Whether a reading takes no part in any fit.
+  [[nodiscard]] bool is_hidden(Node i) const { return standings[i] >= Standing::convicted; }
+  /// The values that count as the same as a stuck reading's; nothing for any other reading.
+  [[nodiscard]] std::optional<ValueRange> stuck_range(Node i) const;
+  /// The value at which a reading is stuck, if it is.
+  [[nodiscard]] std::optional<double> stuck_value(Node i) const;
+  /// Whether a reading is firmly tied to at most one other.
+  [[nodiscard]] bool is_lone(Node i) const { return piece_sizes_[pieces[i]] <= 2; }
+  /// Whether a trusted reading that a patch misses by so much lies beyond a step, or on a peak.
+  [[nodiscard]] bool is_structure(Node i, double residual) const {
+    return standings[i] == Standing::trusted && std::abs(residual) > links.tolerance(i);
+  }
+
+  const Mesh mesh;
+  const ReviewRules rules;
+  const Links links;
+  std::vector<Standing> standings;
+  std::vector<Node> pieces;  // a name for each set of firmly tied readings
+  Witnesses witnesses;
+
+ private:
+  void set_stuck_aside();
+  void find_pieces();
+  void trust_joined_clusters();
+  void convict_stuck();
+  Standing judge(const std::vector<Node>& piece);
+  [[nodiscard]] bool is_enclosed(std::span<const Node> nodes, double least_share) const;
+
+  std::vector<Plateau> stuck_;
+  std::vector<std::uint8_t> is_stuck_;
+  std::map<double, ValueRange> pinned_;
+  std::vector<Node> piece_sizes_;
+};
+
+}  // namespace tilefit::detail

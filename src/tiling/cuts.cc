@@ -1,0 +1,99 @@
+#include "src/tiling/cuts.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace tilefit::detail {
+namespace {
+
+bool is_settled(Standing standing) {
+  return standing == Standing::trusted || standing == Standing::stuck;
+}
+
+/// Where a link leads. On a lattice it goes on past faults, which part nothing.
+Node beyond_faults(const Screen& screen, Node i, int slot) {
+  Node j = screen.mesh.neighbour(i, slot);
+  while (screen.mesh.is_lattice() && j != kNoNode && !is_settled(screen.standings[j]))
+    j = screen.mesh.neighbour(j, slot);
+  return j;
+}
+
+bool are_parted(const Screen& screen, Node i, int slot, Node j) {
+  if (!is_settled(screen.standings[j])) return false;
+  if (screen.standings[i] != screen.standings[j]) return true;
+  if (screen.standings[i] == Standing::stuck) return false;
+  if (j == screen.mesh.neighbour(i, slot)) return screen.links.kind(i, slot) >= Link::ramp;
+  return screen.pieces[i] != screen.pieces[j] &&
+         std::abs(screen.mesh.values[j] - screen.mesh.values[i]) > 2 * screen.links.tolerance(i);
+}
+
+}  // namespace
+
+std::optional<Border> find_break(const Screen& screen, std::span<const Node> members, Index least) {
+  const Mesh& mesh = screen.mesh;
+  std::vector<Node> settled;
+  std::ranges::copy_if(members, std::back_inserter(settled),
+                       [&](Node i) { return is_settled(screen.standings[i]); });
+  const auto count = std::ssize(settled);
+  if (count < 2 * least ||
+      2 * count < std::ranges::count_if(
+                      members, [&](Node i) { return screen.standings[i] == Standing::suspect; }))
+    return {};
+  std::optional<Border> best;
+  double best_cost = HUGE_VAL;
+  std::vector<double> x;
+  for (int axis = 0; axis < mesh.dims; ++axis) {
+    x.clear();
+    for (const Node i : settled) x.push_back(mesh.in_box(i, axis));
+    std::sort(x.begin(), x.end());
+    // held[k]: the links across the plane that has k readings below it.
+    std::vector<Index> held(count + 2);
+    const auto below = [&](Node i) {
+      return std::upper_bound(x.begin(), x.end(), mesh.in_box(i, axis)) - x.begin();
+    };
+    for (const Node i : settled) {
+      const int first = mesh.is_lattice() ? 2 * axis + 1 : 0;
+      for (int slot = first; slot < (mesh.is_lattice() ? first + 1 : mesh.slots); ++slot) {
+        const Node j = beyond_faults(screen, i, slot);
+        if (j == kNoNode || are_parted(screen, i, slot, j)) continue;
+        const Index from = below(i);
+        const Index to = below(j);
+        ++held[std::min(from, to)];
+        --held[std::max(from, to)];
+      }
+    }
+    std::partial_sum(held.begin(), held.end(), held.begin());
+    const auto most = static_cast<double>(*std::max_element(held.begin(), held.end()));
+    for (Index k = least; k <= count - least; ++k) {
+      const double at = x[k - 1] / 2 + x[k] / 2;
+      if (!(at > x[k - 1]) || 8 * static_cast<double>(held[k]) >= most) continue;
+      // Among equals, the one nearest the middle.
+      const double cost =
+          static_cast<double>(held[k]) / most +
+          1e-3 * std::abs(static_cast<double>(k) / static_cast<double>(count) - 0.5);
+      if (cost < best_cost)
+        std::tie(best, best_cost) = std::pair(Border{mesh.axes[axis], at}, cost);
+    }
+  }
+  return best;
+}
+
+bool holds_step(const Screen& screen, std::span<const Node> members) {
+  Index jumps = 0;
+  for (const Node i : members) {
+    if (screen.standings[i] != Standing::trusted) continue;
+    for (int slot = 0; slot < screen.mesh.slots; ++slot) {
+      const Node j = screen.mesh.neighbour(i, slot);
+      jumps += screen.links.kind(i, slot) == Link::jump &&
+                       screen.standings[j] == Standing::trusted &&
+                       screen.pieces[i] != screen.pieces[j]
+                   ? 1
+                   : 0;
+    }
+  }
+  // As many as a line through the tile would cut, counted from both ends.
+  const double across = std::pow(static_cast<double>(members.size()), 1 - 1.0 / screen.mesh.dims);
+  return static_cast<double>(jumps) >= 1.5 * across;
+}
+
+}  // namespace tilefit::detail

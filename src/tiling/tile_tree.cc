@@ -1,0 +1,103 @@
+#include "src/tiling/tile_tree.h"
+
+#include <algorithm>
+
+namespace tilefit::detail {
+
+TileTree::TileTree(const Settings& given, Field& readings, Workspace& workspace,
+                   std::span<const Region> blocks, std::span<const std::unique_ptr<Screen>> screens)
+    : settings(given),
+      field(readings),
+      fits(workspace.buffers().fits),
+      solver_(given, workspace, readings),
+      blocks_(static_cast<int>(blocks.size())),
+      screens_(screens) {
+  fits.clear();
+  for (int b = 0; b < blocks_; ++b)
+    nodes.push_back(
+        {blocks[b], b, screens.empty() ? given.delta() : screens[b]->rules.level.delta});
+}
+
+std::vector<int> TileTree::leaves(int first, int count) const {
+  std::vector<int> found;
+  const auto visit = [&](auto& self, int node) -> void {
+    if (is_leaf(node)) return found.push_back(node);
+    for (const int side : {0, 1}) self(self, nodes[node].halves + side);
+  };
+  for (int node = first; node < first + count; ++node) visit(visit, node);
+  return found;
+}
+
+void TileTree::add_halves(int node, const std::array<Region, 2>& halves) {
+  nodes[node].halves = static_cast<int>(nodes.size());
+  for (const Region& half : halves) nodes.push_back({half, nodes[node].block, nodes[node].delta});
+}
+
+void TileTree::solve(const std::vector<int>& which, Recipe recipe) {
+  std::map<double, std::vector<int>> by_delta;
+  for (const int node : which) by_delta[nodes[node].delta].push_back(node);
+  std::vector<Region> regions;
+  for (const auto& [delta, group] : by_delta) {
+    regions.clear();
+    for (const int node : group) {
+      nodes[node].fit = static_cast<int>(fits.list.size() + regions.size());
+      regions.push_back(nodes[node].region);
+    }
+    recipe.delta = delta;
+    solver_.solve(regions, recipe, fits);
+  }
+}
+
+const std::vector<Node>& TileTree::members(int node) {
+  field.number_readings(nodes[nodes[node].block].region, nodes[node].region, members_);
+  const std::vector<Node>& core = screen_of(node)->mesh.core;
+  for (Node& member : members_) member = core[member];
+  return members_;
+}
+
+const std::vector<double>& TileTree::residuals(int node) {
+  if (std::exchange(fit_in_hand_, nodes[node].fit) == nodes[node].fit) return residuals_;
+  const Fit& fit = fit_of(node);
+  tile.load(field, nodes[node].region);
+  tile.evaluate(Evaluator(settings.space, fit.patch, fits.coefficients_of(fit)), residuals_);
+  for (Index i = 0; i < tile.size(); ++i) residuals_[i] = tile.value(i) - residuals_[i];
+  return residuals_;
+}
+
+double TileTree::sum_together(int node) {
+  const std::vector<double>& all = residuals(node);
+  const std::uint8_t* flags = fits.flags_of(fit_of(node));
+  const auto kept = [&](std::size_t i) {
+    return std::array{0.0, all[i]}[flags[i] == kKept ? 1 : 0];
+  };
+  double together = 0;
+  if (settings.space.is_grid() || screen_of(node) == nullptr) {
+    double before = 0;
+    for (std::size_t i = 0; i < all.size(); ++i)
+      together += kept(i) * std::exchange(before, kept(i));
+    return together;
+  }
+  // Points lie in no order, so the mesh must say which are neighbours.
+  const Mesh& mesh = screen_of(node)->mesh;
+  const std::vector<Node>& inside = members(node);
+  on_mesh_.resize(std::max(on_mesh_.size(), mesh.values.size()));
+  for (std::size_t i = 0; i < all.size(); ++i) on_mesh_[inside[i]] = kept(i);
+  for (const Node i : inside) {
+    if (mesh.neighbour(i, 0) != kNoNode) together += on_mesh_[i] * on_mesh_[mesh.neighbour(i, 0)];
+  }
+  for (const Node i : inside) on_mesh_[i] = 0;
+  return together;
+}
+
+bool TileTree::is_strained(int node) {
+  // In deltas: smooth residuals of this root mean square may be real structure. An estimated delta
+  // is 4.5 deviations, so there they are a quarter above the noise.
+  const double strain = screen_of(node) != nullptr && !settings.options.delta ? 0.25 : 0.3;
+  const Fit& fit = fit_of(node);
+  const double limit = strain * nodes[node].delta;
+  const double least = limit * limit * static_cast<double>(fit.patch.kept);
+  if (limit == 0 || fit.squares <= least) return false;
+  return sum_together(node) > std::max(fit.squares / 3, least / 2);
+}
+
+}  // namespace tilefit::detail
