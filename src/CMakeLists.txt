@@ -31,14 +31,16 @@ tilefit_add_unit(tilefit solve
   solve/solver.cc
   solve/wb_plan.cc)
 tilefit_add_unit(tilefit review
+  review/clusters.cc
   review/lattice_mesh.cc
   review/links.cc
+  review/medians.cc
   review/mesh.cc
   review/repair.cc
   review/scattered_mesh.cc
   review/screen.cc
-  review/slopes.cc
   review/stuck.cc
+  review/surprises.cc
   review/witnesses.cc
   judge/block_fit.cc
   judge/cleaning.cc

@@ -61,8 +61,7 @@ StuckValues find_shores(const Settings& settings, Partition& partition, const Su
     for (const Plateau& plateau :
          find_plateaus(mesh, Links(mesh, survey.rules_for(settings, partition, block).level))) {
       if (!plateau.is_open || !flat.contains(plateau.value) || plateau.border == 0) continue;
-      shores[plateau.value].border += plateau.border;
-      shores[plateau.value].jumps += plateau.jumps;
+      shores[plateau.value].add_shore(plateau);
       any = true;
     }
     found += any ? 1 : 0;
@@ -97,6 +96,7 @@ std::string Survey::encode() const {
     for (const double x :
          {level.delta, level.sigma, level.step, level.least_jump, level.centre, level.width})
       out.real(x);
+    out.count(level.is_crowded ? 1 : 0);
   }
   for (const auto& [value, stuck] : stuck_values) {
     out.real(value);
@@ -108,9 +108,9 @@ std::string Survey::encode() const {
 Survey Survey::decode(std::string_view bytes) {
   Survey survey;
   Reader in(bytes);
-  survey.levels.resize(in.length(sizeof(NoiseLevel)));
+  survey.levels.resize(in.length(6 * sizeof(double)));
   for (NoiseLevel& level : survey.levels)
-    level = {in.real(), in.real(), in.real(), in.real(), in.real(), in.real()};
+    level = {in.real(), in.real(), in.real(), in.real(), in.real(), in.real(), in.count(1) != 0};
   while (!in.done()) {
     const double value = in.real();
     survey.stuck_values[value] = in.count(1) != 0;

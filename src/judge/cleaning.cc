@@ -23,7 +23,7 @@ class Cleaner {
     for (const Index i : fit_.members(p)) {
       if (fit_.flags[i] != Flag::faulty) continue;
       // The paper's rule flags the far side of a step, but its neighbours vouch for its value.
-      if (beside_step && screen_->is_structure(screen_->mesh.core[i], fit_.residual(i))) continue;
+      if (beside_step && is_real(i)) continue;
       double value = kNan;
       if (evaluator && patch_serves(*evaluator, patch, i)) {
         value = fit_.fitted[i];
@@ -38,6 +38,11 @@ class Cleaner {
   Index unrepaired = 0;
 
  private:
+  [[nodiscard]] bool is_real(Index i) const {
+    const Node node = screen_->mesh.core[i];
+    return screen_->is_structure(node, fit_.residual(i)) && !screen_->is_lone(node);
+  }
+
   bool patch_serves(const Evaluator& evaluator, const PatchData& patch, Index i) {
     const double value = fit_.fitted[i];
     if ((patch.has_support || !fit_.space.is_grid()) &&
@@ -50,27 +55,26 @@ class Cleaner {
            std::abs(value - testimony.expected) <= std::max(patch.delta / 2, 2 * testimony.scatter);
   }
 
-  /// Whether a patch's faults are part of the field: cut off from the readings that it keeps, and
-  /// joined to those beyond its border.
+  /// Whether some of a patch's faults are part of the field. They are not if they end in a jump at
+  /// the patch's border, as the field would go on there.
   bool spans_step(std::size_t p) {
     const Mesh& mesh = screen_->mesh;
-    flags_here_.resize(mesh.size(), Flag::missing);
-    for (const Index i : fit_.members(p)) flags_here_[mesh.core[i]] = fit_.flags[i];
-    int inward = 0;   // jumps, less other links
-    int outward = 0;  // other links, less jumps
+    is_inside_.resize(mesh.size());
+    for (const Index i : fit_.members(p)) is_inside_[mesh.core[i]] = true;
+    bool any = false;
+    int going_on = 0;  // links out of the patch with no jump, less the others
     for (const Index i : fit_.members(p)) {
-      const Node node = mesh.core[i];
-      if (fit_.flags[i] != Flag::faulty || screen_->standings[node] != Standing::trusted) continue;
+      if (fit_.flags[i] != Flag::faulty || !is_real(i)) continue;
+      any = true;
       for (int slot = 0; slot < mesh.slots; ++slot) {
-        const Node other = mesh.neighbour(node, slot);
-        if (other == kNoNode || screen_->standings[other] != Standing::trusted) continue;
-        const int jump = screen_->links.kind(node, slot) >= Link::ramp ? 1 : -1;
-        if (flags_here_[other] == Flag::kept) inward += jump;
-        if (flags_here_[other] == Flag::missing) outward -= jump;
+        const Node other = mesh.neighbour(mesh.core[i], slot);
+        if (other != kNoNode && !is_inside_[other] &&
+            screen_->standings[other] == Standing::trusted)
+          going_on += screen_->links.kind(mesh.core[i], slot) == Link::jump ? -1 : 1;
       }
     }
-    for (const Index i : fit_.members(p)) flags_here_[mesh.core[i]] = Flag::missing;
-    return inward >= 0 && outward > 0;
+    for (const Index i : fit_.members(p)) is_inside_[mesh.core[i]] = false;
+    return any && going_on >= 0;
   }
 
   const Settings& settings_;
@@ -78,7 +82,7 @@ class Cleaner {
   BlockFit& fit_;
   Screen* screen_;
   std::optional<Repairer> repairer_;
-  std::vector<Flag> flags_here_;  // [node]; missing outside the patch in hand
+  std::vector<bool> is_inside_;  // [node], of the patch in hand
 };
 
 /// Takes out the fitted values that no kept reading supports, and fills the gaps that they do.

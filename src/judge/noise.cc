@@ -37,6 +37,7 @@ class Prober {
     for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i)
       regions_.push_back({{}, probes.offsets[i], probes.offsets[i + 1]});
     sizes_.resize(regions_.size());
+    signed_.resize(regions_.size());
     terms_ = count_terms(settings.options.basis, settings_.space.dims(), settings_.degree);
   }
 
@@ -58,7 +59,9 @@ class Prober {
         readings.load(field_, regions[i]);
         readings.evaluate(Evaluator(settings_.space, fit.patch, buffers.fits.coefficients_of(fit)),
                           sizes);
+        signed_[group * kGroup + i].resize(sizes.size());
         for (Index k = 0; k < readings.size(); ++k) {
+          signed_[group * kGroup + i][k] = readings.value(k) - sizes[k];
           sizes[k] = std::abs(readings.value(k) - sizes[k]);
           if (!is_finite(sizes[k])) sizes[k] = std::numeric_limits<double>::max();
         }
@@ -66,6 +69,33 @@ class Prober {
       }
     });
     return sizes_;
+  }
+
+  /// Where the last fits' residuals reach much further on one side, the deviation of the other.
+  [[nodiscard]] std::optional<double> lighter_side() const {
+    std::vector<double> all;
+    for (const std::vector<double>& probe : signed_) {
+      std::copy_if(probe.begin(), probe.end(), std::back_inserter(all), is_finite);
+    }
+    const double median = quantile(all, 0.5);
+    const auto [light, heavy] =
+        std::minmax({median - quantile(all, 0.16), quantile(all, 0.84) - median});
+    return all.size() >= 256 && heavy > 1.5 * light ? std::optional(light) : std::nullopt;
+  }
+
+  /// Whether, in most probes, a quarter of the last fits' residuals exceed delta, and these are
+  /// strewn among the others as chance would have it.
+  [[nodiscard]] bool is_crowded(double delta) const {
+    const auto crowded = std::ranges::count_if(signed_, [&](const std::vector<double>& probe) {
+      const auto is_wild = [&](double residual) { return !(std::abs(residual) <= delta); };
+      const auto count = static_cast<double>(probe.size());
+      const double share = static_cast<double>(std::ranges::count_if(probe, is_wild)) / count;
+      double changes = 0;
+      for (std::size_t k = 1; k < probe.size(); ++k)
+        changes += is_wild(probe[k]) != is_wild(probe[k - 1]) ? 1 : 0;
+      return share >= 0.25 && changes >= 0.8 * 2 * share * (1 - share) * count;
+    });
+    return 2 * crowded > std::ssize(signed_);
   }
 
   [[nodiscard]] Index terms() const { return terms_; }
@@ -82,6 +112,7 @@ class Prober {
   ListField field_;
   std::vector<Region> regions_;
   std::vector<std::vector<double>> sizes_;
+  std::vector<std::vector<double>> signed_;
   Index terms_;
 };
 
@@ -121,6 +152,8 @@ struct Deviation {
   double sigma = 0;
   /// Such noise (a kurtosis of 1.8, if uniform) needs far less room than Gaussian tails.
   bool has_hard_edge = false;
+  std::optional<double> lighter_side = std::nullopt;
+  bool is_crowded = false;
 };
 
 Deviation measure_deviation(const ForEach& for_each, const Settings& settings, const Probes& probes,
@@ -171,7 +204,8 @@ Deviation measure_deviation(const ForEach& for_each, const Settings& settings, c
     scale = std::min(quantile(deviations, round < 2 ? 0.5 : 0.75), 1e290);
     kurtosis = quantile(tails, 0.5);
   }
-  return {scale, kurtosis < 2.2};
+  return {scale, kurtosis < 2.2, prober.lighter_side(),
+          prober.is_crowded(std::max(kDeviationsInDelta * scale, scales.floor))};
 }
 
 }  // namespace
@@ -204,9 +238,16 @@ NoiseLevel measure_level(const ForEach& for_each, const Settings& settings, cons
     if (width > level.step) level.width = width;
   }
   if (settings.options.delta) return level;
-  const Deviation found =
+  Deviation found =
       live.values.empty() ? Deviation{} : measure_deviation(for_each, settings, live, scales);
-  level.delta = std::max(level.step, found.sigma * (found.has_hard_edge ? 2 : kDeviationsInDelta));
+  // A hard edge leaves no room for error, and a short input does not show it surely enough.
+  if (live.values.size() < 1024) found.has_hard_edge = false;
+  // Faults that all lie on one side, and begin just beyond the noise, pass for its tail.
+  if (found.lighter_side && !found.has_hard_edge && *found.lighter_side > level.step)
+    found.sigma = std::min(found.sigma, *found.lighter_side);
+  level.delta =
+      std::max(level.step, found.sigma * (found.has_hard_edge ? 2.1 : kDeviationsInDelta));
+  level.is_crowded = found.is_crowded;
   level.sigma = std::max(found.sigma, level.delta / kDeviationsInDelta);
   return level;
 }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <set>
 
+#include "src/judge/probes.h"
+
 namespace tilefit::detail {
 namespace {
 
@@ -14,22 +16,25 @@ double shortened(double delta, double (*round)(double)) {
 }
 
 double last_delta(const Screen& screen, const BlockFit& fit, std::span<const std::int32_t> members,
-                  const PatchData& patch) {
-  double count = 0;
-  double squares = 0;
+                  const PatchData& patch, double inliers) {
+  std::array<double, 2> counts = {};  // below the patch, and above it
+  std::array<double, 2> squares = {};
   std::vector<double> convicted;
   for (const Index i : members) {
     const Node node = screen.mesh.core[i];
-    const double size = std::abs(fit.residual(i));
+    const double residual = fit.residual(i);
     if (screen.is_hidden(node)) {
-      if (!screen.stuck_range(node)) convicted.push_back(size);
-    } else if (size <= patch.delta && size > 0) {
-      ++count;
-      squares += (size / patch.delta) * (size / patch.delta);
+      if (!screen.stuck_value(node)) convicted.push_back(std::abs(residual));
+    } else if (std::abs(residual) <= patch.delta && residual != 0) {
+      ++counts[residual > 0 ? 1 : 0];
+      squares[residual > 0 ? 1 : 0] += (residual / patch.delta) * (residual / patch.delta);
     }
   }
+  const double count = counts[0] + counts[1];
   const double freedom = std::max(count - patch.terms->size(), count / 2 + 0.5);
-  const double rms = patch.delta * std::sqrt(squares / freedom);
+  // A side that holds under a third of the squares is the noise, and the other has faults in it.
+  const double both = std::min(squares[0] + squares[1], 3 * std::min(squares[0], squares[1]));
+  const double rms = patch.delta * std::sqrt(both / freedom);
   const NoiseLevel& level = screen.rules.level;
   // The input's one delta serves while the residuals agree with it: within what a patch may strain,
   // and three standard errors.
@@ -40,9 +45,16 @@ double last_delta(const Screen& screen, const BlockFit& fit, std::span<const std
   if (!usual && kDeviationsInDelta * rms > delta)
     delta = shortened(kDeviationsInDelta * rms, std::ceil);
   // Where the patch is rougher than the readings are, delta stops short of their faults.
+  std::erase_if(convicted, [&](double size) { return size > 1.001 * delta; });
+  if (convicted.empty()) return delta;
+  std::vector<double> sizes;
+  for (const Index i : members) {
+    if (screen.mesh.is_present(screen.mesh.core[i]))
+      sizes.push_back(screen.is_hidden(screen.mesh.core[i]) ? HUGE_VAL : std::abs(fit.residual(i)));
+  }
+  const double least = 1.1 * std::max(quantile(sizes, 0.8 * inliers + 0.2), level.step);
   for (const double size : convicted) {
-    if (size <= 1.001 * delta && size > std::max(2 * rms, 1.1 * level.step))
-      delta = shortened(0.999 * size, std::floor);
+    if (size > least) delta = std::min(delta, shortened(0.999 * size, std::floor));
   }
   return delta;
 }
@@ -79,7 +91,8 @@ void settle_patches(const Settings& settings, const Screen& screen, BlockFit& fi
     const std::span<const std::int32_t> members = fit.members(p);
     std::vector<double> stuck;
     if (patch.fitted()) {
-      if (!settings.options.delta) patch.delta = last_delta(screen, fit, members, patch);
+      if (!settings.options.delta)
+        patch.delta = last_delta(screen, fit, members, patch, settings.options.inliers);
       const double threshold = Evaluator(fit.space, patch, c).threshold();
       stuck = stuck_ends(settings, screen, fit, members, threshold);
       Index voters = 0;

@@ -54,8 +54,8 @@ bool is_loose(const Space& space, const PatchData& patch, const double* coeffici
   if (space.is_grid()) {
     const Index volume = patch.box.volume();
     if (patch.present < volume) return patch.exposure > 1 || 2 * patch.kept < volume;
-    // Only faults are left to be far from the kept readings, and then a good part of the tile is.
-    return patch.exposure > 1 && 4 * patch.kept < 3 * volume && !is_precise(patch, coefficients);
+    // A full tile is loose only where faults or a step take up a good part of it.
+    return patch.exposure > 12 && !is_precise(patch, coefficients);
   }
   bool overhangs = false;
   for (int a = 0; a < space.dims(); ++a) {

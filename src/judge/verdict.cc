@@ -14,7 +14,8 @@ class Jury {
         mesh_(screen.mesh),
         standings_(screen.standings),
         fit_(fit),
-        residuals_(mesh_.size(), kNan) {}
+        residuals_(mesh_.size(), kNan),
+        is_rejected_(mesh_.size()) {}
 
   std::vector<bool> run() {
     trust_the_kept();
@@ -23,8 +24,10 @@ class Jury {
     for (std::size_t p = 0; p < set_.patches.size(); ++p) {
       const std::optional<double> noise = noise_of(p);
       plain.push_back(noise.has_value());
+      if (noise && is_crowded(p)) convict_small_groups(p);
       for (const Index i : fit_.members(p)) {
-        if (is_rejected(i) && is_nominated(mesh_.core[i])) nominees.push_back({i, noise});
+        if (is_rejected(i) && is_nominated(mesh_.core[i]))
+          nominees.push_back({i, set_.patches[p], noise});
       }
     }
     // A plain patch sees smaller faults than the links do, and those must not be witnesses.
@@ -34,9 +37,16 @@ class Jury {
       if (screen_.is_structure(node, residuals_[node])) nominee.noise.reset();
       if (nominee.noise) standings_[node] = Standing::suspect;
     }
-    std::erase_if(nominees, [&](const Nominee& nominee) { return !is_faulty(nominee); });
-    for (const Nominee& nominee : nominees)
-      standings_[mesh_.core[nominee.reading]] = Standing::convicted;
+    // One fault among its witnesses can hide another, so those that are left are heard once more.
+    for (int round = 0; round < 2; ++round) {
+      std::vector<Node> faults;
+      for (const Nominee& nominee : nominees) {
+        const Node node = mesh_.core[nominee.reading];
+        if (standings_[node] != Standing::convicted && is_faulty(nominee)) faults.push_back(node);
+      }
+      if (faults.empty()) break;
+      for (const Node node : faults) standings_[node] = Standing::convicted;
+    }
     for (Index i = 0; i < fit_.readings.size(); ++i) {
       if (!is_rejected(i)) continue;
       const bool convicted = standings_[mesh_.core[i]] == Standing::convicted;
@@ -48,6 +58,7 @@ class Jury {
  private:
   struct Nominee {
     Index reading;
+    const PatchData& patch;
     std::optional<double> noise;  // of its patch, if that is plain
   };
 
@@ -68,6 +79,7 @@ class Jury {
     for (Index i = 0; i < fit_.readings.size(); ++i) {
       const Node node = mesh_.core[i];
       any_suspect = any_suspect || standings_[node] == Standing::suspect;
+      is_rejected_[node] = is_rejected(i);
       if (fit_.flags[i] != Flag::kept) continue;
       if (standings_[node] == Standing::suspect) has_kept[screen_.pieces[node]] = true;
       standings_[node] = Standing::trusted;
@@ -88,6 +100,7 @@ class Jury {
     const double unit = Evaluator(fit_.space, set_, patch).threshold();
     double count = 0;
     double squares = 0;
+    double fourths = 0;
     double pairs = 0;
     double together = 0;
     for (const Index i : fit_.members(p)) {
@@ -96,6 +109,7 @@ class Jury {
       const double own = residuals_[node] / unit;
       ++count;
       squares += own * own;
+      fourths += own * own * own * own;
       for (int slot = 0; slot < 2 * mesh_.dims; slot += 2) {
         const Node other = mesh_.neighbour(node, slot);
         if (other == kNoNode || !(std::abs(residuals_[other]) <= unit)) continue;
@@ -107,14 +121,57 @@ class Jury {
     const double variance = squares / count;
     // What neighbours' residuals share is the patch's own error. It must be small beside delta, and
     // beside the noise too unless the user has said that delta bounds the noise.
-    const double shared = pairs > 0 ? together / pairs - 2 * variance / std::sqrt(pairs) : 0;
+    const double shared = pairs > 0 ? together / pairs : 0;
     const NoiseLevel& level = screen_.rules.level;
-    const bool hard_edge = patch.delta == level.delta && level.delta < 3 * level.sigma;
+    const bool hard_edge = level.is_tight(patch.delta);
     const double rms = std::sqrt(variance);
-    const bool plain = settings_.options.delta
-                           ? shared <= std::max(variance / 3, 0.01)
-                           : shared <= variance / 4 && rms <= (hard_edge ? 0.6 : 1 / 3.7);
+    // Noise that is louder in some places has tails that 4.5 deviations do not cover. A normal
+    // distribution has a kurtosis of 3, give or take the root of 24 / n.
+    const bool is_even = fourths <= (3.2 + 3 * std::sqrt(24 / count)) * squares * variance;
+    const bool plain = settings_.options.delta ? shared <= std::max(variance / 3, 0.01)
+                                               : shared <= variance / 4 && is_even &&
+                                                     rms <= (hard_edge ? 0.6 : 1 / 3.7);
     return plain ? std::optional(rms * unit) : std::nullopt;
+  }
+
+  [[nodiscard]] bool is_kept(Node node) const {
+    return standings_[node] == Standing::trusted && !is_rejected_[node];
+  }
+
+  /// Whether one reading in twenty of a patch is rejected and stands by itself among kept ones.
+  [[nodiscard]] bool is_crowded(std::size_t p) const {
+    Index alone = 0;
+    for (const Index i : fit_.members(p)) {
+      if (!is_rejected(i)) continue;
+      int balance = 0;
+      for (const Node j : mesh_.around(mesh_.core[i]))
+        balance += j == kNoNode ? 0 : (is_kept(j) ? 1 : -1);
+      alone += balance > 0 ? 1 : 0;
+    }
+    return alone >= 4 && 20 * alone >= std::ssize(fit_.members(p));
+  }
+
+  /// Among so many spikes, a few that meet are chance, whatever shape they make. Only what is level
+  /// with more than a few others, or with a kept reading, can be the field.
+  void convict_small_groups(std::size_t p) {
+    constexpr Index kFew = 6;
+    std::vector<Node> group;
+    for (const Index i : fit_.members(p)) {
+      if (!is_rejected(i) || screen_.is_hidden(mesh_.core[i])) continue;
+      bool tied = false;
+      group.assign(1, mesh_.core[i]);
+      for (std::size_t k = 0; k < group.size() && !tied; ++k) {
+        for (const Node j : mesh_.around(group[k])) {
+          if (j == kNoNode ||
+              std::abs(mesh_.values[j] - mesh_.values[group[k]]) > set_.patches[p].delta ||
+              std::ranges::find(group, j) != group.end())
+            continue;
+          group.push_back(j);
+          tied = tied || std::ssize(group) > kFew || is_kept(j);
+        }
+      }
+      if (!tied) standings_[mesh_.core[i]] = Standing::convicted;
+    }
   }
 
   /// Whether the nearest witnesses' residuals lean the reading's way, as around a faint peak.
@@ -131,16 +188,37 @@ class Jury {
     return lean > 3.5 * noise * std::sqrt(count) && 8 * lean > count * std::abs(residuals_[node]);
   }
 
+  /// Whether the witnesses miss their patch by so much themselves that the reading does not stand
+  /// out.
+  [[nodiscard]] bool is_in_rough_spot(Node node, double noise) const {
+    double count = 0;
+    double squares = 0;
+    for (const Witness& witness : screen_.witnesses.last()) {
+      if (std::isnan(residuals_[witness.node])) continue;
+      ++count;
+      squares += std::pow(residuals_[witness.node] / residuals_[node], 2);
+    }
+    // Less is enough where the links say so too.
+    const double needed = screen_.links.noise_at(node) > 1.4 * noise ? kDeviationsInDelta : kInLine;
+    return needed * needed * squares > count;
+  }
+
   bool is_faulty(const Nominee& nominee) {
     const Node node = mesh_.core[nominee.reading];
-    const Testimony testimony = screen_.witnesses.hear(node);
-    if (!testimony.given || !nominee.noise) return testimony.accuses();
+    // Faults can inflate the links' spread, but not the delta of a patch that keeps its readings.
+    const double most_noise = nominee.patch.delta / (settings_.options.delta ? 2 : 4) + 1e-150;
+    const Testimony testimony =
+        screen_.witnesses.hear(node, nominee.patch.fitted() ? most_noise : HUGE_VAL);
+    if (testimony.accuses()) return true;
+    if (!testimony.given || !nominee.noise || has_shoulders(node, *nominee.noise)) return false;
+    if (!settings_.options.delta && !screen_.rules.level.is_tight(nominee.patch.delta) &&
+        is_in_rough_spot(node, *nominee.noise))
+      return false;
     // The witnesses may side with the reading against the patch: it is the corner of another level.
     const double against_patch = std::abs(testimony.expected - fit_.fitted[nominee.reading]);
     const double against_reading = std::abs(testimony.expected - mesh_.values[node]);
-    return testimony.accuses() ||
-           (against_patch <= std::max(against_reading, 2 * testimony.scatter) &&
-            !has_shoulders(node, *nominee.noise));
+    return against_patch <= std::max(against_reading, 2 * testimony.scatter) &&
+           2 * against_reading > std::abs(residuals_[node]);
   }
 
   const Settings& settings_;
@@ -150,6 +228,7 @@ class Jury {
   std::vector<Standing>& standings_;
   BlockFit& fit_;
   std::vector<double> residuals_;  // [node], of kept readings and nominees
+  std::vector<bool> is_rejected_;  // [node]
 };
 
 }  // namespace

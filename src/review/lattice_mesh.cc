@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "src/review/medians.h"
 #include "src/review/mesh.h"
 
 namespace tilefit::detail {
@@ -21,8 +22,7 @@ void link_along(Mesh& mesh, int axis) {
     mesh.neighbours[mesh.link(i, 2 * axis + 1)] = j;
     mesh.neighbours[mesh.link(j, 2 * axis)] = i;
   };
-  if (mesh.is_even[axis] && std::none_of(mesh.values.begin(), mesh.values.end(),
-                                         [](double x) { return std::isnan(x); })) {
+  if (mesh.is_even[axis] && mesh.is_full) {
     for (Node first = 0; first < mesh.size(); first += stride * extent) {
       for (Node i = first; i < first + stride * (extent - 1); ++i) join(i, i + stride);
     }
@@ -45,9 +45,13 @@ void link_along(Mesh& mesh, int axis) {
     std::vector<double> spacing = lengths;
     for (std::size_t k = 1; k < spacing.size(); ++k)
       spacing[k] = spacing[k] > 0 ? spacing[k] : spacing[k - 1];
-    median_of_neighbours(spacing, usual);
+    usual.resize(spacing.size());
+    median_of_neighbours(spacing.data(), std::ssize(spacing), 1, usual.data());
+    // Six lengths are often short by chance, so the whole line has a say.
+    const auto middle = spacing.begin() + std::ssize(spacing) / 2;
+    std::nth_element(spacing.begin(), middle, spacing.end());
     for (std::size_t k = 0; k < lengths.size(); ++k) {
-      if (lengths[k] <= gap_factor(mesh.dims) * usual[k])
+      if (lengths[k] <= gap_factor(mesh.dims) * std::max(usual[k], *middle))
         join(start + present[k] * stride, start + present[k + 1] * stride);
     }
   }

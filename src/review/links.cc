@@ -1,9 +1,10 @@
 #include "src/review/links.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "src/review/plane.h"
-#include "src/review/slopes.h"
+#include "src/review/surprises.h"
 
 namespace tilefit::detail {
 namespace {
@@ -19,6 +20,23 @@ constexpr double kRampRatio = 4;
 /// Fewer links say too little of a cell's spread.
 constexpr double kFewestLinks = 8;
 
+/// The number that 3 in 8 are below, among 31 of them: for normal noise, 0.49 deviations.
+/// Counting those below each is quicker than any sorting.
+double low_quantile(std::span<const double> sizes) {
+  constexpr int kSample = 32;
+  const auto number = [&](int k) { return sizes[k * sizes.size() / (kSample - 1)]; };
+  // By their leading bits, which keep their order and no size overflows.
+  std::array<std::int32_t, kSample> keys{};
+  for (int k = 0; k < kSample - 1; ++k)
+    keys[k] = static_cast<std::int32_t>(std::bit_cast<std::uint64_t>(number(k)) >> 37U) << 5 | k;
+  keys.back() = std::numeric_limits<std::int32_t>::max();
+  for (int k = 0;; ++k) {
+    int below = 0;
+    for (const std::int32_t key : keys) below += key < keys[k] ? 1 : 0;
+    if (below == 3 * kSample / 8 - 1) return number(k);
+  }
+}
+
 }  // namespace
 
 class Links::Builder {
@@ -26,57 +44,84 @@ class Links::Builder {
   Builder(Links& links, const NoiseLevel& level)
       : links_(links),
         mesh_(links.mesh_),
-        slopes_(mesh_),
+        surprises_(find_surprises(mesh_)),
         directions_(mesh_.is_lattice() ? mesh_.dims : 1),
         usual_(std::max(level.sigma * links.gain_, links.floor_)),
         least_(level.least_jump / kJump),
+        known_crowded_(level.is_crowded),
         spreads_(mesh_.cell_nodes.size() * directions_) {}
 
   void run() {
+    repeats_.resize(mesh_.size());
+    for (Node i = 0; i < mesh_.size(); ++i) {
+      int same = 0;
+      int other = 0;
+      for (const Node j : mesh_.around(i)) {
+        if (j != kNoNode) ++(mesh_.values[j] == mesh_.values[i] ? same : other);
+      }
+      repeats_[i] = other == 0 ? kAll : (same >= 2 ? kSome : kNone);
+    }
     for (std::size_t k = 0; k < spreads_.size(); ++k)
-      spreads_[k] = measure(mesh_.cell_nodes[k / directions_], static_cast<int>(k % directions_));
-    if (is_crowded()) {
+      spreads_[k] = measure(k / directions_, static_cast<int>(k % directions_));
+    if (known_crowded_ || is_crowded()) {
       for (double& spread : spreads_) spread = std::min(spread, usual_);
     }
     widen();
     classify();
     find_ramps();
-    if (mesh_.dims == 1) find_bridges();
+    if (mesh_.dims != 1) return;
+    prune_ramps();
+    find_bridges();
   }
 
  private:
-  /// Calls visit(slot) for a reading's links in one direction; on a lattice, only the forward one.
+  [[nodiscard]] double step(Node i, int slot) const {
+    return mesh_.values[mesh_.neighbour(i, slot)] - mesh_.values[i];
+  }
+  [[nodiscard]] double surprise(Node i, int slot) const {
+    if (!mesh_.is_lattice()) return surprises_[mesh_.link(i, slot)];
+    const double* along = surprises_.data() + Index{slot / 2} * mesh_.size();
+    return slot % 2 == 1 ? along[i] : -along[mesh_.neighbour(i, slot)];
+  }
+
+  /// Calls visit(node, slot, size of the surprise) for a cell's links in one direction; on a
+  /// lattice, only the forward ones.
   template <class Visit>
-  void each_link(Node i, int direction, Visit visit) const {
-    const int first = mesh_.is_lattice() ? 2 * direction + 1 : 0;
-    const int stop = mesh_.is_lattice() ? first + 1 : mesh_.slots;
-    for (int slot = first; slot < stop && mesh_.neighbour(i, slot) != kNoNode; ++slot) visit(slot);
+  void each_link(std::size_t cell, int direction, Visit visit) const {
+    if (mesh_.is_lattice()) {
+      const double* along = surprises_.data() + Index{direction} * mesh_.size();
+      for (const Node i : mesh_.cell_nodes[cell]) {
+        if (!std::isnan(along[i])) visit(i, 2 * direction + 1, std::abs(along[i]));
+      }
+      return;
+    }
+    for (const Node i : mesh_.cell_nodes[cell]) {
+      for (int slot = 0; slot < mesh_.slots && mesh_.neighbour(i, slot) != kNoNode; ++slot)
+        visit(i, slot, std::abs(surprises_[mesh_.link(i, slot)]));
+    }
   }
 
   /// Whether a link lies within a run of one value, where it says nothing of the noise.
   [[nodiscard]] bool is_flat(Node i, int slot) const {
-    const Node j = mesh_.neighbour(i, slot);
-    const auto same = [&](Node k) { return k == kNoNode || mesh_.values[k] == mesh_.values[i]; };
-    return same(j) && std::ranges::all_of(mesh_.around(i), same) &&
-           std::ranges::all_of(mesh_.around(j), same);
+    return repeats_[i] == kAll && repeats_[mesh_.neighbour(i, slot)] == kAll;
   }
 
-  /// The root mean square of the surprises that are not far beyond their median; 0 if too few.
-  double measure(const std::vector<Node>& nodes, int direction) {
+  /// The root mean square of the surprises that are not far beyond the small ones; 0 if too few.
+  double measure(std::size_t cell, int direction) {
     sizes_.clear();
     double flat = 0;
-    for (const Node i : nodes) {
-      each_link(i, direction, [&](int slot) {
-        const bool skipped = is_flat(i, slot);
-        flat += skipped ? 1 : 0;
-        sizes_.push_back(skipped ? 0 : std::abs(slopes_.surprise(i, slot)));
-      });
-    }
+    each_link(cell, direction, [&](Node i, int slot, double size) {
+      // Nor does the jump to a stuck row, which would be a quarter of a cell's links.
+      if (size > 8 * usual_ &&
+          (repeats_[i] != kNone || repeats_[mesh_.neighbour(i, slot)] != kNone))
+        return;
+      const bool skipped = is_flat(i, slot);
+      flat += skipped ? 1 : 0;
+      sizes_.push_back(skipped ? 0 : size);
+    });
     if (std::ssize(sizes_) - flat < kFewestLinks) return 0;
-    const auto middle = sizes_.begin() + std::ssize(sizes_) / 2;
-    std::nth_element(sizes_.begin(), middle, sizes_.end());
-    double spread = std::max(1.4826 * *middle, links_.floor_);
-    for (int round = 0; round < 2; ++round) {
+    double spread = std::max(low_quantile(sizes_) / 0.49, links_.floor_);
+    for (int round = 0; round < 3; ++round) {
       double count = -flat;
       double squares = 0;
       for (const double size : sizes_) {
@@ -95,33 +140,30 @@ class Links::Builder {
   /// louder noise, and they lie scattered among the rest, which is not so at the edge of a rough
   /// place.
   [[nodiscard]] bool is_crowded() const {
-    const auto size_of = [&](Node i, int slot) {
-      return i == kNoNode || mesh_.neighbour(i, slot) == kNoNode || is_flat(i, slot)
-                 ? HUGE_VAL
-                 : std::abs(slopes_.surprise(i, slot)) / (1.5 * usual_);
-    };
     double all = 0;
     double near = 0;
     double further = 0;
     double in_pairs = 0;
+    std::array<double, 2> votes = {};  // of the cells, against and for
     for (std::size_t k = 0; k < spreads_.size(); ++k) {
       if (spreads_[k] <= 2.2 * usual_) continue;
-      for (const Node i : mesh_.cell_nodes[k / directions_]) {
-        each_link(i, static_cast<int>(k % directions_), [&](int slot) {
-          const double size = size_of(i, slot);
-          ++all;
-          further += size > 1 && size <= 2 ? 1 : 0;
-          if (size > 1) return;
-          ++near;
-          Node beyond = i;  // three links on, so that the two share no reading
-          for (int step = 0; step < 3 && beyond != kNoNode; ++step)
-            beyond = mesh_.neighbour(beyond, slot);
-          in_pairs += size_of(beyond, slot) <= 1 ? 1 : 0;
-        });
-      }
+      const double lead = near - further;
+      each_link(k / directions_, static_cast<int>(k % directions_),
+                [&](Node i, int slot, double size) {
+                  ++all;
+                  if (size > 3 * usual_ || is_flat(i, slot)) return;
+                  ++(size > 1.5 * usual_ ? further : near);
+                  if (size > 1.5 * usual_) return;
+                  Node beyond = i;  // three links on, so that the two share no reading
+                  for (int n = 0; n < 3 && beyond != kNoNode; ++n)
+                    beyond = mesh_.neighbour(beyond, slot);
+                  if (beyond != kNoNode && mesh_.neighbour(beyond, slot) != kNoNode)
+                    in_pairs += std::abs(surprise(beyond, slot)) <= 1.5 * usual_ ? 1 : 0;
+                });
+      if (near - further != lead) ++votes[near - further > lead ? 1 : 0];
     }
-    return near > 0.08 * all && 0.7 * near - further > 2 * std::sqrt(near + further) &&
-           in_pairs < 1.6 * near * near / all;
+    return near > 0.05 * all && near - further > 3 * std::sqrt(near + further) &&
+           votes[1] > 2 * votes[0] && in_pairs < 1.6 * near * near / all;
   }
 
   /// A cell takes the largest spread around it, so that the edge of a rough place is judged as
@@ -157,53 +199,80 @@ class Links::Builder {
 
   void classify() {
     const double firm = mesh_.dims == 1 ? kFirmInSeries : kFirm;
-    for (Node i = 0; i < mesh_.size(); ++i) {
-      for (int d = 0; d < directions_; ++d) {
-        each_link(i, d, [&](int slot) {
-          const double size = std::abs(slopes_.surprise(i, slot));
-          const double spread = spread_of(i, slot);
-          if (size > kJump * spread) jumps_.emplace_back(i, slot);
-          set(i, slot,
-              size <= firm * spread ? Link::firm
-                                    : (size <= kJump * spread ? Link::joined : Link::jump));
-        });
-      }
+    for (std::size_t k = 0; k < spreads_.size(); ++k) {
+      const double firm_limit = firm * spreads_[k];
+      const double jump_limit = kJump * spreads_[k];
+      each_link(
+          k / directions_, static_cast<int>(k % directions_), [&](Node i, int slot, double size) {
+            if (size > jump_limit) jumps_.emplace_back(i, slot);
+            set(i, slot,
+                size > jump_limit ? Link::jump : (size > firm_limit ? Link::joined : Link::firm));
+          });
     }
   }
 
   /// Two large steps of like size in a row are a ramp, and so is a smaller one that leads up to it.
   void find_ramps() {
-    for (int round = 0; round < 3; ++round) {
-      std::vector<std::pair<Node, int>> found;
-      for (const auto& [i, slot] : jumps_) {
-        if (links_.kind(i, slot) != Link::jump) continue;
-        const double own = slopes_.surprise(i, slot);
-        const double least = std::max(std::abs(own) / kRampRatio, 3 * spread_of(i, slot));
-        const auto continues = [&, own = own](Node from, Node to, double sign) {
-          const int next = links_.onward(from, to);
-          if (next < 0) return false;
-          const double step = slopes_.surprise(to, next) * (own > 0 ? sign : -sign);
-          return step >= least &&
-                 (step <= kRampRatio * std::abs(own) || links_.kind(to, next) == Link::ramp);
-        };
-        const Node j = mesh_.neighbour(i, slot);
-        if (continues(i, j, 1) || continues(j, i, -1)) found.emplace_back(i, slot);
+    struct Foot {
+      Node from, to;
+      int slot, next;
+    };
+    std::vector<Foot> feet;
+    for (const auto& jump : jumps_) {
+      const auto [i, slot] = jump;
+      const double own = surprise(i, slot);
+      const double least = std::max(std::abs(own) / kRampRatio, 3 * spread_of(i, slot));
+      const Node j = mesh_.neighbour(i, slot);
+      for (const bool ahead : {true, false}) {
+        const Node to = ahead ? j : i;
+        const int next =
+            mesh_.is_lattice() ? (ahead ? slot : slot ^ 1) : links_.onward(ahead ? i : j, to);
+        if (next < 0 || mesh_.neighbour(to, next) == kNoNode) continue;
+        const double sign = ahead ? 1 : -1;
+        const double further = sign * surprise(to, next);
+        // On a broad peak the predicted slope lags behind, and the steps themselves tell more.
+        const double ratio = sign * step(to, next) / step(i, slot);
+        const bool alike = links_.kind(to, next) != Link::firm && kRampRatio * ratio >= 1;
+        const bool smaller = further * own > 0 && std::abs(further) >= least;
+        if ((alike && ratio <= kRampRatio) || (smaller && further / own <= kRampRatio)) {
+          set(i, slot, Link::ramp);
+        } else if (alike || smaller) {
+          feet.push_back({i, to, slot, next});
+        }
       }
-      if (found.empty()) break;
-      for (const auto& [i, slot] : found) set(i, slot, Link::ramp);
+    }
+    for (int round = 0; round < 2; ++round) {
+      for (const Foot& foot : feet) {
+        if (links_.kind(foot.to, foot.next) == Link::ramp) set(foot.from, foot.slot, Link::ramp);
+      }
+    }
+  }
+
+  /// In a series one ramp ties a whole stretch to the next, and two spikes in a row can make one.
+  /// So a run of large steps counts only if it has three or more, and no jump among them.
+  void prune_ramps() {
+    for (Node first = 0, last = 0; first < mesh_.size(); first = last + 1) {
+      bool smooth = true;
+      for (last = first; links_.kind(last, 1) >= Link::ramp; last = mesh_.neighbour(last, 1))
+        smooth = smooth && links_.kind(last, 1) == Link::ramp;
+      if (smooth && last - first >= 3) continue;
+      for (Node i = first; i != last; i = mesh_.neighbour(i, 1)) set(i, 1, Link::jump);
     }
   }
 
   void find_bridges() {
     for (Node i = 0; i < mesh_.size(); ++i) {
       if (links_.kind(i, 1) <= Link::firm) continue;
-      double predicted = slopes_.predicted(i, 1);
+      const auto predicted_at = [&](Node k) { return step(k, 1) - surprise(k, 1); };
+      double predicted = predicted_at(i);
       Node j = mesh_.neighbour(i, 1);
       for (int across = 1; across <= 3 && mesh_.neighbour(j, 1) != kNoNode; ++across) {
-        predicted += slopes_.predicted(j, 1);
+        predicted += predicted_at(j);
         j = mesh_.neighbour(j, 1);
-        const double step = mesh_.values[j] - mesh_.values[i];
-        if (step != 0 && std::abs(step - predicted) > kFirmInSeries * spread_of(i, 1)) continue;
+        const double rise = mesh_.values[j] - mesh_.values[i];
+        // Spikes spoil the predicted slope, so a level pair is joined in any case.
+        if (std::min(std::abs(rise), std::abs(rise - predicted)) > kFirmInSeries * spread_of(i, 1))
+          continue;
         links_.bridges.emplace_back(i, j);
         break;
       }
@@ -212,10 +281,14 @@ class Links::Builder {
 
   Links& links_;
   const Mesh& mesh_;
-  Slopes slopes_;
+  std::vector<double> surprises_;
+  /// How many of a reading's neighbours have its value.
+  enum Repeats : std::uint8_t { kNone, kSome, kAll };
+  std::vector<Repeats> repeats_;
   int directions_;  // a lattice may be rougher along one axis, so each has its own spread
   double usual_;    // the spread that the input's noise gives
   double least_;
+  bool known_crowded_;
   std::vector<double> spreads_;  // [cell][direction]
   std::vector<double> sizes_;
   std::vector<std::pair<Node, int>> jumps_;

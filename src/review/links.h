@@ -26,6 +26,10 @@ class Links {
   [[nodiscard]] double tolerance(Node i) const;
   /// The standard deviation of white noise that would give the roughest links near this reading.
   [[nodiscard]] double noise_near(Node i) const { return widest_[mesh_.cell_of[i]] / gain_; }
+  /// Between the two: a floor for the scale of witnesses that happen to agree.
+  [[nodiscard]] double least_noise(Node i) const {
+    return std::max(noise_at(i), noise_near(i) / 1.3);
+  }
   /// The same for the reading's own cell, and 0 where all is flat.
   [[nodiscard]] double noise_at(Node i) const { return own_[mesh_.cell_of[i]] / gain_; }
   /// Whether the steps near this reading are larger than rounding alone makes them.

@@ -38,6 +38,8 @@ struct Mesh {
   Point first_index = {};                        // of a grid
   bool is_grid = false;
 
+  bool is_full = false;  // no reading is missing
+
   std::vector<double> places;   // scattered points: [node][axis]
   Point scales = {1, 1, 1, 1};  // which make distances along the axes comparable
 
@@ -89,30 +91,5 @@ struct HaloPoints {
 /// For points in one variable.
 Mesh series_mesh(const HaloPoints& points);
 Mesh scattered_mesh(const HaloPoints& points);
-
-/// The mean of the two middle numbers of six, with no branch.
-inline double median_of_six(double a, double b, double c, double d, double e, double f) {
-  const auto order = [](double& low, double& high) {
-    const double least = std::min(low, high);
-    high = std::max(low, high);
-    low = least;
-  };
-  const auto order_three = [&](double& x, double& y, double& z) {
-    order(x, y);
-    order(y, z);
-    order(x, y);
-  };
-  order_three(a, b, c);
-  order_three(d, e, f);
-  // Against each other in reverse, two sorted runs fall into a lower and an upper half.
-  order(a, f);
-  order(b, e);
-  order(c, d);
-  return (std::max(std::max(a, b), c) + std::min(std::min(d, e), f)) / 2;
-}
-
-/// For each number of a list, the median of the three before it and the three after it. Near an end
-/// they are the six nearest, and a short list is repeated.
-void median_of_neighbours(std::span<const double> list, std::vector<double>& medians);
 
 }  // namespace tilefit::detail

@@ -17,7 +17,12 @@ struct NoiseLevel {
   // Where the readings lie, repeated values apart: a median and a robust standard deviation.
   double centre = 0;
   double width = HUGE_VAL;
+  bool is_crowded = false;  // with spikes, so that most links touch one
 
+  /// Whether a patch's delta is a bound that its noise reaches, and not one far out in its tails.
+  [[nodiscard]] bool is_tight(double patch_delta) const {
+    return patch_delta == delta && delta < 3 * sigma;
+  }
   /// Whether a value has nothing to do with the bulk of the readings.
   [[nodiscard]] bool is_remote(double value) const { return std::abs(value - centre) > 12 * width; }
 };

@@ -12,13 +12,21 @@ namespace {
 /// The time to fill a hole grows with the cube of the readings on its shore.
 constexpr std::size_t kLongestShore = 240;
 
-/// A polyharmonic spline: a plane, plus a kernel about each of its sites. In two variables it is
-/// the thin plate; in one it would swing across a long hole, so there it is made of straight lines.
+enum class Kernel {
+  linear,      // in a series, straight from one reading to the next
+  thin_plate,  // the surface that bends least, in two variables
+  cubic,       // the curve that bends least
+};
+
+/// A polyharmonic spline: a plane, plus a kernel about each of its sites.
 class Spline {
  public:
   /// `nugget` is the noise's variance in the kernel's unit: at 0 the spline goes through its sites.
-  Spline(int dims, std::vector<Point> sites, double nugget)
-      : dims_(dims), sites_(std::move(sites)), size_(std::ssize(sites_) + 1 + dims) {
+  Spline(int dims, Kernel kernel, std::vector<Point> sites, double nugget)
+      : dims_(dims),
+        kernel_(kernel),
+        sites_(std::move(sites)),
+        size_(std::ssize(sites_) + 1 + dims) {
     for (const Point& site : sites_) {
       const std::vector<double> column = functions_at(site);
       matrix_.insert(matrix_.end(), column.begin(), column.end());
@@ -38,8 +46,10 @@ class Spline {
     for (const Point& site : sites_) {
       double square = 0;
       for (int a = 0; a < dims_; ++a) square += (x[a] - site[a]) * (x[a] - site[a]);
-      values.push_back(dims_ == 1 ? -std::sqrt(square)
-                                  : (square > 0 ? square * std::log(square) / 4 : 0));
+      const double cubic = kernel_ == Kernel::cubic ? square : -1;
+      values.push_back(kernel_ != Kernel::thin_plate
+                           ? cubic * std::sqrt(square)
+                           : (square > 0 ? square * std::log(square) / 4 : 0));
     }
     values.push_back(1);
     values.insert(values.end(), x.begin(), x.begin() + dims_);
@@ -54,6 +64,7 @@ class Spline {
 
  private:
   int dims_;
+  Kernel kernel_;
   std::vector<Point> sites_;
   Index size_;
   std::vector<double> matrix_;
@@ -76,6 +87,17 @@ bool Repairer::is_deep(Node i) const {
          });
 }
 
+const ValueRange& Repairer::trusted_range() {
+  if (!trusted_range_) {
+    ValueRange& range = trusted_range_.emplace(HUGE_VAL, -HUGE_VAL);
+    for (Node i = 0; i < mesh_.size(); ++i) {
+      if (screen_.standings[i] == Standing::trusted)
+        range = {std::min(range.first, mesh_.values[i]), std::max(range.second, mesh_.values[i])};
+    }
+  }
+  return *trusted_range_;
+}
+
 double Repairer::from_witnesses(Node i) {
   const Testimony testimony = screen_.witnesses.hear(i);
   if (!testimony.given) return kNan;
@@ -88,7 +110,8 @@ double Repairer::from_witnesses(Node i) {
   if (weights_.size() > 1024) weights_.clear();
   std::vector<double>& weights = weights_[pattern];
   if (weights.empty()) {
-    const Spline spline(mesh_.dims, std::move(sites), nugget);
+    const Spline spline(mesh_.dims, mesh_.dims == 1 ? Kernel::linear : Kernel::thin_plate,
+                        std::move(sites), nugget);
     weights = spline.solve(spline.functions_at({}));
   }
   double value = testimony.expected;
@@ -117,7 +140,7 @@ void Repairer::fill_hole(Node start) {
   grow(0, mesh_.size(), [&](Node j) { return is_deep(j); });
   const std::size_t deep = found.size();
   std::size_t first = 0;
-  for (int ring = 0; ring < (mesh_.dims == 1 ? 5 : 4); ++ring) {
+  for (int ring = 0; ring < (mesh_.dims == 1 ? 12 : 4); ++ring) {
     const std::size_t stop = found.size();
     grow(std::exchange(first, stop), stop,
          [&](Node j) { return screen_.standings[j] != Standing::stuck; });
@@ -137,21 +160,32 @@ void Repairer::fill_hole(Node start) {
     sites.push_back(offset_between(origin, mesh_.place(j)));
     heights.push_back(mesh_.values[j] - level);
   }
-  const auto [low, high] = std::ranges::minmax(heights);
+  // The field may bulge within a hole, though not beyond anything that was read.
+  const auto [lowest, highest] = std::ranges::minmax(heights);
+  const double low = std::max(level + lowest - (highest - lowest), trusted_range().first);
+  const double high = std::min(level + highest + (highest - lowest), trusted_range().second);
+  // In a series, the slope at each shore is taken over several readings.
   const Testimony beside = screen_.witnesses.hear(shore.front());
-  const Spline spline(mesh_.dims, std::move(sites),
-                      4 * nugget_for(beside.scatter, screen_.links.noise_at(shore.front())));
+  const double nugget =
+      mesh_.dims == 1 ? 300 : 4 * nugget_for(beside.scatter, screen_.links.noise_at(shore.front()));
+  const Spline spline(mesh_.dims, mesh_.dims == 1 ? Kernel::cubic : Kernel::thin_plate,
+                      std::move(sites), nugget);
   const std::vector<double> coefficients = spline.solve(std::move(heights));
   for (std::size_t k = 0; k < deep; ++k) {
     const std::vector<double> at =
         spline.functions_at(offset_between(origin, mesh_.place(found[k])));
     const double height = std::inner_product(at.begin(), at.end(), coefficients.begin(), 0.0);
-    in_holes_[found[k]] = level + std::clamp(height, low, high);
+    in_holes_[found[k]] = std::min(std::max(level + height, low), high);
   }
 }
 
 double Repairer::value_at(Node i) {
   if (!is_deep(i)) return from_witnesses(i);
+  // A few faults in a row may have a step beside them, which their witnesses can see.
+  if (screen_.witnesses.hear(i).given &&
+      screen_.witnesses.last().back().ring <= (mesh_.dims == 1 ? 7 : 3) &&
+      screen_.witnesses.last().front().ring <= 2 && screen_.is_lone(i) && !screen_.stuck_value(i))
+    return from_witnesses(i);
   if (!in_holes_.contains(i)) fill_hole(i);
   return in_holes_[i];
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "src/review/clusters.h"
 #include "src/review/groups.h"
 
 namespace tilefit::detail {
@@ -11,8 +12,9 @@ namespace {
 constexpr double kMostOfBorder = 0.55;
 /// The share of an island's border readings that must agree on its verdict.
 constexpr double kClearVote = 0.7;
-/// A fault that runs on beyond the halo is at most this thick: a bad row or column.
-constexpr double kThickestLine = 2;
+/// A piece of this many readings is no chance meeting of spikes: it is an island, or the field.
+constexpr Node kLeastThing = 8;
+/// A stuck area that runs on beyond the halo is faulty only if it is this thin: a few dead rows.
 constexpr double kThickestStuckLine = 4;
 
 }  // namespace
@@ -23,21 +25,28 @@ Screen::Screen(Mesh given, const ReviewRules& given_rules)
       links(mesh, rules.level),
       standings(mesh.size()),
       witnesses(mesh, links, standings, std::max(rules.halo, 8)),
-      is_stuck_(mesh.size()) {
+      is_stuck_(mesh.size()),
+      is_core_(mesh.size()) {
+  for (const Node i : mesh.core) is_core_[i] = 1;
   for (Node i = 0; i < mesh.size(); ++i)
     standings[i] = mesh.is_present(i) ? Standing::suspect : Standing::missing;
   set_stuck_aside();
   find_pieces();
-  trust_joined_clusters();
+  trust_clusters(mesh, links, rules, pieces, standings);
   try_suspects();
 }
 
 void Screen::set_stuck_aside() {
-  for (Plateau& plateau : find_plateaus(mesh, links)) {
+  std::vector<Plateau> plateaus = find_plateaus(mesh, links);
+  // One that gaps or spikes part from its shores goes by the others of its value.
+  std::map<double, Plateau> shores;
+  for (const Plateau& plateau : plateaus) shores[plateau.value].add_shore(plateau);
+  for (Plateau& plateau : plateaus) {
     const auto known = rules.stuck_values->find(plateau.value);
-    const bool cut_off = plateau.is_open && known != rules.stuck_values->end()
-                             ? known->second
-                             : is_cut_off(plateau, mesh.dims);
+    const bool cut_off =
+        (plateau.is_open || plateau.border == 0) && known != rules.stuck_values->end()
+            ? known->second
+            : is_cut_off(plateau.border > 0 ? plateau : shores[plateau.value], mesh.dims);
     // A sensor that drifts to its limit stays there, give or take its last digits.
     const bool pinned = !cut_off && std::ssize(plateau.nodes) > rules.largest_fault &&
                         rules.level.is_remote(plateau.value);
@@ -90,41 +99,6 @@ void Screen::find_pieces() {
   }
 }
 
-/// Suspects that are joined to each other, and along most of their border to the field, are part of
-/// it: a peak, a ridge, a rough place.
-void Screen::trust_joined_clusters() {
-  const auto is_suspect = [&](Node i) { return standings[i] == Standing::suspect; };
-  Groups joined(mesh.size());
-  for (Node i = 0; i < mesh.size(); ++i) {
-    if (!is_suspect(i)) continue;
-    joined.join(i, pieces[i]);
-    for (int slot = 0; slot < mesh.slots; ++slot) {
-      const Node j = mesh.neighbour(i, slot);
-      if (j != kNoNode && is_suspect(j) && links.kind(i, slot) != Link::jump) joined.join(i, j);
-    }
-  }
-  const std::vector<Node> names = std::move(joined).names();
-  for (const std::vector<Node>& cluster : list_groups(names, is_suspect)) {
-    double border = 0;
-    double smooth = 0;
-    bool open = false;
-    for (const Node i : cluster) {
-      open = open || mesh.on_rim[i] != 0;
-      for (int slot = 0; slot < mesh.slots; ++slot) {
-        const Node j = mesh.neighbour(i, slot);
-        if (j == kNoNode || names[j] == names[i]) continue;
-        ++border;
-        smooth += standings[j] == Standing::trusted && links.kind(i, slot) != Link::jump ? 1 : 0;
-      }
-    }
-    const auto size = static_cast<double>(cluster.size());
-    const bool large = std::ssize(cluster) > rules.largest_fault ||
-                       (open && size >= rules.halo / 2.0 && 2 * size > kThickestLine * border);
-    if (!large && smooth <= kMostOfBorder * border) continue;
-    for (const Node i : cluster) standings[i] = Standing::trusted;
-  }
-}
-
 /// Whether jumps make up enough of the outline, of which gaps and the input's edge are a part.
 bool Screen::is_enclosed(std::span<const Node> nodes, double least_share) const {
   const int full = mesh.is_lattice() ? mesh.slots : 0;  // scattered points have no edge to see
@@ -144,28 +118,49 @@ bool Screen::is_enclosed(std::span<const Node> nodes, double least_share) const 
   return cut > 0 && cut >= least_share * outline;
 }
 
+/// Most faults are single readings far beyond a calm ring of neighbours, and need no hearing.
+bool Screen::is_plain_spike(Node i) const {
+  if (!mesh.is_lattice()) return false;
+  double low = HUGE_VAL;
+  double high = -HUGE_VAL;
+  for (int slot = 0; slot < mesh.slots; ++slot) {
+    const Node j = mesh.neighbour(i, slot);
+    if (j == kNoNode || standings[j] != Standing::trusted || links.kind(j, slot) > Link::joined)
+      return false;
+    low = std::min(low, mesh.values[j]);
+    high = std::max(high, mesh.values[j]);
+  }
+  return std::max(low - mesh.values[i], mesh.values[i] - high) > 2 * links.tolerance(i);
+}
+
 Standing Screen::judge(const std::vector<Node>& piece) {
+  if (piece.size() == 1 && is_plain_spike(piece.front())) return Standing::convicted;
   const auto is_trusted = [&](Node j) { return j != kNoNode && standings[j] == Standing::trusted; };
   std::vector<Node> border;
   std::ranges::copy_if(piece, std::back_inserter(border),
                        [&](Node i) { return std::ranges::any_of(mesh.around(i), is_trusted); });
-  if (border.empty()) border = {piece.front(), piece.back()};
+  const bool touches_field = !border.empty();
+  // In a series, one end alone could be a step.
+  if (border.empty() || mesh.dims == 1) border = {piece.front(), piece.back()};
   if (piece.size() == 1) border.resize(1);
 
   std::vector<double> offsets;
   double heard = 0;
+  double in_line = 0;
   double balance = 0;
   for (std::size_t k = 0; k < border.size(); k += border.size() / 48 + 1) {
     const Testimony testimony = witnesses.hear(border[k]);
-    heard += testimony.given ? 1 : 0;
+    if (!testimony.given) continue;
+    ++heard;
+    in_line += std::abs(testimony.score) <= kInLine ? 1 : 0;
     if (!testimony.accuses()) continue;
     offsets.push_back(std::abs(mesh.values[border[k]] - testimony.expected));
     balance += testimony.score > 0 ? 1 : -1;
   }
-  if (heard == 0) return Standing::suspect;
-  if (static_cast<double>(offsets.size()) <= heard / 2) return Standing::trusted;
+  if (touches_field && in_line > 0 && 2 * in_line >= heard) return Standing::trusted;
   const bool lone = is_lone(piece.front());
-  if (std::abs(balance) < kClearVote * heard || !is_enclosed(piece, lone ? 0.25 : kMostOfBorder))
+  if (heard < (mesh.dims == 1 ? std::ssize(border) : 1) || std::abs(balance) < kClearVote * heard ||
+      !is_enclosed(piece, lone ? 0.25 : kMostOfBorder))
     return Standing::suspect;
   // A faulty island follows the field at a distance. A thing with a shape of its own does not.
   std::sort(offsets.begin(), offsets.end());
@@ -174,19 +169,42 @@ Standing Screen::judge(const std::vector<Node>& piece) {
                                                               : Standing::suspect;
 }
 
+/// An island's noise leaves a few of its readings with no firm link, far from any witness.
+void Screen::close_islands() {
+  for (Node i = 0; i < mesh.size(); ++i) {
+    if (standings[i] != Standing::suspect || piece_sizes_[pieces[i]] >= kLeastThing) continue;
+    int inside = 0;
+    bool touches_field = false;
+    for (const Node j : mesh.around(i)) {
+      if (j == kNoNode) continue;
+      inside +=
+          standings[j] == Standing::convicted && piece_sizes_[pieces[j]] >= kLeastThing ? 1 : 0;
+      touches_field = touches_field || standings[j] == Standing::trusted;
+    }
+    if (!touches_field && inside >= mesh.dims + (mesh.dims == 1 ? 1 : 0))
+      standings[i] = Standing::convicted;
+  }
+}
+
 void Screen::convict_stuck() {
   for (const Plateau& plateau : stuck_) {
     const bool line = mesh.dims > 1 && plateau.thickness() <= kThickestStuckLine;
     if (std::ssize(plateau.nodes) > rules.largest_fault || (plateau.is_open && !line) ||
-        (!line && plateau.jumps < kMostOfBorder * static_cast<double>(plateau.border)) ||
         !is_enclosed(plateau.nodes, line ? 0.25 : kMostOfBorder))
       continue;
-    Index trusted = 0;
+    double trusted = 0;
     for (const Node i : plateau.nodes) {
       for (const Node j : mesh.around(i))
         trusted += j != kNoNode && standings[j] == Standing::trusted ? 1 : 0;
     }
-    if (2 * trusted < plateau.edge) continue;
+    const bool cut_off =
+        (line || plateau.jumps >= kMostOfBorder * static_cast<double>(plateau.border)) &&
+        2 * trusted >= static_cast<double>(plateau.edge);
+    // In a series, one spike beside an end hides half of the border.
+    const auto is_accused = [&](Node i) { return witnesses.hear(i).accuses(); };
+    if (!cut_off &&
+        !(mesh.dims == 1 && is_accused(plateau.nodes.front()) && is_accused(plateau.nodes.back())))
+      continue;
     for (const Node i : plateau.nodes) standings[i] = Standing::convicted;
   }
 }
@@ -194,8 +212,10 @@ void Screen::convict_stuck() {
 /// Each piece that is cleared may speak for the next, so convictions wait until none is.
 void Screen::try_suspects() {
   convict_stuck();
-  std::vector<std::vector<Node>> open =
-      list_groups(pieces, [&](Node i) { return standings[i] == Standing::suspect; });
+  std::vector<std::vector<Node>> open = list_groups(pieces, [&](Node i) {
+    // A spike in the halo is no witness either way, and its verdict is another block's.
+    return standings[i] == Standing::suspect && (is_core_[i] != 0 || !is_lone(i));
+  });
   std::vector<Standing> verdicts(open.size(), Standing::suspect);
   std::vector<std::uint8_t> changed(mesh.size(), 1);  // beside a reading that was just cleared
   for (int round = 0; round < std::max(rules.halo, 8); ++round) {
@@ -219,6 +239,13 @@ void Screen::try_suspects() {
   }
   for (std::size_t k = 0; k < open.size(); ++k) {
     for (const Node i : open[k]) standings[i] = verdicts[k];
+  }
+  close_islands();
+  for (const std::vector<Node>& piece : open) {
+    if (standings[piece.front()] != Standing::suspect || std::ssize(piece) < kLeastThing ||
+        is_enclosed(piece, kMostOfBorder))
+      continue;
+    for (const Node i : piece) standings[i] = Standing::trusted;
   }
 }
 

@@ -5,17 +5,10 @@
 #include <optional>
 
 #include "src/model/patch.h"
-#include "src/review/stuck.h"
+#include "src/review/rules.h"
 #include "src/review/witnesses.h"
 
 namespace tilefit::detail {
-
-struct ReviewRules {
-  NoiseLevel level;
-  Index largest_fault = 0;
-  int halo = 0;
-  const StuckValues* stuck_values = nullptr;
-};
 
 class Screen {
  public:
@@ -49,13 +42,15 @@ class Screen {
  private:
   void set_stuck_aside();
   void find_pieces();
-  void trust_joined_clusters();
   void convict_stuck();
+  [[nodiscard]] bool is_plain_spike(Node i) const;
   Standing judge(const std::vector<Node>& piece);
+  void close_islands();
   [[nodiscard]] bool is_enclosed(std::span<const Node> nodes, double least_share) const;
 
   std::vector<Plateau> stuck_;
   std::vector<std::uint8_t> is_stuck_;
+  std::vector<std::uint8_t> is_core_;
   std::map<double, ValueRange> pinned_;
   std::vector<Node> piece_sizes_;
 };

@@ -35,9 +35,14 @@ void walk_border(const Mesh& mesh, const Links& links, Plateau& plateau) {
       ++plateau.border;
       if (!jump || !links.is_noisy(j)) continue;
       // A spike on the shore hides a smooth join.
-      const int next = links.onward(i, j);
-      const double beyond = mesh.values[next < 0 ? j : mesh.neighbour(j, next)];
-      plateau.jumps += std::abs(beyond - plateau.value) > links.tolerance(j) / 2 ? 1 : 0;
+      bool comes_back = false;
+      for (Node from = i, to = j, steps = 0; steps < 2; ++steps) {
+        const int next = links.onward(from, to);
+        if (next < 0) break;
+        from = std::exchange(to, mesh.neighbour(to, next));
+        comes_back = comes_back || std::abs(mesh.values[to] - plateau.value) <= links.tolerance(j);
+      }
+      plateau.jumps += comes_back ? 0 : 1;
     }
   }
 }

@@ -15,6 +15,10 @@ struct Plateau {
   Index jumps = 0;       // those of them that cut it off
   Index edge = 0;        // links to any other reading
 
+  void add_shore(const Plateau& other) {
+    border += other.border;
+    jumps += other.jumps;
+  }
   /// For a line, its width.
   [[nodiscard]] double thickness() const {
     return 2 * static_cast<double>(nodes.size()) / static_cast<double>(std::max<Index>(edge, 1));

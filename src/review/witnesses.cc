@@ -10,13 +10,20 @@ void Witnesses::gather(Node i) {
   const std::size_t wanted = mesh_.dims == 1 ? 8 : 16;
   const Point origin = mesh_.place(i);
   found_.clear();
+  met_gap_ = false;
   queue_.assign(1, i);
   seen_[i] = ++search_;
   std::size_t next = 0;
   for (int ring = 1; ring <= reach_ && found_.size() < wanted && next < queue_.size(); ++ring) {
     for (const std::size_t stop = queue_.size(); next < stop; ++next) {
       for (const Node j : mesh_.around(queue_[next])) {
-        if (j == kNoNode || seen_[j] == search_ || standings_[j] == Standing::stuck) continue;
+        if (j == kNoNode || standings_[j] == Standing::stuck) {
+          met_gap_ =
+              met_gap_ || (mesh_.is_lattice() && standings_[queue_[next]] == Standing::suspect &&
+                           (j == kNoNode || standings_[i] != Standing::stuck));
+          continue;
+        }
+        if (seen_[j] == search_) continue;
         seen_[j] = search_;
         queue_.push_back(j);
         if (standings_[j] == Standing::trusted)
@@ -45,9 +52,13 @@ double Witnesses::choose_side(Node i, Plane& plane) {
   if (3 * std::max(planes[0].scatter, planes[1].scatter) > plane.scatter) return 0;
 
   const double value = mesh_.values[i];
-  const bool touches_both = sides[0].front().ring == sides[1].front().ring;
-  const bool upper = touches_both ? value > (planes[0].height + planes[1].height) / 2
-                                  : sides[1].front().ring < sides[0].front().ring;
+  const int apart = sides[1].front().ring - sides[0].front().ring;
+  // In a series, a spike or two may part the first reading of a level from the rest of it.
+  const int further = apart > 0 ? 1 : 0;
+  const bool touches_both =
+      apart == 0 || (mesh_.dims == 1 && std::abs(apart) <= 2 &&
+                     std::abs(value - planes[further].height) <= kCutOff * links_.least_noise(i));
+  const bool upper = touches_both ? value > (planes[0].height + planes[1].height) / 2 : apart < 0;
   const bool few = std::ssize(sides[upper ? 1 : 0]) < mesh_.dims + 2;
   if (few && !touches_both) return 0;
   plane = planes[upper ? 1 : 0];
@@ -59,15 +70,37 @@ double Witnesses::choose_side(Node i, Plane& plane) {
   return between || few ? (planes[1].height - planes[0].height) / 2 : 0;
 }
 
-Testimony Witnesses::hear(Node i) {
+double Witnesses::rise_through(Node i) const {
+  if (mesh_.dims != 1) return 0;
+  const Node before = mesh_.neighbour(i, 0);
+  const Node after = mesh_.neighbour(i, 1);
+  if (before == kNoNode || after == kNoNode ||
+      std::max(standings_[before], standings_[after]) != Standing::suspect)
+    return 0;
+  // Two suspects between trusted readings are a pair of spikes, of which one is always the lower.
+  const auto is_trusted = [&](Node j) {
+    return j != kNoNode && standings_[j] == Standing::trusted;
+  };
+  if ((is_trusted(before) && is_trusted(mesh_.neighbour(after, 1))) ||
+      (is_trusted(after) && is_trusted(mesh_.neighbour(before, 0))))
+    return 0;
+  const auto [low, high] = std::minmax(mesh_.values[before], mesh_.values[after]);
+  // It takes a fair part of the rise, so the edge of a level island does not.
+  const double margin = (high - low) / 8;
+  return mesh_.values[i] > low + margin && mesh_.values[i] < high - margin ? high - low : 0;
+}
+
+Testimony Witnesses::hear(Node i, double most_noise) {
   gather(i);
   if (std::ssize(found_) < mesh_.dims + 2) return {};
-  const double noise = links_.noise_near(i);
+  const double noise = std::min(links_.least_noise(i), most_noise);
   Plane plane = plane_of(found_);
   const double doubt = plane.scatter > 2.5 * noise ? choose_side(i, plane) : 0;
+  // Witnesses that all stand to one side speak only for the reading next to them.
+  if (met_gap_ && found_.front().ring > 1 && plane.leverage > 0.5) return {};
   // The field may drift as far with each link that lies between.
-  const double scale = std::max({plane.scatter, noise, doubt}) * std::sqrt(1 + plane.leverage) *
-                       std::sqrt(found_.front().ring);
+  const double scale = std::max({plane.scatter, noise, doubt, rise_through(i)}) *
+                       std::sqrt(1 + plane.leverage) * std::sqrt(found_.front().ring);
   return {true, plane.height, plane.scatter, (mesh_.values[i] - plane.height) / scale};
 }
 

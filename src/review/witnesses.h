@@ -11,6 +11,10 @@ namespace tilefit::detail {
 /// from them. It is above the 4.5 of delta, as a few witnesses give only a rough scale.
 constexpr double kCutOff = 5;
 
+/// Within this it is as sound as they are, and may be a witness itself. With no such margin, each
+/// doubtful reading would widen the scale for the next.
+constexpr double kInLine = 3;
+
 struct Witness {
   Node node;
   int ring;      // links from the reading
@@ -33,7 +37,8 @@ class Witnesses {
       : mesh_(mesh), links_(links), standings_(standings), reach_(reach), seen_(mesh.size()) {}
 
   /// Where the witnesses stand on two sides of a step, only those on the reading's side speak.
-  Testimony hear(Node i);
+  /// `most_noise` is for a caller that knows better than the links how loud the noise can be.
+  Testimony hear(Node i, double most_noise = HUGE_VAL);
   /// Those that spoke last.
   [[nodiscard]] std::span<const Witness> last() const { return found_; }
 
@@ -43,6 +48,9 @@ class Witnesses {
   /// Returns the doubt that the other side leaves, in the readings' unit.
   double choose_side(Node i, Plane& plane);
 
+  /// In a series: where a reading lies on the way to a suspect, the whole rise, as it may be real.
+  [[nodiscard]] double rise_through(Node i) const;
+
   const Mesh& mesh_;
   const Links& links_;
   const std::vector<Standing>& standings_;
@@ -51,6 +59,7 @@ class Witnesses {
   std::uint32_t search_ = 0;
   std::vector<Node> queue_;
   std::vector<Witness> found_;
+  bool met_gap_ = false;  // before the witnesses had closed around the reading
 };
 
 }  // namespace tilefit::detail

@@ -81,7 +81,7 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
   const Index readings = view.offsets[view.tiles];
   batch.send_flags_to(at_least(fits.flags, fits.flags_used + readings + 1) + fits.flags_used);
   const double delta = recipe.delta.value_or(settings_.delta());
-  run_method(batch, recipe.effort, delta);
+  run_method(batch, recipe);
 
   for (Index tile = 0; tile < view.tiles; ++tile) {
     const TileState& state = view.states[tile];
@@ -110,14 +110,22 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
   fits.flags_used += readings;
 }
 
-void Solver::run_cascade(const BatchView& batch, Effort effort, double delta, Index readings) {
+void Solver::run_cascade(const BatchView& batch, const Recipe& recipe, Effort effort,
+                         Index readings) {
   Cascade cascade = plan_cascade(settings_, batch.basis, effort,
                                  is_tiny(readings, batch.basis.terms), readings > kLargestInLanes);
-  cascade.params.delta = delta;
+  cascade.params.delta = recipe.delta.value_or(settings_.delta());
+  if (recipe.least_squares) {
+    cascade.params.reach = 1;
+    std::erase_if(cascade.steps, [](const Step& step) {
+      return step.stage == Stage::kMinimax || step.stage == Stage::kDuel;
+    });
+  }
   workspace_.solve(batch, cascade.params, cascade.steps);
 }
 
-void Solver::run_method(const PackedBatch& batch, Effort effort, double delta) {
+void Solver::run_method(const PackedBatch& batch, const Recipe& recipe) {
+  const Effort effort = recipe.effort;
   const BatchView& view = batch.view();
   const Options& options = settings_.options;
   if (options.method == Method::wb) {
@@ -129,12 +137,12 @@ void Solver::run_method(const PackedBatch& batch, Effort effort, double delta) {
     const Cascade plan = plan_wb(settings_, view, effort, workspace_.buffers().codes);
     return workspace_.solve(view, plan.params, plan.steps);
   }
-  if (effort == Effort::keep_all) return run_cascade(view, effort, delta, view.longest);
+  if (effort == Effort::keep_all) return run_cascade(view, recipe, effort, view.longest);
 
   const bool sampled = options.sample > 0;
   const bool large = view.longest > kLargestSearched;
   const bool by_place = options.method == Method::lp && (view.scattered || sampled || large);
-  if (!sampled && !large && !by_place) return run_cascade(view, effort, delta, view.longest);
+  if (!sampled && !large && !by_place) return run_cascade(view, recipe, effort, view.longest);
 
   PackedBatch& sample = workspace_.buffers().sample;
   const Index most = sampled ? options.sample : (large ? kSearchSample : kLargestSearched);
@@ -143,13 +151,13 @@ void Solver::run_method(const PackedBatch& batch, Effort effort, double delta) {
     sample.pick(batch, count, options.seed, by_place);
     if (start != nullptr)
       std::copy_n(start, view.tiles * view.basis.terms, sample.view().coefficients);
-    run_cascade(sample.view(), how, delta, count);
+    run_cascade(sample.view(), recipe, how, count);
     std::copy_n(sample.view().coefficients, view.tiles * view.basis.terms, view.coefficients);
   };
   fit_sample(size > kLargestSearched ? kSearchSample : size, effort, nullptr);
   if (size > kLargestSearched) fit_sample(size, Effort::refine, view.coefficients);
   const bool refined = large && !sampled;
-  run_cascade(view, refined ? Effort::refine : Effort::check, delta, view.longest);
+  run_cascade(view, recipe, refined ? Effort::refine : Effort::check, view.longest);
   for (Index tile = 0; tile < view.tiles; ++tile) {
     const TileState& drawn = sample.view().states[tile];
     TileState& state = view.states[tile];

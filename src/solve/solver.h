@@ -52,6 +52,9 @@ struct Recipe {
   bool masked = false;                         // fit only the readings that the field flags kept
   std::optional<int> degree = std::nullopt;    // if not that of the settings
   std::optional<double> delta = std::nullopt;  // the same; not for method wb
+  /// Do not bend a fit to keep readings just beyond delta. That is for a bound on the noise; an
+  /// estimate has room for the noise already, and what lies beyond it would pull the fit aside.
+  bool least_squares = false;
 };
 
 class Solver {
@@ -68,8 +71,8 @@ class Solver {
   void solve_with_least_degree(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
   void solve_batch(std::span<const Region> regions, std::span<const std::size_t> members,
                    const Recipe& recipe, const Terms& terms, Fit* results, Fits& fits);
-  void run_method(const PackedBatch& batch, Effort effort, double delta);
-  void run_cascade(const BatchView& batch, Effort effort, double delta, Index readings);
+  void run_method(const PackedBatch& batch, const Recipe& recipe);
+  void run_cascade(const BatchView& batch, const Recipe& recipe, Effort effort, Index readings);
 
   const Settings& settings_;
   Workspace& workspace_;

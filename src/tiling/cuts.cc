@@ -27,6 +27,25 @@ bool are_parted(const Screen& screen, Node i, int slot, Node j) {
          std::abs(screen.mesh.values[j] - screen.mesh.values[i]) > 2 * screen.links.tolerance(i);
 }
 
+/// About the links that a plane through so many readings cuts.
+double links_across(const Mesh& mesh, std::size_t readings) {
+  return std::pow(static_cast<double>(readings), 1 - 1.0 / mesh.dims);
+}
+
+/// On a lattice, a quick count shows whether enough links are absent or parted for a plane.
+bool may_break(const Screen& screen, std::span<const Node> settled) {
+  const Mesh& mesh = screen.mesh;
+  for (int axis = 0; mesh.is_lattice() && axis < mesh.dims; ++axis) {
+    const auto broken = std::ranges::count_if(settled, [&](Node i) {
+      const Node j = beyond_faults(screen, i, 2 * axis + 1);
+      return j == kNoNode ? !mesh.is_full || !mesh.is_even[axis]
+                          : are_parted(screen, i, 2 * axis + 1, j);
+    });
+    if (static_cast<double>(broken) >= 0.6 * links_across(mesh, settled.size())) return true;
+  }
+  return !mesh.is_lattice();
+}
+
 }  // namespace
 
 std::optional<Border> find_break(const Screen& screen, std::span<const Node> members, Index least) {
@@ -39,6 +58,7 @@ std::optional<Border> find_break(const Screen& screen, std::span<const Node> mem
       2 * count < std::ranges::count_if(
                       members, [&](Node i) { return screen.standings[i] == Standing::suspect; }))
     return {};
+  if (!may_break(screen, settled)) return {};
   std::optional<Border> best;
   double best_cost = HUGE_VAL;
   std::vector<double> x;
@@ -92,8 +112,7 @@ bool holds_step(const Screen& screen, std::span<const Node> members) {
     }
   }
   // As many as a line through the tile would cut, counted from both ends.
-  const double across = std::pow(static_cast<double>(members.size()), 1 - 1.0 / screen.mesh.dims);
-  return static_cast<double>(jumps) >= 1.5 * across;
+  return static_cast<double>(jumps) >= 1.5 * links_across(screen.mesh, members.size());
 }
 
 }  // namespace tilefit::detail

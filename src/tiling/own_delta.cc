@@ -34,16 +34,35 @@ Roughness roughness_of(TileTree& tree, int node) {
   const Screen& screen = *tree.screen_of(node);
   const std::vector<Node>& members = tree.members(node);
   double count = 0;
-  double squares = 0;
+  double logs = 0;  // so that one rough cell does not speak for a tile
+  double last = 0;
+  double log_of_last = 0;
   constexpr std::size_t kStride = 3;  // a cell has dozens of readings, and one spread
   for (std::size_t k = 0; k < members.size(); k += kStride) {
     const double noise = screen.links.noise_at(members[k]);
     if (noise == 0 || screen.standings[members[k]] != Standing::trusted) continue;
     ++count;
-    squares += noise * noise;
+    if (noise != last) log_of_last = std::log(last = noise);
+    logs += log_of_last;
   }
   if (count == 0) return {};
-  return {std::sqrt(squares / count), 1.25 + 4 / std::sqrt(kStride * count * screen.mesh.dims)};
+  return {std::exp(logs / count), 1.25 + 4 / std::sqrt(kStride * count * screen.mesh.dims)};
+}
+
+/// The size of the smallest fault: its largest step to a trusted neighbour.
+double least_jump(TileTree& tree, int node) {
+  const Screen& screen = *tree.screen_of(node);
+  double least = HUGE_VAL;
+  for (const Node i : tree.members(node)) {
+    if (screen.standings[i] != Standing::convicted || screen.stuck_value(i)) continue;
+    double largest = 0;
+    for (const Node j : screen.mesh.around(i)) {
+      if (j != kNoNode && screen.standings[j] == Standing::trusted)
+        largest = std::max(largest, std::abs(screen.mesh.values[j] - screen.mesh.values[i]));
+    }
+    if (largest > 0) least = std::min(least, largest);
+  }
+  return least;
 }
 
 /// Whether a leaf's fit fails for want of room, and not because of faults or a step.
@@ -58,14 +77,15 @@ bool needs_room(TileTree& tree, int node) {
   const auto tied = std::ranges::count_if(
       members, [&](Node i) { return !screen.is_hidden(i) && !screen.is_lone(i); });
   if (100 * tied < 85 * patch.present) return false;
-  const bool step = holds_step(screen, members);
-  if (!patch.fitted()) return !step;
-  // Noise and rough ground leave a trail just beyond delta; faults and steps leave a clear gap.
-  const auto trail = std::ranges::count_if(tree.residuals(node), [&](double residual) {
-    return std::abs(residual) > patch.delta && std::abs(residual) <= 2 * patch.delta;
-  });
-  return 100 * trail > 3 * patch.present ||
-         (!step && 10 * patch.kept < 8 * patch.present && tree.is_strained(node));
+  if (!patch.fitted()) return !holds_step(screen, members);
+  // Noise and rough ground leave a trail just beyond delta on both sides. A peak leaves one on one
+  // side, and faults and steps leave a clear gap.
+  std::array<Index, 2> trails = {};
+  for (const double residual : tree.residuals(node)) {
+    if (std::abs(residual) > patch.delta && std::abs(residual) <= 3 * patch.delta)
+      ++trails[residual > 0 ? 1 : 0];
+  }
+  return 100 * std::min(trails[0], trails[1]) > patch.present;
 }
 
 }  // namespace
@@ -84,11 +104,13 @@ bool lower_delta(TileTree& tree, int node) {
   const Fit& fit = tree.fit_of(node);
   if (!may_choose(tree) || !fit.patch.fitted()) return false;
   const double rms = std::sqrt(fit.squares / static_cast<double>(fit.patch.kept));
-  if (1.25 * rms > sigma_of(tree, node)) return false;
   const Roughness found = roughness_of(tree, node);
-  const double sigma = std::max(found.sigma, rms);
-  if (rms > 1.5 * found.sigma || sigma == 0 || found.margin * sigma > sigma_of(tree, node))
-    return false;
+  if (found.sigma == 0 || found.margin * found.sigma > sigma_of(tree, node)) return false;
+  // Residuals that are the patch's own error would have it split for no gain, unless a known fault
+  // could hide in them.
+  const double needed = least_jump(tree, node) / (2 * kDeviationsInDelta);
+  const double sigma = std::max(found.sigma, rms <= 1.5 * found.sigma ? rms : needed);
+  if (found.margin * sigma > sigma_of(tree, node)) return false;
   const double delta = delta_for(tree.screen_of(node)->rules.level, sigma);
   if (delta >= tree.nodes[node].delta) return false;
   tree.nodes[node].delta = delta;

@@ -9,7 +9,7 @@ namespace tilefit::detail {
 /// Before a fit: raises the delta of tiles whose links are clearly rougher than it allows.
 void raise_deltas(TileTree& tree, const std::vector<int>& nodes);
 
-/// After a fit: lowers the delta of a tile whose links and residuals both show less noise. Returns
+/// After a fit: lowers the delta of a tile whose links show less noise. Returns
 /// whether it did, and so whether the tile must be fitted again.
 bool lower_delta(TileTree& tree, int node);
 

@@ -34,16 +34,21 @@ void TileTree::add_halves(int node, const std::array<Region, 2>& halves) {
 }
 
 void TileTree::solve(const std::vector<int>& which, Recipe recipe) {
-  std::map<double, std::vector<int>> by_delta;
-  for (const int node : which) by_delta[nodes[node].delta].push_back(node);
+  std::map<std::pair<double, bool>, std::vector<int>> by_delta;
+  for (const int node : which) {
+    const double delta = nodes[node].delta;
+    const bool roomy = screen_of(node) != nullptr && !settings.options.delta &&
+                       !screen_of(node)->rules.level.is_tight(delta);
+    by_delta[{delta, roomy}].push_back(node);
+  }
   std::vector<Region> regions;
-  for (const auto& [delta, group] : by_delta) {
+  for (const auto& [kind, group] : by_delta) {
     regions.clear();
     for (const int node : group) {
       nodes[node].fit = static_cast<int>(fits.list.size() + regions.size());
       regions.push_back(nodes[node].region);
     }
-    recipe.delta = delta;
+    std::tie(recipe.delta, recipe.least_squares) = kind;
     solver_.solve(regions, recipe, fits);
   }
 }

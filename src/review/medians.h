@@ -1,0 +1,12 @@
+// Running medians along one axis of an array.
+#pragma once
+
+#include "kernels/batch.h"
+
+namespace tilefit::detail {
+
+/// For each entry of a [count][width] array, the median of the three above it and the three below
+/// it. Near an end they are the six nearest, and a short list is repeated.
+void median_of_neighbours(const double* list, Index count, Index width, double* medians);
+
+}  // namespace tilefit::detail
