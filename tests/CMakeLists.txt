@@ -23,8 +23,10 @@ tilefit_add_unit(tilefit_tests tests
   model_test.cc
   promise_test.cc
   recovery_test.cc
+  review_test.cc
   support/backends.cc
   support/grids.cc
+  support/scenes.cc
   tiling_test.cc)
 tilefit_configure_internal(tilefit_tests)
 target_compile_options(tilefit_tests PRIVATE -O0)  # the work is all in the libraries
@@ -51,7 +53,7 @@ include(examples.cmake)
 
 # Debian's own Python, which has its packages for NumPy, NetCDF and GDAL.
 find_program(TILEFIT_PYTHON python3 HINTS /usr/bin REQUIRED)
-foreach(topic commands grids jobs reference_data saved_models tables)
+foreach(topic commands grids jobs reference_data review saved_models tables)
   add_test(NAME program.${topic} COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${topic}.py)
   set_tests_properties(program.${topic} PROPERTIES
     LABELS program

@@ -21,6 +21,7 @@ Options any_options(int dims) {
           *rc::gen::element(0, 1) == 0 ? Tiling::fixed({between(1, 20)}) : Tiling::automatic(),
       .method = *rc::gen::element(Method::automatic, Method::automatic, Method::lp, Method::wb)};
   if (between(0, 5) == 0) options.tiling = Tiling::whole();
+  options.strict = between(0, 3) == 0;
   if (between(0, 9) == 0) options.degree.reset();
   if (options.method == Method::wb) {
     if (options.delta > 0 && options.degree.value_or(9) <= 1) options.noise_levels = between(1, 3);
@@ -49,17 +50,25 @@ std::vector<double> any_values(std::int64_t count) {
 }
 
 void check_promise(const Fitted& fit, const std::vector<double>& values, const Options& options) {
-  const double delta = fit.report.delta;
+  const bool reviewed = fit.model.info().reviewed;
   for (std::size_t i = 0; i < values.size(); ++i) {
+    const double delta = fit.deltas[i];
     const double distance = std::abs(values[i] - fit.fitted[i]);
     RC_ASSERT((fit.flags[i] == Flag::missing) == std::isnan(values[i]));
-    if (fit.flags[i] == Flag::kept) RC_ASSERT(distance <= delta + fit.model.info().allowance);
-    if (fit.flags[i] == Flag::faulty) RC_ASSERT(!(distance <= delta));
-    if (fit.flags[i] == Flag::unjudged) RC_ASSERT(std::isnan(fit.fitted[i]));
+    if (fit.flags[i] == Flag::missing) continue;
+    if (!reviewed || options.delta) RC_ASSERT(delta == fit.report.delta);
+    if (fit.flags[i] == Flag::kept) {
+      RC_ASSERT(distance <= delta + fit.model.info().allowance);
+    } else {
+      RC_ASSERT(!(distance <= delta));
+    }
+    if (fit.flags[i] != Flag::faulty) RC_ASSERT(fit.cleaned[i] == values[i]);
+    if (fit.flags[i] == Flag::unjudged && !reviewed) RC_ASSERT(std::isnan(fit.fitted[i]));
   }
   for (std::int64_t i = 0; i < fit.report.patches; ++i) {
     const Patch patch = fit.model.patch(i);
-    if (patch.status == Status::fitted)
+    // Stuck readings do not count, and `verify` has told them from the rest.
+    if (patch.status == Status::fitted && patch.stuck.empty())
       RC_ASSERT(static_cast<double>(patch.kept) >=
                 options.inliers * static_cast<double>(patch.readings) - 1e-9);
   }

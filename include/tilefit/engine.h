@@ -4,8 +4,7 @@
 //      stuck. A fitted patch keeps at least Options::inliers of its readings, stuck ones apart;
 //   2. any other reading is faulty only if it is cut off from readings that say what it should be.
 //      Otherwise it is unjudged;
-//   3. Outputs::cleaned changes faulty readings only, to values that the readings near them
-//   support.
+//   3. Outputs::cleaned changes faulty readings only, to values that readings near them support.
 //
 // With other tiles or methods, or Options::strict, line 2 is the paper's rule instead: there is one
 // delta, and every reading of a fitted patch that is not kept is faulty. Line 1 holds for the model

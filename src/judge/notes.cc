@@ -25,8 +25,7 @@ Index warn_of_stuck(const Settings& settings, const Notes& notes, Report& report
     report.warnings.push_back(fmt::format(
         "{0} readings are stuck at {1}, and are left as they are, unjudged. If that value marks "
         "missing data, give --nodata {1}; to replace enclosed areas of more than {2} readings, "
-        "raise "
-        "--largest-fault",
+        "raise --largest-fault",
         ranked[k].first, spelled, settings.largest_fault));
   }
   if (ranked.size() > kMostNamed) {
@@ -72,9 +71,8 @@ void add_warnings(const Settings& settings, const Notes& notes, Report& report) 
   if (others > 0 && settings.reviewed()) {
     report.warnings.push_back(fmt::format(
         "{} of {} readings are left as they are, unjudged: no patch follows them, but nothing "
-        "shows "
-        "them to be wrong, as at a step, a peak or a gap. {} would keep more; --strict would call "
-        "most of them faulty",
+        "shows them to be wrong, as at a step, a peak or a gap. {} would keep more; --strict would "
+        "call most of them faulty",
         others, report.readings,
         settings.options.delta ? "A larger --delta, or none," : "A smaller --min-tile"));
   } else if (others > 0) {

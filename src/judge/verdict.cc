@@ -52,6 +52,7 @@ class Jury {
       const bool convicted = standings_[mesh_.core[i]] == Standing::convicted;
       fit_.flags[i] = convicted ? Flag::faulty : Flag::unjudged;
     }
+    screen_.acquit_the_rest();
     return plain;
   }
 
@@ -138,17 +139,33 @@ class Jury {
     return standings_[node] == Standing::trusted && !is_rejected_[node];
   }
 
-  /// Whether one reading in twenty of a patch is rejected and stands by itself among kept ones.
+  /// Whether one reading in twenty of a patch is rejected and stands by itself among kept ones, and
+  /// the rejected meet hardly more often than by chance, which is not so around a peak.
   [[nodiscard]] bool is_crowded(std::size_t p) const {
-    Index alone = 0;
+    double alone = 0;
+    double rejected = 0;
+    double present = 0;
+    std::array<double, 2> beside = {};  // their neighbours: kept ones, and others
     for (const Index i : fit_.members(p)) {
+      present += fit_.flags[i] == Flag::missing ? 0 : 1;
       if (!is_rejected(i)) continue;
-      int balance = 0;
-      for (const Node j : mesh_.around(mesh_.core[i]))
-        balance += j == kNoNode ? 0 : (is_kept(j) ? 1 : -1);
-      alone += balance > 0 ? 1 : 0;
+      const double lead = beside[0] - beside[1];
+      for (const Node j : mesh_.around(mesh_.core[i])) {
+        if (j != kNoNode) ++beside[is_kept(j) ? 0 : 1];
+      }
+      ++rejected;
+      alone += beside[0] - beside[1] > lead ? 1 : 0;
     }
-    return alone >= 4 && 20 * alone >= std::ssize(fit_.members(p));
+    return alone >= 4 && 20 * alone >= present &&
+           beside[1] / (beside[0] + beside[1]) <= rejected / present + 0.2;
+  }
+
+  /// A reading's neighbours. A series has no way round a spike, so there it is three on each side.
+  [[nodiscard]] std::vector<Node> near(Node node) const {
+    std::vector<Node> found(mesh_.around(node).begin(), mesh_.around(node).end());
+    for (int k = 0; mesh_.dims == 1 && k < 4; ++k)
+      found.push_back(found[k] == kNoNode ? kNoNode : mesh_.neighbour(found[k], k % 2));
+    return found;
   }
 
   /// Among so many spikes, a few that meet are chance, whatever shape they make. Only what is level
@@ -161,7 +178,7 @@ class Jury {
       bool tied = false;
       group.assign(1, mesh_.core[i]);
       for (std::size_t k = 0; k < group.size() && !tied; ++k) {
-        for (const Node j : mesh_.around(group[k])) {
+        for (const Node j : near(group[k])) {
           if (j == kNoNode ||
               std::abs(mesh_.values[j] - mesh_.values[group[k]]) > set_.patches[p].delta ||
               std::ranges::find(group, j) != group.end())

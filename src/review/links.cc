@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <bit>
 
-#include "src/review/plane.h"
+#include "src/geometry/plane.h"
 #include "src/review/surprises.h"
 
 namespace tilefit::detail {
@@ -48,7 +48,6 @@ class Links::Builder {
         directions_(mesh_.is_lattice() ? mesh_.dims : 1),
         usual_(std::max(level.sigma * links.gain_, links.floor_)),
         least_(level.least_jump / kJump),
-        known_crowded_(level.is_crowded),
         spreads_(mesh_.cell_nodes.size() * directions_) {}
 
   void run() {
@@ -63,7 +62,8 @@ class Links::Builder {
     }
     for (std::size_t k = 0; k < spreads_.size(); ++k)
       spreads_[k] = measure(k / directions_, static_cast<int>(k % directions_));
-    if (known_crowded_ || is_crowded()) {
+    links_.is_crowded = links_.is_crowded || is_crowded();
+    if (links_.is_crowded) {
       for (double& spread : spreads_) spread = std::min(spread, usual_);
     }
     widen();
@@ -288,14 +288,13 @@ class Links::Builder {
   int directions_;  // a lattice may be rougher along one axis, so each has its own spread
   double usual_;    // the spread that the input's noise gives
   double least_;
-  bool known_crowded_;
   std::vector<double> spreads_;  // [cell][direction]
   std::vector<double> sizes_;
   std::vector<std::pair<Node, int>> jumps_;
 };
 
 Links::Links(const Mesh& mesh, const NoiseLevel& level)
-    : mesh_(mesh),
+    : is_crowded(level.is_crowded), mesh_(mesh),
       // A step has the noise of two readings, and on a lattice that of its predicted slope too.
       gain_(mesh.is_lattice() ? 1.7 : 1.4),
       // Readings that are two steps of a logger apart are still joined.

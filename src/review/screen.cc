@@ -32,7 +32,7 @@ Screen::Screen(Mesh given, const ReviewRules& given_rules)
     standings[i] = mesh.is_present(i) ? Standing::suspect : Standing::missing;
   set_stuck_aside();
   find_pieces();
-  trust_clusters(mesh, links, rules, pieces, standings);
+  if (!links.is_crowded) trust_clusters(mesh, links, rules, pieces, standings);
   try_suspects();
 }
 
@@ -246,6 +246,13 @@ void Screen::try_suspects() {
         is_enclosed(piece, kMostOfBorder))
       continue;
     for (const Node i : piece) standings[i] = Standing::trusted;
+  }
+}
+
+void Screen::acquit_the_rest() {
+  for (Node i = 0; i < mesh.size(); ++i) {
+    if (standings[i] == Standing::suspect && piece_sizes_[pieces[i]] >= kLeastThing)
+      standings[i] = Standing::trusted;
   }
 }
 

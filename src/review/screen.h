@@ -18,6 +18,8 @@ class Screen {
 
   /// Hears the suspects again, once more readings are trusted.
   void try_suspects();
+  /// After the verdicts: a piece that stays in the cleaned file speaks for the faults within it.
+  void acquit_the_rest();
 
   /// Whether a reading takes no part in any fit.
   [[nodiscard]] bool is_hidden(Node i) const { return standings[i] >= Standing::convicted; }

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "src/geometry/plane.h"
 #include "src/review/medians.h"
-#include "src/review/plane.h"
 
 namespace tilefit::detail {
 namespace {

@@ -11,7 +11,7 @@ namespace {
 
 template <class View>
 Result fit_and_verify(Engine& engine, const View& view, const Options& options, Fitted& into) {
-  Result result = engine.fit(view, options, {into.flags, into.fitted, into.cleaned});
+  Result result = engine.fit(view, options, {into.flags, into.fitted, into.cleaned, into.deltas});
   const Verification found = model_from(bytes_of(result.model)).verify(view);
   EXPECT_TRUE(found.holds) << ::testing::PrintToString(found.problems);
   EXPECT_EQ(found.counts.kept, std::count(into.flags.begin(), into.flags.end(), Flag::kept));
@@ -55,12 +55,14 @@ Fitted::Fitted(Engine& engine, const GridView& grid, const Options& options)
                             std::multiplies<>())),
       fitted(flags.size()),
       cleaned(flags.size()),
+      deltas(flags.size()),
       result(fit_and_verify(engine, grid, options, *this)) {}
 
 Fitted::Fitted(Engine& engine, const PointsView& points, const Options& options)
     : flags(points.count),
       fitted(flags.size()),
       cleaned(flags.size()),
+      deltas(flags.size()),
       result(fit_and_verify(engine, points, options, *this)) {}
 
 Scratch::Scratch() {

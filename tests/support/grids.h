@@ -39,6 +39,7 @@ struct Fitted {
   std::vector<Flag> flags;
   std::vector<double> fitted;
   std::vector<double> cleaned;
+  std::vector<double> deltas;
   Result result;
   const Report& report = result.report;
   const Model& model = result.model;

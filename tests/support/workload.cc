@@ -223,7 +223,7 @@ Score Workload::score(const Solution& solution) const {
       ++counts[faulty[i] ? 1 : 0];
       errors[faulty[i] ? 1 : 0] += (flag == Flag::kept) == faulty[i] ? 1 : 0;
       const bool wrong = (flag == Flag::kept && !(distance <= spec.delta * (1 + 1e-6))) ||
-                         (flag == Flag::faulty && !(distance > spec.delta));
+                         (flag == Flag::faulty && distance <= spec.delta);
       score.wrong_flags += wrong || flag == Flag::missing ? 1 : 0;
     }
     score.recovered += recovered ? 1 : 0;
