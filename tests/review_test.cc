@@ -180,7 +180,6 @@ TEST(Verdicts, ASpikeBesideAStepDoesNotCondemnTheReadingsBetween) {
     const Marks marks = scene.mark(*scene.fit(engine));
     EXPECT_LE(marks.good_flagged, 0.001) << seed;
     EXPECT_LE(marks.worst_repair, 12) << seed;
-{auto F=scene.fit(engine); for(int i=6;i<1990;++i) if(scene.samples[i].counts&&F->flags[i]==Flag::faulty&&std::abs(F->cleaned[i]-scene.samples[i].truth)>.6){printf("%d:",i%260);for(int k=-6;k<7;++k)printf(" %.2f/%d",scene.values[i+k],int(F->flags[i+k]));puts("");}} // DBG
   }
 }
 

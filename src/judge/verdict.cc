@@ -97,7 +97,8 @@ class Jury {
   /// The root mean square of a plain patch's residuals.
   [[nodiscard]] std::optional<double> noise_of(std::size_t p) const {
     const PatchData& patch = set_.patches[p];
-    if (!patch.fitted()) return {};
+    // Between scattered points, a wider delta is as likely a peak's as that of louder noise.
+    if (!patch.fitted() || (!mesh_.is_lattice() && patch.delta > 2 * screen_.rules.level.delta)) return {};
     const double unit = Evaluator(fit_.space, set_, patch).threshold();
     double count = 0;
     double squares = 0;

@@ -140,13 +140,16 @@ class Links::Builder {
   /// louder noise, and they lie scattered among the rest, which is not so at the edge of a rough
   /// place.
   [[nodiscard]] bool is_crowded() const {
+    const auto is_loud = [&](double spread) { return spread > 2.2 * usual_; };
+    // One rough place, such as a peak, does not speak for a block.
+    if (3 * std::ranges::count_if(spreads_, is_loud) < std::ranges::count_if(spreads_, [](double spread) { return spread > 0; })) return false;
     double all = 0;
     double near = 0;
     double further = 0;
     double in_pairs = 0;
     std::array<double, 2> votes = {};  // of the cells, against and for
     for (std::size_t k = 0; k < spreads_.size(); ++k) {
-      if (spreads_[k] <= 2.2 * usual_) continue;
+      if (!is_loud(spreads_[k])) continue;
       const double lead = near - further;
       each_link(k / directions_, static_cast<int>(k % directions_),
                 [&](Node i, int slot, double size) {
