@@ -93,10 +93,9 @@ std::string Survey::encode() const {
   Writer out;
   out.count(levels.size());
   for (const NoiseLevel& level : levels) {
-    for (const double x :
-         {level.delta, level.sigma, level.step, level.least_jump, level.centre, level.width})
+    for (const double x : {level.delta, level.sigma, level.step, level.least_jump, level.centre,
+                           level.width, level.spikes})
       out.real(x);
-    out.count(level.is_crowded ? 1 : 0);
   }
   for (const auto& [value, stuck] : stuck_values) {
     out.real(value);
@@ -108,9 +107,9 @@ std::string Survey::encode() const {
 Survey Survey::decode(std::string_view bytes) {
   Survey survey;
   Reader in(bytes);
-  survey.levels.resize(in.length(6 * sizeof(double)));
+  survey.levels.resize(in.length(sizeof(NoiseLevel)));
   for (NoiseLevel& level : survey.levels)
-    level = {in.real(), in.real(), in.real(), in.real(), in.real(), in.real(), in.count(1) != 0};
+    level = {in.real(), in.real(), in.real(), in.real(), in.real(), in.real(), in.real()};
   while (!in.done()) {
     const double value = in.real();
     survey.stuck_values[value] = in.count(1) != 0;

@@ -83,19 +83,20 @@ class Prober {
     return all.size() >= 256 && heavy > 1.5 * light ? std::optional(light) : std::nullopt;
   }
 
-  /// Whether, in most probes, a quarter of the last fits' residuals exceed delta, and these are
-  /// strewn among the others as chance would have it.
-  [[nodiscard]] bool is_crowded(double delta) const {
-    const auto crowded = std::ranges::count_if(signed_, [&](const std::vector<double>& probe) {
-      const auto is_wild = [&](double residual) { return !(std::abs(residual) <= delta); };
-      const auto count = static_cast<double>(probe.size());
+  /// The share of the last fits' residuals that exceed delta, in the median probe. They count only
+  /// where they are strewn among the others as chance would have it.
+  [[nodiscard]] double spikes(double delta) const {
+    const auto is_wild = [&](double residual) { return !(std::abs(residual) <= delta); };
+    std::vector<double> shares;
+    for (const std::vector<double>& probe : signed_) {
+      const auto count = static_cast<double>(std::max<std::size_t>(probe.size(), 1));
       const double share = static_cast<double>(std::ranges::count_if(probe, is_wild)) / count;
       double changes = 0;
       for (std::size_t k = 1; k < probe.size(); ++k)
         changes += is_wild(probe[k]) != is_wild(probe[k - 1]) ? 1 : 0;
-      return share >= 0.25 && changes >= 0.8 * 2 * share * (1 - share) * count;
-    });
-    return 2 * crowded > std::ssize(signed_);
+      shares.push_back(changes >= 0.8 * 2 * share * (1 - share) * count ? share : 0);
+    }
+    return quantile(shares, 0.5);
   }
 
   [[nodiscard]] Index terms() const { return terms_; }
@@ -153,7 +154,7 @@ struct Deviation {
   /// Such noise (a kurtosis of 1.8, if uniform) needs far less room than Gaussian tails.
   bool has_hard_edge = false;
   std::optional<double> lighter_side = std::nullopt;
-  bool is_crowded = false;
+  double spikes = 0;
 };
 
 Deviation measure_deviation(const ForEach& for_each, const Settings& settings, const Probes& probes,
@@ -205,7 +206,7 @@ Deviation measure_deviation(const ForEach& for_each, const Settings& settings, c
     kurtosis = quantile(tails, 0.5);
   }
   return {scale, kurtosis < 2.2, prober.lighter_side(),
-          prober.is_crowded(std::max(kDeviationsInDelta * scale, scales.floor))};
+          prober.spikes(std::max(kDeviationsInDelta * scale, scales.floor))};
 }
 
 }  // namespace
@@ -247,7 +248,7 @@ NoiseLevel measure_level(const ForEach& for_each, const Settings& settings, cons
     found.sigma = std::min(found.sigma, *found.lighter_side);
   level.delta =
       std::max(level.step, found.sigma * (found.has_hard_edge ? 2.1 : kDeviationsInDelta));
-  level.is_crowded = found.is_crowded;
+  level.spikes = found.spikes;
   level.sigma = std::max(found.sigma, level.delta / kDeviationsInDelta);
   return level;
 }

@@ -34,7 +34,10 @@ class Jury {
     for (Nominee& nominee : nominees) {
       const Node node = mesh_.core[nominee.reading];
       residuals_[node] = fit_.residual(nominee.reading);
-      if (screen_.is_structure(node, residuals_[node])) nominee.noise.reset();
+      // Among scattered points, a patch can leave out a whole peak and be plain on the rest.
+      const bool on_peak =
+          !mesh_.is_lattice() && screen_.links.noise_at(node) > nominee.patch.delta;
+      if (on_peak || screen_.is_structure(node, residuals_[node])) nominee.noise.reset();
       if (nominee.noise) standings_[node] = Standing::suspect;
     }
     // One fault among its witnesses can hide another, so those that are left are heard once more.
@@ -98,7 +101,8 @@ class Jury {
   [[nodiscard]] std::optional<double> noise_of(std::size_t p) const {
     const PatchData& patch = set_.patches[p];
     // Between scattered points, a wider delta is as likely a peak's as that of louder noise.
-    if (!patch.fitted() || (!mesh_.is_lattice() && patch.delta > 2 * screen_.rules.level.delta)) return {};
+    if (!patch.fitted() || (!mesh_.is_lattice() && patch.delta > 2 * screen_.rules.level.delta))
+      return {};
     const double unit = Evaluator(fit_.space, set_, patch).threshold();
     double count = 0;
     double squares = 0;

@@ -17,6 +17,9 @@ constexpr double kJump = 4;
 /// Along the flank of a star two readings wide at half height, one step is up to this many times
 /// the next. Anything sharper cannot be told from a spike.
 constexpr double kRampRatio = 4;
+/// Where this share of the readings are spikes, a quarter of the links touch one, and chance takes
+/// some cells past half.
+constexpr double kCrowd = 0.13;
 /// Fewer links say too little of a cell's spread.
 constexpr double kFewestLinks = 8;
 
@@ -135,14 +138,15 @@ class Links::Builder {
     return spread;
   }
 
-  /// Where a quarter of the readings or more are spikes, most links touch one, and the spread is
-  /// theirs. The others then still crowd within the input's usual spread, which is not so for
-  /// louder noise, and they lie scattered among the rest, which is not so at the edge of a rough
-  /// place.
+  /// Where most links touch a spike, the spread is theirs. The others then still crowd within the
+  /// input's usual spread, which is not so for louder noise, and they lie scattered among the rest,
+  /// which is not so at the edge of a rough place.
   [[nodiscard]] bool is_crowded() const {
     const auto is_loud = [&](double spread) { return spread > 2.2 * usual_; };
     // One rough place, such as a peak, does not speak for a block.
-    if (3 * std::ranges::count_if(spreads_, is_loud) < std::ranges::count_if(spreads_, [](double spread) { return spread > 0; })) return false;
+    if (3 * std::ranges::count_if(spreads_, is_loud) <
+        std::ranges::count_if(spreads_, [](double spread) { return spread > 0; }))
+      return false;
     double all = 0;
     double near = 0;
     double further = 0;
@@ -297,7 +301,8 @@ class Links::Builder {
 };
 
 Links::Links(const Mesh& mesh, const NoiseLevel& level)
-    : is_crowded(level.is_crowded), mesh_(mesh),
+    : is_crowded(level.spikes >= kCrowd),
+      mesh_(mesh),
       // A step has the noise of two readings, and on a lattice that of its predicted slope too.
       gain_(mesh.is_lattice() ? 1.7 : 1.4),
       // Readings that are two steps of a logger apart are still joined.

@@ -39,7 +39,7 @@ class Links {
 
   /// In a series: pairs of readings that are firmly joined across up to three others.
   std::vector<std::pair<Node, Node>> bridges;
-  /// Most links touch a spike, so that they make shapes by chance.
+  /// So many links touch a spike that spikes make shapes by chance.
   bool is_crowded;
 
  private:

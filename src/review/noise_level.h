@@ -17,7 +17,7 @@ struct NoiseLevel {
   // Where the readings lie, repeated values apart: a median and a robust standard deviation.
   double centre = 0;
   double width = HUGE_VAL;
-  bool is_crowded = false;  // with spikes, so that most links touch one
+  double spikes = 0;  // the share of readings that are wild, and strewn among the others
 
   /// Whether a patch's delta is a bound that its noise reaches, and not one far out in its tails.
   [[nodiscard]] bool is_tight(double patch_delta) const {

@@ -66,8 +66,10 @@ double Witnesses::choose_side(Node i, Plane& plane) {
   if (!touches_both) return 0;
   // A reading between the two sides may be on the step itself, and a side of one or two may be a
   // peak that the reading tops.
-  const bool between = value > planes[0].height && value < planes[1].height;
-  return between || few ? (planes[1].height - planes[0].height) / 2 : 0;
+  // A few scattered points on the flank of a peak also lie on a plane, which says little here.
+  const double low = mesh_.is_lattice() ? planes[0].height : value_of(lowest);
+  const double high = mesh_.is_lattice() ? planes[1].height : value_of(highest);
+  return (value > low && value < high) || few ? (high - low) / 2 : 0;
 }
 
 double Witnesses::rise_through(Node i) const {
@@ -90,20 +92,6 @@ double Witnesses::rise_through(Node i) const {
   return mesh_.values[i] > low + margin && mesh_.values[i] < high - margin ? high - low : 0;
 }
 
-bool Witnesses::has_company(Node i, const Plane& plane) const {
-  if (mesh_.is_lattice() || links_.is_crowded) return false;
-  const double own = mesh_.values[i] - plane.height;
-  int company = 0;
-  for (int slot = 0; slot < mesh_.slots; ++slot) {
-    const Node j = mesh_.neighbour(i, slot);
-    if (links_.kind(i, slot) < Link::ramp || standings_[j] >= Standing::convicted) continue;
-    const double rise = plane.rise(offset_between(mesh_.place(i), mesh_.place(j)));
-    const double share = (mesh_.values[j] - plane.height - rise) / own;
-    company += share >= 1 ? 2 : (share >= 0.25 ? 1 : 0);
-  }
-  return company >= 4;
-}
-
 Testimony Witnesses::hear(Node i, double most_noise) {
   gather(i);
   if (std::ssize(found_) < mesh_.dims + 2) return {};
@@ -112,9 +100,8 @@ Testimony Witnesses::hear(Node i, double most_noise) {
   const double doubt = plane.scatter > 2.5 * noise ? choose_side(i, plane) : 0;
   // Witnesses that all stand to one side speak only for the reading next to them.
   if (met_gap_ && found_.front().ring > 1 && plane.leverage > 0.5) return {};
-  const double flank = has_company(i, plane) ? std::abs(mesh_.values[i] - plane.height) : rise_through(i);
   // The field may drift as far with each link that lies between.
-  const double scale = std::max({plane.scatter, noise, doubt, flank}) *
+  const double scale = std::max({plane.scatter, noise, doubt, rise_through(i)}) *
                        std::sqrt(1 + plane.leverage) * std::sqrt(found_.front().ring);
   return {true, plane.height, plane.scatter, (mesh_.values[i] - plane.height) / scale};
 }

@@ -50,9 +50,6 @@ class Witnesses {
 
   /// In a series: where a reading lies on the way to a suspect, the whole rise, as it may be real.
   [[nodiscard]] double rise_through(Node i) const;
-  /// Among scattered points: whether neighbours leave the plane the same way, as on the flank of a
-  /// peak. It takes two that go further or four that go part of the way, which spikes seldom do.
-  [[nodiscard]] bool has_company(Node i, const Plane& plane) const;
 
   const Mesh& mesh_;
   const Links& links_;
