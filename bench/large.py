@@ -27,6 +27,19 @@ def write_grid(path: Path, side: int) -> None:
     grid.flush()
 
 
+def write_cliff(path: Path, rows: int) -> None:
+    """1024 columns of a wavy field with 5% spikes, and one step that runs its whole length."""
+    random = np.random.default_rng(1)
+    grid = np.lib.format.open_memmap(path, "w+", np.float32, (rows, 1024))
+    for top in range(0, rows, 1024):
+        y, x = np.ogrid[top : top + 1024, :1024]
+        band = np.sin(x / 31) * np.cos(y / 43) + 3 * (x > 500 + 200 * np.sin(y / 300))
+        band += random.uniform(-0.5, 0.5, band.shape) * DELTA
+        band += (random.random(band.shape) < 0.05) * random.uniform(0.1, 1, band.shape)
+        grid[top : top + 1024] = band
+    grid.flush()
+
+
 def write_points(path: Path, count: int) -> None:
     """A wavy field whose area grows with the count, with 5% spikes."""
     random = np.random.default_rng(1)
@@ -76,6 +89,9 @@ def main() -> None:
             )
             if side == 8192:
                 compare_with_memory(grid, side)
+        for rows in (4096, 32768):
+            write_cliff(grid, rows)
+            report(f"a cliff, {rows} x 1024", rows * 1024, *measure(grid, 1, "--memory", "64M"))
         grid.unlink()
         for count in (10**6, 10**7):
             write_points(points, count)

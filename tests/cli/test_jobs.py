@@ -57,6 +57,40 @@ def test_ranks_and_memory_do_not_change_the_bytes(tilefit, field, tile):
     assert os.listdir() == ["in.npy"]
 
 
+def save_rough_input(field, kind):
+    """Several blocks, with a cliff, a stuck area and an island across their borders."""
+    readings = field(600, 700)[0].astype(np.float32)
+    y, x = np.indices(readings.shape)
+    readings += 3 * (x > 300 + y / 5) + 2 * (np.hypot(x - 175, y - 300) < 12)
+    readings[420:, :400] = -1
+    if kind == "grid":
+        np.save("in.npy", readings)
+        return "in.npy"
+    chosen = np.random.default_rng(1).random(readings.shape) < 0.35
+    table = np.column_stack([x[chosen], y[chosen], readings[chosen]])
+    np.savetxt("in.csv", table, "%.6g", ",", header="x,y,value", comments="")
+    return "in.csv"
+
+
+@needs_mpi
+@pytest.mark.parametrize("kind", ["grid", "points"])
+def test_the_review_gives_the_same_bytes_however_it_is_run(tilefit, field, kind):
+    job = f"fit {save_rough_input(field, kind)} -o m.tfit --flags flags.npy --backend cpu"
+    job += " --cleaned cleaned.npy"
+
+    def outputs():
+        return [*take_outputs(), Path("cleaned.npy").read_bytes()]
+
+    tilefit(f"{job} --threads 3")
+    expected = outputs()
+    assert interrupt(tilefit, signal.SIGTERM, 2000, f"{job} --threads 1") == 128 + signal.SIGTERM
+    assert tilefit.json(f"{job} --resume")["resumed"] > 0
+    assert outputs() == expected
+    done = launch(tilefit, 2, f"{job} --memory 64M")
+    assert done.returncode == 0, done.stderr
+    assert outputs() == expected
+
+
 @needs_mpi
 def test_a_failure_on_one_rank_ends_the_job(tilefit, field):
     np.save("in.npy", field(1100, 1500)[0].astype(np.float32))
@@ -70,9 +104,9 @@ def test_a_failure_on_one_rank_ends_the_job(tilefit, field):
 SLOW_JOB = f"{JOB} --tile 16 --method lp --threads 1"
 
 
-def interrupt(tilefit, how, journal_bytes):
+def interrupt(tilefit, how, journal_bytes, line=SLOW_JOB):
     """Signals a job once its journal has this size. Returns its exit status."""
-    with subprocess.Popen(tilefit.command(SLOW_JOB), stderr=subprocess.DEVNULL) as job:
+    with subprocess.Popen(tilefit.command(line), stderr=subprocess.DEVNULL) as job:
         while job.poll() is None:
             if sum(path.stat().st_size for path in Path().glob(".*journal*")) >= journal_bytes:
                 job.send_signal(how)

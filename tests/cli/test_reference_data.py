@@ -3,6 +3,8 @@
 import importlib
 import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import netCDF4
@@ -62,7 +64,9 @@ def test_decoding_is_exact(workloads, score, noise, degree, fault, share):
 
 
 def test_the_geoid(workloads, score):
-    found = score(workloads.geoid(), "--delta 1")
+    work = workloads.geoid()
+    found = score(work, "--delta 1")
+    assert (np.load("flags.npy")[work.faulty] != 1).mean() <= 0.001
     assert found["honest_flagged"] <= 0.004
     assert found["faults_missed"] <= 0.0005
     assert found["rms_error_at_faults"] <= 0.45
@@ -84,7 +88,56 @@ def test_the_thermal_camera(tilefit, options):
     tilefit(["fit", DATA / "thermal-camera.npy", "--flags", "flags.npy", *options])
     flags = np.load("flags.npy")
     assert flags[[27, 209, 63, 54, 162, 9], [200, 271, 219, 200, 209, 313]].tolist() == [1] * 6
-    assert np.count_nonzero(flags) < 46
+    assert np.count_nonzero(flags) <= (45 if options else 16)
+
+
+def test_the_judging_cases(tilefit):
+    command = [sys.executable, "-B", FOLDER / "tools" / "cases.py", tilefit.path, "judging"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize("name", ["stars", "alps", "sea", "mote", "machine", "radiation"])
+def test_a_real_field_is_cleaned_better_than_by_a_tuned_filter(tilefit, monkeypatch, name):
+    monkeypatch.syspath_prepend(FOLDER / "tools")
+    fields = importlib.import_module("fields")
+    found = fields.score(fields.FIELDS[name](), fields.program(Path(tilefit.path), []), (0,))
+    assert found["wild"] == 0
+    assert found["flagged"] <= 0.001
+    assert found["harm"] <= 1
+    assert found["error"] <= 1.3
+    assert found["missed"] <= max(found["peer_missed"], 0.01)
+
+
+def fit_table(tilefit, name):
+    """Returns the readings and their flags."""
+    tilefit(["fit", DATA / "fields" / name, "--flags", "flags.npy", "--fitted", "fit.npy"])
+    table = np.genfromtxt(DATA / "fields" / name, delimiter=",", skip_header=1)
+    return table[:, -1], np.load("flags.npy")
+
+
+def test_a_stuck_tide_gauge(tilefit):
+    level, flags = fit_table(tilefit, "tide.csv")
+    stuck = np.isin(np.arange(len(level)), range(2311, 6523))
+    assert not (flags[stuck | (level > 1.2)] == 0).any()
+    assert (flags[~stuck] == 0).mean() >= 0.9
+
+
+def test_a_dying_battery(tilefit):
+    degrees, flags = fit_table(tilefit, "mote.csv")
+    assert not (flags[degrees > 122] == 0).any()
+
+
+def test_stations_in_the_sun_do_not_lift_the_fit(tilefit):
+    degrees, _ = fit_table(tilefit, "berlin-noon.csv")
+    assert abs(np.nanmedian(degrees - np.load("fit.npy"))) <= 0.5
+
+
+def test_cosmic_rays(tilefit):
+    tilefit(["fit", DATA / "fields" / "ccd-sky.npy", "--flags", "flags.npy"])
+    faulty, marked = np.load("flags.npy") == 1, np.load(DATA / "fields" / "ccd-sky-rays.npy") > 0
+    assert faulty[marked].sum() >= 120
+    assert faulty[~marked].sum() <= 40
 
 
 def test_the_weather_stations(tilefit):
