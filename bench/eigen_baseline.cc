@@ -148,12 +148,14 @@ std::vector<double> eigen_baseline(const Workload& work, double* fitted) {
     std::vector<double> (*run)(const Workload&, double*);
   };
   constexpr Shape kShapes[] = {
+      {false, 256, 10, run<float, 256, 10>},
+#ifndef __clang_analyzer__  // each shape takes clang-tidy half a minute, on the same lines
       {false, 256, 3, run<float, 256, 3>},     {false, 256, 6, run<float, 256, 6>},
-      {false, 256, 10, run<float, 256, 10>},   {false, 256, 15, run<float, 256, 15>},
-      {false, 256, 21, run<float, 256, 21>},   {false, 64, 10, run<float, 64, 10>},
-      {false, 1024, 10, run<float, 1024, 10>}, {false, 4096, 10, run<float, 4096, 10>},
-      {false, 512, 20, run<float, 512, 20>},   {true, 256, 6, run<double, 256, 6>},
-      {true, 256, 10, run<double, 256, 10>},
+      {false, 256, 15, run<float, 256, 15>},   {false, 256, 21, run<float, 256, 21>},
+      {false, 64, 10, run<float, 64, 10>},     {false, 1024, 10, run<float, 1024, 10>},
+      {false, 4096, 10, run<float, 4096, 10>}, {false, 512, 20, run<float, 512, 20>},
+      {true, 256, 6, run<double, 256, 6>},     {true, 256, 10, run<double, 256, 10>},
+#endif
   };
   const std::size_t terms = testing::exponents(work.spec.dims, work.spec.degree).size();
   for (const Shape& shape : kShapes) {

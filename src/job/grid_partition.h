@@ -27,8 +27,8 @@ class GridPartition final : public Partition {
   [[nodiscard]] bool streams() const override { return view_ == nullptr; }
   void read(Slab& slab) override;
   void write(Slab& slab) override;
-  [[nodiscard]] Mesh mesh(const Slab& slab, Index block) const override;
-  void hide(Slab& slab, Index block, const Screen& screen) const override;
+  [[nodiscard]] Mesh mesh(const Slab& slab, Index number) const override;
+  void hide(Slab& slab, Index number, const Screen& screen) const override;
 
  private:
   GridPartition(const Settings& settings, GridSource& source);

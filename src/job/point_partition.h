@@ -35,7 +35,7 @@ class PointPartition final : public Partition {
  private:
   void cut_into_blocks(Runtime& runtime, const Box& bounds);
   /// The points of other blocks that lie nearest to each face of a block; true for the outermost.
-  [[nodiscard]] std::vector<std::pair<Index, bool>> halo_of(Index block) const;
+  [[nodiscard]] std::vector<std::pair<Index, bool>> halo_of(Index number) const;
 
   const Settings& settings_;
   Outputs outputs_;

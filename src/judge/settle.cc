@@ -87,6 +87,7 @@ void settle_patches(const Settings& settings, const Screen& screen, BlockFit& fi
   PatchSet settled;
   for (std::size_t p = 0; p < set.patches.size(); ++p) {
     PatchData patch = set.patches[p];
+    patch.reviewed = true;
     const double* c = set.coefficients(patch);
     const std::span<const std::int32_t> members = fit.members(p);
     std::vector<double> stuck;

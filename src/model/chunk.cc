@@ -227,6 +227,7 @@ PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Spa
     if ((kind & kNewDelta) != 0) delta = finite();
     require(delta >= 0, "a patch has no delta");
     patch.delta = delta;
+    patch.reviewed = info.reviewed;
     if ((kind & kHasUnjudged) != 0) patch.faulty = in.counts.count(patch.present);
     patch.numbers = set.numbers.size();
     if (patch.fitted()) {

@@ -144,7 +144,9 @@ bool Evaluator::supports(const Point& u, double value, Demand demand) const {
   const bool precise = kPrecise * error <= range;
   if (precise && leverage <= 1.01) return true;
   const double overshoot = range / 4 * (precise ? 1 : std::pow(range / (kPrecise * error), 3));
-  const double slack = std::max(patch_.bound, overshoot) + 0x1p-40 * std::abs(value);
+  const double noise =
+      patch_.reviewed && leverage > 1.01 ? std::min(patch_.bound, range / 8) : patch_.bound;
+  const double slack = std::max(noise, overshoot) + 0x1p-40 * std::abs(value);
   const bool in_range = value >= support_[0] - slack && value <= support_[1] + slack;
   return in_range && leverage <= (demand == Demand::determined ? 4 : (precise ? 1e4 : 25));
 }

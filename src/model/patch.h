@@ -24,7 +24,8 @@ struct PatchData {
   double delta = 0;
   Index faulty = 0;
   int stuck_ranges = 0;
-  float exposure = 0;  // TileState's; it is not saved
+  float exposure = 0;     // TileState's; it is not saved
+  bool reviewed = false;  // its bound may be the roughness of the field, and not only noise
 
   [[nodiscard]] bool fitted() const { return status == Status::fitted; }
   /// The support says where the kept readings are: their least and greatest value, then their
