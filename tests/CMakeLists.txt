@@ -60,3 +60,5 @@ foreach(topic commands grids jobs reference_data review saved_models tables)
     SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in "
     ENVIRONMENT "TILEFIT=$<TARGET_FILE:tilefit_program>;TILEFIT_HAS_MPI=$<BOOL:${TILEFIT_HAS_MPI}>;LSAN_OPTIONS=print_suppressions=0:suppressions=${CMAKE_CURRENT_SOURCE_DIR}/cli/leaks.supp")
 endforeach()
+# The longest start first, so that no core idles at the end.
+set_tests_properties(program.jobs program.reference_data PROPERTIES COST 1000)
