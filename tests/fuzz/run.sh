@@ -19,11 +19,14 @@ for code in '<f4', '>f8', '<f2', '>i2', 'u1', '?', '<u8':
     printf 'sep=;\r\ndate;v\r\n2024-01-02T03:04:05+01:00;1,5\r\n2024-01-03;1.234,5\r\n' >"$folder/corpus/dates"
     printf '1\t2\t3\n4\t5\t6\n' | iconv -t UTF-16 >"$folder/corpus/matrix"
     ;;
-  model) sources=(src/geometry/*.cc src/model/{chunk,evaluator,lookup,model,model_file,patch}.cc) ;;
+  model)
+    sources=(src/geometry/*.cc src/model/{chunk,evaluator,lookup,model,model_file,patch}.cc)
+    cp tests/models/*.tfit "$folder/corpus"
+    ;;
 esac
 clang++ -std=c++20 -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
   -I. -Iinclude -isystem /usr/include/eigen3 tests/fuzz/{entry,"$1"}.cc "${sources[@]}" -o "$folder/fuzzer" \
-  build/tests/libtilefit_workloads.a -Lbuild/lib -Wl,-rpath,"$PWD/build/lib" -ltilefit_io -ltilefit -lfmt
+  build/tests/libtilefit_workloads.a -Lbuild/lib -Wl,-rpath,"$PWD/build/lib" -ltilefit_io -ltilefit -lfmt -lClp -lCoinUtils
 cd "$folder"
 SEEDS=corpus ./fuzzer -runs=1 2>/dev/null
 ./fuzzer corpus -max_total_time="${2:-600}" -rss_limit_mb=1024 -malloc_limit_mb=1024 -timeout=10 -max_len=4096
