@@ -66,9 +66,9 @@ class Worker {
 template <class Run>
 void run_steps(std::span<const Step> steps, Run run) {
   for (Step step : steps) {
-    const bool proposes = step.stage == Stage::kDecode || step.stage == Stage::kNoiseSearch;
     for (int i = 0; i < step.repeats && run(step); ++i, ++step.stream) {
-      if (proposes) run(Step{.stage = Stage::kConfirm, .need = kHasCandidate, .in_double = true});
+      if (step.proposes())
+        run(Step{.stage = Stage::kConfirm, .need = kHasCandidate, .in_double = true});
     }
   }
 }

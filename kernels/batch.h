@@ -240,6 +240,9 @@ struct Step {
   int base = 1;         // noise search: the levels that are tried for each reading
   bool guided = false;  // noise search: a fit says which; with `on_rival`, the rival does
 
+  [[nodiscard]] bool proposes() const {
+    return stage == Stage::kDecode || stage == Stage::kNoiseSearch;
+  }
   [[nodiscard]] TILEFIT_SHARED bool takes(std::uint32_t marks) const {
     if (stage == Stage::kSurvey || stage == Stage::kCheck) return true;
     return (marks & need) != 0 && ((marks & kNeedsDouble) != 0) == in_double;

@@ -10,7 +10,7 @@ files() { git ls-files --cached --others --exclude-standard "$@"; }
 
 /usr/bin/python3 tools/check_layout.py
 /usr/bin/python3 tools/check_links.py
-files '*.cc' '*.h' '*.cu' '*.inl' | xargs clang-format --dry-run --Werror
+files '*.cc' '*.h' '*.cu' '*.cuh' '*.inl' | xargs clang-format --dry-run --Werror
 files '*.sh' .ci/run | xargs shellcheck --external-sources --source-path=SCRIPTDIR
 build/linters/bin/ruff format --check .
 build/linters/bin/ruff check .
@@ -26,8 +26,9 @@ for units in ON OFF; do
   cmake -S . -B build/tidy-$units -G Ninja --log-level=WARNING -DTILEFIT_TESTS=ON -DTILEFIT_CUDA=OFF \
     -DTILEFIT_UNITS=$units -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
 done
-sed -n 's/^ *"file": "\([^"]*\)".*/\1/p' build/tidy-ON/compile_commands.json | tidy ON
-# Two checks look only at the file that is compiled, so what they could find is checked outside its unit.
+# Two checks look only at the file that is compiled, so they run outside the units.
+sed -n 's/^ *"file": "\([^"]*\)".*/\1/p' build/tidy-ON/compile_commands.json |
+  tidy ON --checks='-misc-unused-using-decls,-misc-unused-alias-decls'
 files '*.cc' '*.cu' | xargs grep -lE '^ *(using [A-Za-z0-9_:]+;|namespace \w+ =)' |
   tidy OFF --checks='-*,misc-unused-using-decls,misc-unused-alias-decls'
 echo "The linters found nothing."

@@ -35,6 +35,8 @@ class CpuWorker final : public Worker {
         decode_tiles(context, step, chosen_);
       } else if (step.stage == Stage::kNoiseSearch) {
         search_noise(context, kernels_, step, chosen_);
+      } else if (step.stage != Stage::kCheck && batch.longest > kLargestInLanes) {
+        kernels_.run_large(context, step, chosen_);
       } else {
         kernels_.run_step(context, step, chosen_);
       }

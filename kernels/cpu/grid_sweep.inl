@@ -111,7 +111,6 @@ struct GridSweep {
   /// Adds the moments of the readings within `cut`, and those of their residuals; returns the sum
   /// of the squares of these.
   HWY_NOINLINE V moments(const V* values, const V* fit, V cut, V* moments, V* right) const {
-    const int functions = row_functions();
     V squares = V(0);
     RowSums sums[kRowsAtOnce];
     for (int first = 0; first < rows; first += kRowsAtOnce) {
@@ -122,31 +121,26 @@ struct GridSweep {
           sums[r] = sums[0];  // any finite numbers: the tables are zero past the last row
         }
       }
-      const auto add_rows = [&](const Real* outer, Index pitch, auto of_row, V& sum) {
-        V total = sum;
+      const auto add_rows = [&](const Products& products, const Real* outers, auto of_row,
+                                auto sum_of) {
+        for (int f = 0; f < products.functions; ++f) {
+          for (int o = 0; o < products.count[f]; ++o) {
+            V& sum = sum_of(products.start[f] + o);
+            V total = sum;
 #pragma GCC unroll 8
-        for (int r = 0; r < kRowsAtOnce; ++r)
-          total = fused(V(outer[(first + r) * pitch]), of_row(sums[r]), total);
-        sum = total;
+            for (int r = 0; r < kRowsAtOnce; ++r)
+              total = fused(V(outers[Index{first + r} * products.outers + o]), of_row(r, f), total);
+            sum = total;
+          }
+        }
       };
-#pragma GCC unroll 16
-      for (int f = 0; f < 2 * functions - 1; ++f) {
-        for (int o = 0; o < basis.moments.count[f]; ++o) {
-          add_rows(
-              &tables.moment_outer[o], basis.moments.outers,
-              [f](const RowSums& row) { return row.weights[f]; },
-              moments[basis.moments.start[f] + o]);
-        }
-      }
-#pragma GCC unroll 8
-      for (int f = 0; f < functions; ++f) {
-        for (int o = 0; o < basis.rows.count[f]; ++o) {
-          add_rows(
-              &tables.term_outer[o], basis.rows.outers,
-              [f](const RowSums& row) { return row.errors[f]; },
-              right[basis.term_of[basis.rows.start[f] + o]]);
-        }
-      }
+      add_rows(
+          basis.moments, tables.moment_outer.data(),
+          [&](int r, int f) { return sums[r].weights[f]; },
+          [&](int p) -> V& { return moments[p]; });
+      add_rows(
+          basis.rows, tables.term_outer.data(), [&](int r, int f) { return sums[r].errors[f]; },
+          [&](int p) -> V& { return right[basis.term_of[p]]; });
     }
     return squares;
   }

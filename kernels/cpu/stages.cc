@@ -53,8 +53,6 @@ void run_step(const CpuContext& context, const Step& step, std::span<const Index
   if (step.stage == Stage::kCheck) {
     const auto check = context.batch.is_double ? check_tile<double> : check_tile<float>;
     for (const Index tile : tiles) check(context, tile);
-  } else if (context.batch.longest > kLargestInLanes) {
-    run_in_lanes<hn::CappedTag<double, 1>>(context, step, tiles);
   } else if (step.in_double) {
     run_in_lanes<hn::CappedTag<double, 8>>(context, step, tiles);
   } else {
@@ -62,7 +60,13 @@ void run_step(const CpuContext& context, const Step& step, std::span<const Index
   }
 }
 
-CpuKernels kernels(const char* name) { return {name, run_step, sieve}; }
+CpuKernels kernels(const char* name) {
+#if HWY_TARGET == HWY_AVX3 && (HWY_TARGETS & HWY_AVX2)
+  return {name, run_step, nullptr, sieve};  // see choose_kernels
+#else
+  return {name, run_step, run_in_lanes<hn::CappedTag<double, 1>>, sieve};
+#endif
+}
 
 }  // namespace tilefit::detail::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -76,7 +80,13 @@ CpuKernels choose_kernels(InstructionSet wanted) {
            (hwy::SupportedTargets() & target) != 0;
   };
 #if HWY_TARGETS & HWY_AVX3
-  if (usable(InstructionSet::avx512, HWY_AVX3)) return N_AVX3::kernels("avx512");
+  if (usable(InstructionSet::avx512, HWY_AVX3)) {
+    CpuKernels kernels = N_AVX3::kernels("avx512");
+#if HWY_TARGETS & HWY_AVX2
+    kernels.run_large = N_AVX2::kernels("").run_large;  // one lane gains nothing from more width
+#endif
+    return kernels;
+  }
 #endif
 #if HWY_TARGETS & HWY_AVX2
   if (usable(InstructionSet::avx2, HWY_AVX2)) return N_AVX2::kernels("avx2");

@@ -52,6 +52,8 @@ struct Sieve {
 struct CpuKernels {
   const char* name;
   void (*run_step)(const CpuContext& context, const Step& step, std::span<const Index> tiles);
+  /// The same for a stage of a team, on tiles beyond kLargestInLanes.
+  void (*run_large)(const CpuContext& context, const Step& step, std::span<const Index> tiles);
   /// Writes the numbers of the vectors that pass the first witnesses, and returns how many.
   int (*sieve)(const Sieve& run, int* passed);
 };

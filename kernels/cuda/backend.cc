@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "kernels/cuda/algorithm2_decoder.h"
-#include "kernels/cuda/select.h"
+#include "kernels/cuda/bins.h"
 #include "kernels/cuda/transfer.h"
 
 namespace tilefit::detail::cuda {
@@ -45,7 +45,6 @@ class CudaWorker final : public Worker {
     // The caller's own kernels may still be writing readings that are on the device.
     if (host.on_device) check(cudaDeviceSynchronize(), "waiting for the readings");
     batch_.open(host, params, steps, copies_.get());
-    auto* tiles = tiles_.reserve<Index>(host.tiles);
     const Index readings = host.offsets[host.tiles] - host.offsets[0];
     const Index slices = std::clamp<Index>(readings * kSlices / hardware_.batch_readings, 1,
                                            std::min<Index>(kSlices, host.tiles));
@@ -58,7 +57,7 @@ class CudaWorker final : public Worker {
     for (Index slice = 0; slice < slices; ++slice) {
       if (slice + 1 < slices) send(slice + 1);
       check(cudaStreamWaitEvent(work_.get(), sent_[slice].get(), 0), "ordering the streams");
-      solve_slice(params, border(slice), border(slice + 1), tiles);
+      solve_slice(params, border(slice), border(slice + 1));
       check(cudaEventRecord(solved_.get(), work_.get()), "recording an event");
       check(cudaStreamWaitEvent(copies_.get(), solved_.get(), 0), "ordering the streams");
       batch_.fetch(border(slice), border(slice + 1), copies_.get());
@@ -74,18 +73,13 @@ class CudaWorker final : public Worker {
     Staged<double> positions;
     Staged<Index> order;
     Staged<Index> offsets;
-    DeviceBuffer leaves;
+    DeviceBuffer working;
     const Index nodes = std::ssize(tree);
-    const BinJob job{cuts.reserve(nodes),
-                     positions.reserve(dims * count),
-                     count,
-                     leaves.reserve<std::int32_t>(count),
-                     order.reserve(count),
-                     offsets.reserve(nodes + 2),
-                     static_cast<std::int32_t>(nodes + 2)};
+    const BinJob job{cuts.reserve(nodes),  positions.reserve(dims * count), count,
+                     order.reserve(count), offsets.reserve(nodes + 2),      nodes + 2};
     cuts.send(tree.data(), 0, nodes, work_.get());
     positions.send(coordinates, 0, dims * count, work_.get());
-    bin_points(thrust_memory_, work_.get(), job);
+    bin_points(working, work_.get(), job);
     order.fetch(0, count, work_.get());
     offsets.fetch(0, nodes + 2, work_.get());
     wait_for(work_.get());
@@ -97,20 +91,18 @@ class CudaWorker final : public Worker {
   /// A worker may be called from any thread, and the current device belongs to the thread.
   void choose_device() const { check(cudaSetDevice(hardware_.device), "choosing the device"); }
 
-  void solve_slice(const Params& params, Index first, Index last, Index* tiles) {
-    std::uint32_t unused_marks = 0;  // that no tile has had since the last kernel
+  void solve_slice(const Params& params, Index first, Index last) {
     run_steps(batch_.steps(), [&](const Step& step) {
-      if (step.in_double && step.stage != Stage::kCheck && (step.need & ~unused_marks) == 0)
-        return false;
-      const Index count =
-          select_tiles(thrust_memory_, work_.get(), batch_.view().states, first, last, step, tiles);
-      if (count == 0) {
-        if (step.in_double) unused_marks |= step.need;
-        return false;
+      Job job{batch_.view(), params, step, nullptr, last - first};
+      launch_listing(context_, job, first);
+      if (step.proposes()) {  // the libraries, and the loop over a step's repeats, need the length
+        auto* length = length_.reserve<unsigned>(1);
+        copy_async(length, job.length, 1, cudaMemcpyDeviceToHost, work_.get());
+        wait_for(work_.get());
+        job.count = *length;
       }
-      unused_marks = 0;
-      launch_step({batch_.view(), params, step, tiles, count});
-      return true;
+      if (job.count > 0) launch_step(job);
+      return job.count > 0;
     });
   }
 
@@ -131,8 +123,7 @@ class CudaWorker final : public Worker {
   Event solved_;
   Context context_;
   DeviceBatch batch_;
-  DeviceBuffer tiles_;
-  ThrustMemory thrust_memory_;
+  PinnedBuffer length_;
   std::optional<BatchDecoder> decoder_;
 };
 

@@ -8,7 +8,7 @@ namespace {
 
 __global__ void check_kernel(const __grid_constant__ Job job) {
   const Index item = thread_number() / kWarp;
-  if (item >= job.count) return;
+  if (item >= *job.length) return;
   const BatchView& batch = job.batch;
   const Index tile = job.tiles[item];
   const double mine = lane_number() == 0 ? scalar::prepare_check(batch, job.params, tile) : -1;

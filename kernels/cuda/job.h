@@ -11,7 +11,8 @@ struct Job {
   Params params;
   Step step;
   const Index* tiles = nullptr;
-  Index count = 0;
+  Index count = 0;                   // no less than the list's length
+  const unsigned* length = nullptr;  // the kernels of Algorithms 1 and 2 go by `count` instead
 };
 
 /// What launches need besides the job; one for each worker.
@@ -20,6 +21,8 @@ struct Context {
   int multiprocessors = 1;
   std::size_t working_bytes = 0;  // the most that `working` should grow to
   DeviceBuffer working;
+  DeviceBuffer tiles;
+  DeviceBuffer length;
 };
 
 /// Calls run(part) for parts of the job whose tiles' records fit the working memory. No part is
@@ -41,6 +44,8 @@ inline bool is_cubic(const BasisView& basis) {
   return basis.dims == 2 && !basis.trig && basis.degree <= 3;
 }
 
+/// Gives the job its list: those of `job.count` tiles, from `first` on, that its step takes.
+void launch_listing(Context& context, Job& job, Index first);
 void launch_cubic_stage(Context& context, const Job& job);
 void launch_general_stage(Context& context, const Job& job);
 void launch_check(Context& context, const Job& job);

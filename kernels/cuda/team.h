@@ -180,7 +180,7 @@ __global__ void __launch_bounds__(kWarpsOfBlock* kWarp, 1)
   Real* memory = overflow != nullptr
                      ? overflow + warp * layout.size
                      : reinterpret_cast<Real*>(shared_memory) + threadIdx.x / kWarp * layout.size;
-  for (Index item = warp; item < job.count; item += thread_count() / kWarp) {
+  for (Index item = warp; item < *job.length; item += thread_count() / kWarp) {
     Team team(job, layout, memory, job.tiles[item]);
     run_stage<kStage>(team, job.step);
   }
@@ -199,6 +199,8 @@ void launch_team(Context& context, const Job& job) {
   const TeamLayout layout = Team::lay_out(job.batch, kStage);
   const std::size_t bytes = layout.size * sizeof(Real);
   Shape shape = team_shape(job.count, bytes);
+  // The list may be short or empty, so the warps take its tiles in turn.
+  shape.blocks = std::min(shape.blocks, Index{64} * context.multiprocessors);
   Real* overflow = nullptr;
   if (shape.shared_bytes == 0) {
     const auto affordable = static_cast<Index>(context.working_bytes / bytes);

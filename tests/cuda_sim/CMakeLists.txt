@@ -1,16 +1,18 @@
 # The CUDA backend's own sources, compiled as C++ against stand-ins. No toolkit is needed.
 find_package(Boost REQUIRED COMPONENTS context)
 
-foreach(header binary_search copy execution_policy iterator/counting_iterator sequence sort system_error transform)
-  file(CONFIGURE OUTPUT include/thrust/${header}.h CONTENT "#include \"tests/cuda_sim/thrust.h\"\n")
-endforeach()
-
 add_library(tilefit_cuda_sim STATIC)
 set_source_files_properties(${TILEFIT_CUDA_SOURCES} PROPERTIES LANGUAGE CXX)
-tilefit_add_unit(tilefit_cuda_sim device libraries.cc runtime.cc threads.cc)
+tilefit_add_unit(tilefit_cuda_sim device libraries.cc runtime.cc)
+# Switching threads is most of the simulation's time, and is not the code under test.
+target_sources(tilefit_cuda_sim PRIVATE threads.cc)
+set_source_files_properties(threads.cc PROPERTIES COMPILE_OPTIONS "-O2;-fno-sanitize=all")
+if(TILEFIT_SANITIZE MATCHES address)
+  set_source_files_properties(threads.cc PROPERTIES COMPILE_DEFINITIONS __SANITIZE_ADDRESS__)
+endif()
 tilefit_add_unit(tilefit_cuda_sim kernels ${TILEFIT_CUDA_SOURCES})
 tilefit_configure_internal(tilefit_cuda_sim)
-target_include_directories(tilefit_cuda_sim PUBLIC include PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/include)
+target_include_directories(tilefit_cuda_sim PUBLIC include)
 target_compile_options(tilefit_cuda_sim PRIVATE -O1)
 target_link_libraries(tilefit_cuda_sim PRIVATE Boost::context)
 

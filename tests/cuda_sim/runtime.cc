@@ -233,6 +233,12 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
   return cudaSuccess;
 }
 
+cudaError_t cudaMemsetAsync(void* to, int byte, std::size_t bytes, cudaStream_t stream) {
+  if (!on_device(to, bytes)) return cudaErrorInvalidValue;
+  enqueue(stream, [=] { std::memset(to, byte, bytes); });
+  return cudaSuccess;
+}
+
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
   const std::scoped_lock lock(state().mutex);
   state().streams.insert(*stream = new SimulatedStream);

@@ -32,65 +32,55 @@ constexpr unsigned char kPoison = 0xff;  // NaN as a float or a double
 
 enum class Stop { finished, barrier, shuffle };
 
-struct Stack {
-  const void* bottom = nullptr;
-  std::size_t size = 0;
-};
+class Thread;
 
-/// Jumps to another stack, and tells AddressSanitizer. `from` gets the stack that jumps back.
-void jump(context::fiber& to, [[maybe_unused]] Stack stack, [[maybe_unused]] Stack& from) {
-#ifdef __SANITIZE_ADDRESS__
-  void* frames = nullptr;
-  __sanitizer_start_switch_fiber(&frames, stack.bottom, stack.size);
-  to = std::move(to).resume();
-  __sanitizer_finish_switch_fiber(frames, &from.bottom, &from.size);
-#else
-  to = std::move(to).resume();
-#endif
+/// Threads never end, so they are never destroyed. One grid runs at a time.
+Thread* threads[1024];
+
+/// The threads that have yet to reach the next barrier. Each hands over to the next.
+struct Turns {
+  unsigned numbers[kWarp];
+  unsigned next = 0;
+  context::fiber scheduler;
+  context::fiber* last = nullptr;  // where the fiber that last jumped is to be kept
+} turns;
+
+void jump(context::fiber& from, context::fiber& to) {
+  turns.last = &from;
+  context::fiber back = std::move(to).resume();
+  *turns.last = std::move(back);
 }
 
+// AddressSanitizer is not told of the jumps, which would take most of the time. It needs that only
+// for exceptions, and a kernel throws none.
 class Thread {
  public:
-  Thread() : memory_(kStackBytes), stack_{memory_.data(), kStackBytes} {
-    context::stack_context stack;
-    stack.size = kStackBytes;
-    stack.sp = memory_.data() + kStackBytes;
-    fiber_ = context::fiber(std::allocator_arg, context::preallocated(stack.sp, stack.size, stack),
-                            context::fixedsize_stack(),
-                            [this](context::fiber&& scheduler) -> context::fiber {
-#ifdef __SANITIZE_ADDRESS__
-                              __sanitizer_finish_switch_fiber(nullptr, &scheduler_stack_.bottom,
-                                                              &scheduler_stack_.size);
-#endif
-                              scheduler_ = std::move(scheduler);
-                              for (;;) {
-                                (*body)();
-                                pause(Stop::finished);
-                              }
-                            });
-  }
+  Thread()
+      : fiber(std::allocator_arg, context::fixedsize_stack(kStackBytes),
+              [this](context::fiber&& back) -> context::fiber {
+                *turns.last = std::move(back);
+                for (;;) {
+                  (*body)();
+                  pause(Stop::finished);
+                }
+              }) {}
 
-  void resume() { jump(fiber_, stack_, stack_); }
+  static void hand_over(context::fiber& from) {
+    if (turns.next == kWarp) return jump(from, turns.scheduler);
+    threadIdx.x = turns.numbers[turns.next++];
+    jump(from, threads[threadIdx.x]->fiber);
+  }
   void pause(Stop why) {
     stop = why;
-    jump(scheduler_, scheduler_stack_, scheduler_stack_);
+    hand_over(fiber);
   }
 
+  context::fiber fiber;
   const std::function<void()>* body = nullptr;
   Stop stop = Stop::finished;
   unsigned shuffles = 0;
   std::uint64_t offered[2] = {};  // in turn, so that one barrier serves a shuffle
-
- private:
-  std::vector<char> memory_;
-  Stack stack_;
-  Stack scheduler_stack_;
-  context::fiber fiber_;
-  context::fiber scheduler_;
 };
-
-/// Threads never end, so they are never destroyed. One grid runs at a time.
-Thread* threads[1024];
 
 class Arranger {
  public:
@@ -122,10 +112,12 @@ void run_warp(unsigned first, const std::function<void()>& body) {
   }
   for (bool started = false, running = true; running; started = true) {
     const unsigned mask = Arranger::mask();
-    for (unsigned k = 0; k < kWarp; ++k) {
-      threadIdx.x = first + order[k ^ mask];
-      if (!started || threads[threadIdx.x]->stop != Stop::finished) threads[threadIdx.x]->resume();
+    turns.next = kWarp;
+    for (unsigned k = kWarp; k-- > 0;) {
+      const unsigned number = first + order[k ^ mask];
+      if (!started || threads[number]->stop != Stop::finished) turns.numbers[--turns.next] = number;
     }
+    Thread::hand_over(turns.scheduler);
     running = false;
     for (unsigned i = first; i < first + kWarp; ++i) {
       running = running || threads[i]->stop != Stop::finished;

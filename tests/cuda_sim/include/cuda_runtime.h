@@ -1,5 +1,5 @@
 // The part of the CUDA runtime that tilefit uses; see ../sim.h.
-// NOLINTBEGIN(readability-identifier-naming, bugprone-reserved-identifier, google-runtime-int)
+// NOLINTBEGIN(readability-identifier-naming, clang-diagnostic-reserved-*, google-runtime-int)
 #pragma once
 
 #include <cstring>
@@ -68,6 +68,7 @@ cudaError_t cudaFreeHost(void* memory);
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* memory);
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream);
+cudaError_t cudaMemsetAsync(void* to, int byte, std::size_t bytes, cudaStream_t stream);
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
 cudaError_t cudaStreamDestroy(cudaStream_t stream);
 cudaError_t cudaStreamSynchronize(cudaStream_t stream);
@@ -103,11 +104,9 @@ bool is_for_device(const T& x) {
   } else if constexpr (std::is_same_v<T, detail::Step>) {
     return all(x.start, x.code.term, x.code.subset, x.code.projector);
   } else if constexpr (requires { x.batch; }) {
-    return all(x.batch, x.step, x.tiles);
-  } else if constexpr (requires { x.states; }) {
-    return all(x.states, x.step);
+    return all(x.batch, x.step, x.tiles, x.length);
   } else if constexpr (requires { x.tree; }) {
-    return all(x.tree, x.coordinates);
+    return all(x.tree, x.coordinates, x.order, x.offsets);
   } else {
     static_assert(
         std::is_arithmetic_v<T> || requires { x.size; }, "list this argument's pointers here");
@@ -126,6 +125,8 @@ T __shfl_xor_sync(unsigned mask, T value, int gap) {
   std::memcpy(&value, &bits, sizeof value);
   return value;
 }
+
+inline unsigned atomicAdd(unsigned* to, unsigned value) { return (*to += value) - value; }
 
 inline void atomicMax(unsigned long long* to, unsigned long long value) {
   *to = value > *to ? value : *to;
@@ -149,4 +150,4 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
   });
   return cudaSuccess;
 }
-// NOLINTEND(readability-identifier-naming, bugprone-reserved-identifier, google-runtime-int)
+// NOLINTEND(readability-identifier-naming, clang-diagnostic-reserved-*, google-runtime-int)
