@@ -19,6 +19,7 @@ void run(benchmark::State& state, Backend backend, Stage stage) {
   const Settings settings = grid_settings(work.options(), {{16, 16}});
   const ListField field(settings.space, work.narrow.data(), {}, {});
   std::vector<Region> regions;
+  regions.reserve(work.spec.tiles);
   for (Index tile = 0; tile < work.spec.tiles; ++tile)
     regions.push_back({Box::of({{}, {16, 16}}), work.offsets[tile], work.offsets[tile + 1]});
   const Terms& terms = Terms::of(Basis::chebyshev, 3, field.extents(regions[0]));

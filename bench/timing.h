@@ -49,7 +49,7 @@ inline std::optional<Engine> engine_for(benchmark::State& state, const EngineOpt
 }
 
 template <class Body>
-void add_benchmark(const std::string& name, Body body) {
+void add_benchmark(const std::string& name, const Body& body) {
   // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns it
   benchmark::RegisterBenchmark(name.c_str(), body)
       ->UseManualTime()

@@ -176,6 +176,7 @@ TEST_P(Awkward, StridesOfAnySign) {
   const Grid grid(20, 24, bowl, 0.005, 0.02);
   const Fitted turned(engine(), GridView{&grid.values[23], {24, 20}, {-1, 24}}, {.delta = 0.01});
   std::vector<Flag> flags;
+  flags.reserve(turned.flags.size());
   for (std::size_t i = 0; i < grid.values.size(); ++i)
     flags.push_back(turned.flags[(23 - i % 24) * 20 + i / 24]);
   EXPECT_EQ(grid.misjudged(flags), 0);

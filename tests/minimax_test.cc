@@ -45,6 +45,7 @@ TEST_P(Minimax, ReachesTheOptimumOfClp) {
         [&](std::int64_t i) { return std::abs(design[i][1]); }};
     for (std::int64_t trial = 0; trial < tiles(24, 6); ++trial) {
       std::vector<double> values;
+      values.reserve(design.size());
       for (std::int64_t i = 0; i < std::ssize(design); ++i) values.push_back(kinds[trial % 6](i));
       const double optimum = minimax_level(design, values);
       EXPECT_NEAR(level_of(engine(), values, side, dims, {.degree = degree}).bound, optimum,

@@ -37,6 +37,7 @@ Json json_of(const Counts& c) {
 
 std::vector<std::string> axis_names(const ModelInfo& info) {
   std::vector<std::string> names;
+  names.reserve(info.grid.axes.size());
   for (const Axis& axis : info.grid.axes) names.push_back(axis.name);
   return names;
 }

@@ -20,7 +20,7 @@ class Dice {
   }
 
  private:
-  std::mt19937_64 random_{7};  // NOLINT(cert-msc32-c,cert-msc51-cpp): the same grid every time
+  std::mt19937_64 random_{7};  // NOLINT(bugprone-random-generator-seed): the same grid every time
   std::normal_distribution<double> normal_;
 };
 

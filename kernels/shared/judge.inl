@@ -44,7 +44,7 @@ TILEFIT_INLINE double prepare_check(const BatchView& batch, const Params& params
     round_coefficients(c, terms, slack < params.delta / 16 ? slack : params.delta / 16);
   }
   const double limit = threshold(Allowance{}, params.delta, c, terms);
-  return limit - limit == 0 ? limit : -1;  // a fit that overflowed keeps nothing
+  return is_finite(limit) ? limit : -1;  // a fit that overflowed keeps nothing
 }
 
 TILEFIT_INLINE void conclude_check(const BatchView& batch, const Params& params, Index tile,

@@ -42,6 +42,7 @@ void check_paths(const FileJob& job) {
 
 int find_axis(const GridInfo& grid, const std::string& name) {
   std::vector<std::string> names;
+  names.reserve(grid.axes.size());
   for (const Axis& axis : grid.axes) names.push_back(axis.name);
   for (int a = 0; a < std::ssize(names); ++a) {
     if (lower_case(names[a]) == lower_case(name) || std::to_string(a) == name) return a;

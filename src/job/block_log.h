@@ -25,6 +25,7 @@ class BlockLog {
   virtual std::vector<BlockRecord> put(const std::vector<Index>& blocks,
                                        const std::vector<FinishedBlock>& finished) {
     std::vector<BlockRecord> records;
+    records.reserve(blocks.size());
     for (std::size_t i = 0; i < blocks.size(); ++i)
       records.push_back({blocks[i], memory_.keep(finished[i].chunk, 0), finished[i].notes});
     return records;

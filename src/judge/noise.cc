@@ -104,6 +104,7 @@ class Prober {
  private:
   static std::vector<Column> columns(const Probes& probes) {
     std::vector<Column> columns;
+    columns.reserve(probes.coordinates.size());
     for (const std::vector<double>& axis : probes.coordinates) columns.push_back({axis.data()});
     return columns;
   }

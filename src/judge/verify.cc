@@ -98,6 +98,7 @@ class Auditor {
 
   Verification finish(Index readings) {
     std::vector<Index> left;
+    left.reserve(open_.size());
     for (const auto& [number, account] : open_) left.push_back(number);
     std::sort(left.begin(), left.end());
     for (const Index number : left) close(number);

@@ -252,6 +252,7 @@ class SiteMerger {
     const Index each = std::max<Index>(
         4096 / voters_, 2 * count_terms(Basis::chebyshev, space_.dims(), degree) + 16);
     std::vector<std::vector<Sample>> samples;
+    samples.reserve(sites_.size());
     for (const PatchSet& site : sites_) samples.push_back(sample_site(space_, site, each));
     std::vector<double> fitted = first_opinion(degree, samples);
     PatchData global = global_patch(degree);

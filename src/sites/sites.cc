@@ -12,6 +12,7 @@ namespace {
 
 std::string axis_names(const ModelInfo& info) {
   std::vector<std::string> names;
+  names.reserve(info.grid.axes.size());
   for (const Axis& axis : info.grid.axes) names.push_back(axis.name);
   return fmt::format("({})", fmt::join(names, ", "));
 }

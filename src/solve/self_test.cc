@@ -36,6 +36,7 @@ void compare_devices(Device& cpu, Device& gpu) {
       {.delta = kDelta, .degree = 2, .tiling = Tiling::fixed({kSide})}, {{kSide, kSide}});
   const ListField field(settings.space, values.data(), {}, {});
   std::vector<Region> regions;
+  regions.reserve(kTiles);
   for (Index tile = 0; tile < kTiles; ++tile)
     regions.push_back(
         {Box::of({{}, {kSide, kSide}}), tile * kSide * kSide, (tile + 1) * kSide * kSide});

@@ -31,7 +31,8 @@ bool holds(const double* data, int rows, int columns, int pitch, Stride stride =
 }
 
 bool is_pointer_array(double* const* array, int count) {
-  return count > 0 && count <= kLongestBatch && on_device(array, count * sizeof(double*));
+  return count > 0 && count <= kLongestBatch &&
+         on_device(static_cast<const void*>(array), count * sizeof(double*));
 }
 
 /// Calls work(i, matrix) on the stream, for each matrix of an array of pointers.

@@ -245,6 +245,7 @@ class NetcdfSource final : public GridSource {
           auxiliary.contains(variable.name))
         continue;
       std::vector<std::string> dims;
+      dims.reserve(variable.dims.size());
       for (const int dim : variable.dims) dims.push_back(dimension(variable.group, dim).first);
       candidates.push_back(variable);
       listed.push_back(fmt::format("\n  {}({})  {}", variable.name, fmt::join(dims, ", "),
