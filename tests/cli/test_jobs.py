@@ -101,7 +101,8 @@ def test_a_failure_on_one_rank_ends_the_job(tilefit, field):
     assert not any(Path(name).exists() for name in OUTPUTS)
 
 
-SLOW_JOB = f"{JOB} --tile 16 --method lp --threads 1"
+# With this memory, 1024 x 1024 readings are two slabs.
+SLOW_JOB = f"{JOB} --tile 16 --method lp --threads 1 --memory 16M"
 
 
 def interrupt(tilefit, how, journal_bytes, line=SLOW_JOB):
@@ -116,7 +117,7 @@ def interrupt(tilefit, how, journal_bytes, line=SLOW_JOB):
 
 
 def test_a_killed_job_resumes_to_the_same_bytes(tilefit, field):
-    np.save("in.npy", field(2048, 2048)[0].astype(np.float32))
+    np.save("in.npy", field(1024, 1024)[0].astype(np.float32))
     tilefit(SLOW_JOB)
     expected = take_outputs()
     resumed = []
@@ -131,7 +132,7 @@ def test_a_killed_job_resumes_to_the_same_bytes(tilefit, field):
 
 
 def test_resume_refuses_a_changed_job(tilefit, field):
-    readings = field(2048, 2048)[0].astype(np.float32)
+    readings = field(1024, 1024)[0].astype(np.float32)
     np.save("in.npy", readings)
     assert interrupt(tilefit, signal.SIGINT, 10000) == 128 + signal.SIGINT
     assert "options have changed" in tilefit.error(f"{SLOW_JOB} --resume --degree 2")
@@ -154,8 +155,9 @@ def test_a_full_disk_keeps_the_earlier_output(tilefit, field, output):
 
 
 def test_progress_shows_on_a_terminal_and_not_in_a_log(tilefit, field):
-    np.save("in.npy", field(2048, 2048)[0].astype(np.float32))
+    np.save("in.npy", field(1024, 1024)[0].astype(np.float32))
     assert tilefit(SLOW_JOB).stderr == ""
+    np.save("in.npy", field(2048, 2048)[0].astype(np.float32))
     ours, theirs = os.openpty()
     with subprocess.Popen(tilefit.command(SLOW_JOB), stdout=theirs, stderr=theirs) as job:
         os.close(theirs)
