@@ -62,6 +62,18 @@ class Worker {
   virtual Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) = 0;
 };
 
+/// Whether the basis is all of degree 1, 2 or 3 in two variables. A device has kernels for those.
+inline bool is_cubic(const BasisView& basis) {
+  return basis.dims == 2 && !basis.trig && basis.degree >= 1 && basis.degree <= 3 &&
+         2 * basis.terms == (basis.degree + 1) * (basis.degree + 2);
+}
+
+/// Whether a device runs this step of a team on those kernels.
+inline bool is_for_cubic_team(const BasisView& basis, const Params& params, Stage stage) {
+  if (stage == Stage::kMinimax && params.bounded) return false;
+  return stage == Stage::kSurvey || (stage <= Stage::kDuel && is_cubic(basis));
+}
+
 /// Calls run(step) for each step and repeat. It returns whether the step took any tile.
 template <class Run>
 void run_steps(std::span<const Step> steps, Run run) {

@@ -46,13 +46,24 @@ add_library(tilefit_other_tests OBJECT fuzz/entry.cc fuzz/model.cc fuzz/npy.cc f
 tilefit_configure_internal(tilefit_other_tests)
 target_compile_options(tilefit_other_tests PRIVATE -O0)
 
+# Debian's own Python, which has its packages for NumPy, NetCDF and GDAL.
+find_program(TILEFIT_PYTHON python3 HINTS /usr/bin REQUIRED)
+
+add_executable(tilefit_record ptx/record.cc)
+tilefit_configure_internal(tilefit_record)
+target_compile_options(tilefit_record PRIVATE -O0)
+set_target_properties(tilefit_record PROPERTIES ENABLE_EXPORTS ON)  # for the kernels' names
+target_link_libraries(tilefit_record PRIVATE tilefit_cuda_sim tilefit_workloads)
+if(TARGET tilefit_cuda)
+  add_test(NAME ptx COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/ptx)
+  set_tests_properties(ptx PROPERTIES LABELS ptx COST 1000 ENVIRONMENT TILEFIT_BUILD=${PROJECT_BINARY_DIR})
+endif()
+
 if(NOT TILEFIT_IO)
   return()
 endif()
 include(examples.cmake)
 
-# Debian's own Python, which has its packages for NumPy, NetCDF and GDAL.
-find_program(TILEFIT_PYTHON python3 HINTS /usr/bin REQUIRED)
 foreach(topic commands grids jobs reference_data review saved_models tables)
   add_test(NAME program.${topic} COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${topic}.py)
   set_tests_properties(program.${topic} PROPERTIES

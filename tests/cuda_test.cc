@@ -49,6 +49,9 @@ TEST_F(SimulatedDevice, EveryThreadOrderGivesTheSameBytesAndTheFlagsOfTheCpu) {
   const std::pair<Spec, Options> cases[] = {
       {{.fault = Fault::edge, .share = 0.3, .tiles = 3}, {}},
       {{.fault = Fault::near, .share = 0.3, .tiles = 3}, {}},
+      {{.fault = Fault::edge, .share = 0.3, .tiles = 1, .side = 37}, {}},  // several warps
+      {{.tiles = 2, .side = 29, .degree = 2, .scattered = true}, {}},
+      {{.tiles = 1, .side = 10, .dims = 3, .degree = 2}, {}},
       {{.fault = Fault::patch, .tiles = 2, .degree = 4, .missing = 0.1}, {}},
       {{.tiles = 2, .side = 6, .dims = 3, .degree = 2, .scattered = true}, {}},
       {{.tiles = 1, .side = 10, .degree = 1}, {.method = Method::lp, .range = {{-1, 1}}}},
@@ -101,7 +104,7 @@ TEST_F(SimulatedDevice, BatchesAndSlicesDoNotChangeTheResult) {
 
 TEST_F(SimulatedDevice, RunningOutOfMemoryRetriesWithSmallerBatches) {
   const Workload work({.noise = Noise::gaussian, .tiles = 37});
-  sim::settings().capacity = 30000;
+  sim::settings().capacity = 50000;
   Engine engine = simulated_engine();
   const Solution solution = work.solve(engine, work.options());
   EXPECT_EQ(solution.result.report.backend, "cuda");

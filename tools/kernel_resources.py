@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
-"""Prints each CUDA kernel's registers, spills, shared memory and occupancy. Needs no GPU.
+"""Prints each CUDA kernel's registers, stack, shared memory and resident warps. Needs no GPU.
 
-Usage: tools/kernel_resources.py [ARCHITECTURE]...    (default: 75 80 90 120; after tools/test.sh)
-Fails if a kernel that serves degree 3 or less in two variables spills.
+Run it after tools/test.sh. It fails if a kernel spills, unless that is one of the general stages.
 """
 
+import argparse
 import re
 import shutil
 import subprocess
@@ -15,8 +15,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 NVCC = shutil.which("nvcc") or "/usr/local/cuda/bin/nvcc"
 STAGES = "survey estimate search minimax duel filter open_decoding - - confirm".split()
+SIDES = (16, 32, 64)
 ENTRY = re.compile(
-    r"Compiling entry function '(\w+)'.*?(\d+) bytes spill stores.*?Used (\d+) registers", re.S
+    r"entry function '(\w+)'.*?(\d+) bytes stack frame, (\d+) bytes spill.*?Used (\d+) reg", re.S
 )
 
 
@@ -28,31 +29,54 @@ def output_of(*command: object) -> str:
     return done.stdout + done.stderr
 
 
-def kernels(source: Path, architecture: str) -> Iterator[tuple[str, int, int]]:
-    """The demangled name, registers and spilled bytes of tilefit's own kernels in a file."""
+def kernels(build: Path, source: Path, architecture: str) -> Iterator[tuple[str, int, int, int]]:
+    """The demangled name, stack, spilled bytes and registers of tilefit's own kernels in a file."""
     flags = "-std=c++20 -O3 -DNDEBUG -I. -Iinclude -cubin -o /dev/null -Xptxas=-v".split()
     flags += ["--fmad=false"] if source.stem == "check" else []
-    for name, spilled, registers in ENTRY.findall(
-        output_of(NVCC, *flags, f"-arch=sm_{architecture}", source)
-    ):
+    kept = build / "kernels" / "cuda" / "kept" / f"{source.stem}.ptx"
+    # The build's own PTX saves half of the time, where it is this architecture's or older.
+    target = re.search(r"\.target sm_(\d+)", kept.read_text()) if kept.exists() else None
+    given = kept if target and int(target[1]) <= int(architecture) else source
+    report = output_of(NVCC, *flags, f"-arch=sm_{architecture}", given)
+    for name, stack, spilled, registers in ENTRY.findall(report):
         if name.startswith("_ZN7tilefit"):
-            yield output_of("c++filt", name), int(registers), int(spilled)
+            yield output_of("c++filt", name), int(stack), int(spilled), int(registers)
+
+
+def describe(signature: str) -> tuple[str, list[list[object]]]:
+    """A kernel's short name, and tilefit_occupancy's arguments for each size of tile."""
+    if stage := re.search(r"Stage\)(\d+), [\w:]*(Cubic|General)Team<(\w+)", signature):
+        degree = 3 if stage[2] == "Cubic" else 4
+        name = f"{stage[2].lower()} {STAGES[int(stage[1])]}, {stage[3]}"
+        return name, [[side, stage[1], stage[3], degree] for side in SIDES]
+    if "check_kernel" in signature:
+        name = "cubic check" if "Cubic" in signature else "general check"
+        return name, [[side, "check"] for side in SIDES]
+    return re.findall(r"(\w+)[<(]", signature.replace("(anonymous namespace)", ""))[0], [[]]
 
 
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("architectures", nargs="*", default=["75", "80", "90", "120"])
+    parser.add_argument("--build", type=Path, default=ROOT / "build")
+    parser.add_argument("--cubic", action="store_true", help="only the kernels for cubics")
+    arguments = parser.parse_args()
+    build = arguments.build.resolve()
+    tool = build / "tests" / "cuda_sim" / "tilefit_occupancy"
+    sources = sorted(ROOT.glob("kernels/cuda/c*.cu" if arguments.cubic else "kernels/cuda/*.cu"))
     failed = False
-    print("| sm | file | kernel | registers | spilled bytes | shared bytes | occupancy |")
-    print("|---" * 7 + "|")
-    for architecture in sys.argv[1:] or ["75", "80", "90", "120"]:
-        for source in sorted(ROOT.glob("kernels/cuda/*.cu")):
-            for signature, registers, spilled in kernels(source, architecture):
-                stage = re.search(r"Stage\)(\d+), [\w:]*WarpTeam<(\w+)", signature)
-                name = re.findall(r"(\w+)[<(]", signature.replace("(anonymous namespace)", ""))[0]
-                launch = [stage[1], stage[2], 3 if "cubic" in source.stem else 4] if stage else []
-                name = f"{STAGES[int(stage[1])]}, {stage[2]}" if stage else name
-                tool = ROOT / "build" / "tests" / "cuda_sim" / "tilefit_occupancy"
-                shared, occupancy = output_of(tool, architecture, registers, *launch).split()
-                cells = architecture, source.name, name, registers, spilled, shared, occupancy
+    sizes = "at " + " / ".join(map(str, SIDES))
+    print(f"| sm | kernel | registers | stack bytes | shared bytes {sizes} | warps {sizes} |")
+    print("|---" * 6 + "|")
+    for architecture in arguments.architectures:
+        for source in sources:
+            for signature, stack, spilled, registers in kernels(build, source, architecture):
+                name, launches = describe(signature)
+                if arguments.cubic and not name.startswith("cubic"):
+                    continue
+                found = [output_of(tool, architecture, registers, *x).split() for x in launches]
+                shared, warps = (" / ".join(column) for column in zip(*found, strict=True))
+                cells = architecture, name, registers, stack, shared, warps
                 print("|", " | ".join(map(str, cells)), "|", flush=True)
                 failed |= spilled > 0 and "general" not in source.stem
     return int(failed)

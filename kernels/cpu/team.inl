@@ -45,6 +45,8 @@ class CpuTeam {
   using V = Lanes<D>;
   using M = LaneMask<D>;
   static constexpr int kLanes = hn::MaxLanes(D());
+  static constexpr bool kObeysRange = true;
+  static constexpr bool kUnrolls = false;
 
   const BatchView& batch;
   const Params& params;
@@ -53,14 +55,15 @@ class CpuTeam {
   CpuTeam(const CpuContext& context, Stage stage)
       : batch(context.batch),
         params(context.params),
-        plan(plan_scratch(batch.basis, batch.longest, stage)),
+        plan(plan_scratch(batch.basis)),
         tables_(context.tables),
         pitch_(padded_readings(batch.longest)) {
     const bool positions = batch.scattered && stage != Stage::kSurvey;
     const Index table = positions ? PointSweep<V>::table_size(batch.basis) : 0;
     const Index planes = positions ? batch.basis.dims * batch.basis.planes() * pitch_ : 0;
-    memory_ = static_cast<V*>(context.arena.reserve((plan.size + table + planes) * sizeof(V)));
-    table_ = memory_ + plan.size;
+    const Index arrays = plan.size + reading_arrays(stage) * pitch_;
+    memory_ = static_cast<V*>(context.arena.reserve((arrays + table + planes) * sizeof(V)));
+    table_ = memory_ + arrays;
     positions_ = table_ + table;
   }
 
@@ -79,7 +82,13 @@ class CpuTeam {
   [[nodiscard]] TILEFIT_INLINE Index tile(int lane) const { return tiles_[lane]; }
   [[nodiscard]] TILEFIT_INLINE int readings() const { return readings_; }
   [[nodiscard]] TILEFIT_INLINE int terms() const { return batch.basis.terms; }
-  [[nodiscard]] TILEFIT_INLINE V* at(Index offset) const { return memory_ + offset; }
+  [[nodiscard]] TILEFIT_INLINE int dims() const { return batch.basis.dims; }
+  [[nodiscard]] TILEFIT_INLINE V* at(int offset) const { return memory_ + offset; }
+  [[nodiscard]] TILEFIT_INLINE V* at(ScratchPlan::ReadingArray array) const {
+    return memory_ + plan.size + array * pitch_;
+  }
+
+  static TILEFIT_INLINE const V* entries(const V* array) { return array; }
 
   static TILEFIT_INLINE Share share(int first, int stop) { return {first, stop, 1}; }
   static TILEFIT_INLINE Share share(int stop) { return {0, stop, 1}; }
@@ -133,6 +142,11 @@ class CpuTeam {
       return V(position(batch, 0, static_cast<Index>(hn::GetLane(reading.raw)), axis, p));
     return fetch(&tables().position[plane * batch.longest], reading);
   }
+
+  TILEFIT_INLINE void write_row(V reading) {
+    basis_row(*this, [&](int a, int p) { return position_of(reading, a, p); });
+  }
+  TILEFIT_INLINE Factor<V> solve() { return solve_normal_equations(*this); }
 
   HWY_NOINLINE V moments(const V* values, const V* fit, V cut) {
     V* sums = at(plan.moments);

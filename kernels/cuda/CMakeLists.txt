@@ -45,6 +45,11 @@ target_link_libraries(tilefit_cuda PRIVATE CUDA::cudart_static CUDA::cublas CUDA
 # The host code in these files only launches kernels, and CUB's is slow to optimise.
 target_compile_options(tilefit_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-O1>)
 set_source_files_properties(check.cu PROPERTIES COMPILE_OPTIONS --fmad=false)
+if(TILEFIT_TESTS)  # tests/ptx runs the very PTX that goes into the plugin
+  file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/kept)
+  set_property(SOURCE check.cu cubic_stages.cu work_list.cu
+               APPEND PROPERTY COMPILE_OPTIONS --keep --keep-dir=${CMAKE_CURRENT_BINARY_DIR}/kept)
+endif()
 if(TILEFIT_WERROR)
   target_compile_options(tilefit_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)
   set_property(SOURCE algorithm1_noise_search.cu algorithm2_decoder.cu check.cu cubic_stages.cu

@@ -2,7 +2,7 @@
 // vectors.
 #include "kernels/shared/algorithm1_noise_search.h"
 
-#include "kernels/cuda/warp.h"
+#include "kernels/cuda/block.h"
 
 namespace tilefit::detail::cuda {
 namespace {

@@ -1,6 +1,6 @@
 #include "kernels/cuda/algorithm2_decoder.h"
 
-#include "kernels/cuda/warp.h"
+#include "kernels/cuda/block.h"
 #include "kernels/shared/algorithm2_decoder.h"
 
 namespace tilefit::detail::cuda {

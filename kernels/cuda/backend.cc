@@ -113,7 +113,8 @@ class CudaWorker final : public Worker {
       if (!decoder_) decoder_.emplace(work_.get());
       return decoder_->launch_decoding(context_, job);
     }
-    (is_cubic(job.batch.basis) ? launch_cubic_stage : launch_general_stage)(context_, job);
+    const bool cubic = is_for_cubic_team(job.batch.basis, job.params, job.step.stage);
+    (cubic ? launch_cubic_stage : launch_general_stage)(context_, job);
   }
 
   Hardware hardware_;

@@ -4,7 +4,7 @@
 
 #include <cub/device/device_radix_sort.cuh>
 
-#include "kernels/cuda/warp.h"
+#include "kernels/cuda/block.h"
 
 namespace tilefit::detail::cuda {
 namespace {

@@ -1,50 +1,98 @@
-// Stage 4, with a warp for each tile. This file is built without fused multiply-adds, so that its
+// Stage 4, with a block for each tile. This file is built without fused multiply-adds, so that its
 // values are those of the saved model to the bit.
-#include "kernels/cuda/warp.h"
-#include "kernels/shared/scalar.h"
+#include "kernels/cuda/cubic.h"
 
 namespace tilefit::detail::cuda {
-namespace {
 
-__global__ void check_kernel(const __grid_constant__ Job job) {
-  const Index item = thread_number() / kWarp;
-  if (item >= *job.length) return;
-  const BatchView& batch = job.batch;
-  const Index tile = job.tiles[item];
-  const double mine = lane_number() == 0 ? scalar::prepare_check(batch, job.params, tile) : -1;
-  __syncwarp();  // the rounded coefficients are in memory
-  const double limit = warp_largest(mine);
-  const double* c = batch.coefficients + tile * batch.basis.terms;
-  Index present = 0;
-  Index kept = 0;
-  double bound = 0;
-  double squares = 0;
-  for (Index i = lane_number(); i < batch.readings(tile); i += kWarp) {
-    const scalar::AxisTable table(batch, tile, i);
-    const double reading = batch.read(batch.values, batch.offsets[tile] + i);
-    const double distance =
-        ::fabs(reading - scalar::evaluate<double>(batch.basis, c,
-                                                  [&](int a, int f) { return table.at[a][f]; }));
-    const FlagValue flag = flag_of(reading, distance, limit);
-    batch.flags[batch.offsets[tile] + i] = flag;
-    present += flag == kMissing ? 0 : 1;
-    if (flag != kKept) continue;
-    ++kept;
-    bound = ::fmax(bound, distance);
-    squares += distance * distance;
+/// Each of these calls visit(i, reading, fitted value) for this thread's readings.
+struct AnyValues {
+  template <class From, class Visit>
+  static __device__ __forceinline__ void each(const BatchView& batch, Index tile,
+                                              const From* values, Visit visit) {
+    const double* c = batch.coefficients + tile * batch.basis.terms;
+    const auto readings = static_cast<int>(batch.readings(tile));
+    const int threads = threads_for(readings);
+    if (static_cast<int>(threadIdx.x) >= threads) return;
+    for (auto i = static_cast<int>(threadIdx.x); i < readings; i += threads) {
+      const scalar::AxisTable table(batch, tile, i);
+      visit(i, values[i],
+            scalar::evaluate<double>(batch.basis, c, [&](int a, int f) { return table.at[a][f]; }));
+    }
   }
-  present = warp_sum(present);
-  kept = warp_sum(kept);
-  bound = warp_largest(bound);
-  squares = warp_sum(squares);
-  if (lane_number() == 0)
-    scalar::conclude_check(batch, job.params, tile, present, kept, bound, squares);
+};
+
+/// The terms that a lower degree lacks add zeros, which change no value.
+struct CubicValues {
+  template <class From, class Visit>
+  static __device__ __forceinline__ void each(const BatchView& batch, Index tile,
+                                              const From* values, Visit visit) {
+    const int terms = batch.basis.terms;
+    double c[kTerms];
+    TILEFIT_UNROLL
+    for (int k = 0; k < kTerms; ++k) c[k] = k < terms ? batch.coefficients[tile * terms + k] : 0;
+    const auto readings = static_cast<int>(batch.readings(tile));
+    const Walk walk(batch, readings, threads_for(readings));
+    walk.each_column([&](int column) {
+      const Functions<double, kSide> last(nodes_of<1>(batch, tile)[column]);
+      walk.down(column, values, nodes_of<0>(batch, tile), [&](int i, From value, double node) {
+        const Functions<double, kSide> outer(node);
+        double row[kSide];
+        TILEFIT_UNROLL
+        for (int f = 0; f < kSide; ++f) {
+          row[f] = scalar::sum_downwards<double>(
+              kSide - f, [&](int o) { return c[term_of(o, f)]; },
+              [&](int o) { return outer.at[o]; });
+        }
+        visit(i, value,
+              scalar::along_row<double>(
+                  kSide, [&](int f) { return row[f]; }, [&](int f) { return last.at[f]; }));
+      });
+    });
+  }
+};
+
+template <class Values>
+__global__ void __launch_bounds__(kMostThreads, 2) check_kernel(const __grid_constant__ Job job) {
+  const BatchView& batch = job.batch;
+  TILEFIT_KEEP_LOOP
+  for (unsigned item = blockIdx.x; item < *job.length; item += gridDim.x) {
+    const Index tile = job.tiles[item];
+    const Index first = batch.offsets[tile];
+    double& limit = *shared_array<double>();
+    if (threadIdx.x == 0) limit = scalar::prepare_check(batch, job.params, tile);
+    __syncthreads();  // the rounded coefficients are in memory too
+    int present = 0;
+    int kept = 0;
+    double bound = 0;
+    double squares = 0;
+    const auto judge = [&](int i, double reading, double fitted) {
+      const double distance = ::fabs(reading - fitted);
+      const FlagValue flag = flag_of(reading, distance, limit);
+      batch.flags[first + i] = flag;
+      present += flag == kMissing ? 0 : 1;
+      kept += flag == kKept ? 1 : 0;
+      const double error = flag == kKept ? distance : 0;
+      bound = ::fmax(bound, error);
+      squares += error * error;
+    };
+    if (batch.is_double) {
+      Values::each(batch, tile, static_cast<const double*>(batch.values) + first, judge);
+    } else {
+      Values::each(batch, tile, static_cast<const float*>(batch.values) + first, judge);
+    }
+    present = block_sum(present);
+    kept = block_sum(kept);
+    bound = block_largest(bound);
+    squares = block_sum(squares);
+    if (threadIdx.x == 0)
+      scalar::conclude_check(batch, job.params, tile, present, kept, bound, squares);
+  }
 }
 
-}  // namespace
-
 void launch_check(Context& context, const Job& job) {
-  launch(check_kernel, Shape::for_items(job.count * kWarp), context.stream, job);
+  launch(is_cubic(job.batch.basis) ? check_kernel<CubicValues> : check_kernel<AnyValues>,
+         shape_for_tiles(context, job, threads_for(job.batch.longest), sizeof(double)),
+         context.stream, job);
 }
 
 }  // namespace tilefit::detail::cuda

@@ -1,10 +1,10 @@
-// The stages for every other basis.
-#include "kernels/cuda/team.h"
+// The stages for any basis, but for the survey.
+#include "kernels/cuda/general_team.h"
 
 namespace tilefit::detail::cuda {
 
 void launch_general_stage(Context& context, const Job& job) {
-  launch_stage<GeneralSweep>(context, job);
+  launch_stage<GeneralTeam>(context, job);
 }
 
 }  // namespace tilefit::detail::cuda

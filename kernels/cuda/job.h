@@ -39,11 +39,6 @@ void in_parts(const Context& context, const Job& job, std::size_t record_bytes, 
   }
 }
 
-/// Whether the kernels that keep their sums in registers serve this basis.
-inline bool is_cubic(const BasisView& basis) {
-  return basis.dims == 2 && !basis.trig && basis.degree <= 3;
-}
-
 /// Gives the job its list: those of `job.count` tiles, from `first` on, that its step takes.
 void launch_listing(Context& context, Job& job, Index first);
 void launch_cubic_stage(Context& context, const Job& job);

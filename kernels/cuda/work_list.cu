@@ -1,8 +1,7 @@
 // The list of the tiles that a step takes. It stays on the device, and so does its length.
-#include "kernels/cuda/warp.h"
+#include "kernels/cuda/block.h"
 
 namespace tilefit::detail::cuda {
-namespace {
 
 /// The order of the list depends on timing, and no result depends on that order.
 __global__ void list_tiles(const __grid_constant__ Job job, Index first, Index* tiles,
@@ -11,8 +10,6 @@ __global__ void list_tiles(const __grid_constant__ Job job, Index first, Index* 
   if (thread_number() < job.count && job.step.takes(job.batch.states[tile].marks))
     tiles[atomicAdd(length, 1U)] = tile;
 }
-
-}  // namespace
 
 void launch_listing(Context& context, Job& job, Index first) {
   auto* tiles = context.tiles.reserve<Index>(job.batch.tiles);

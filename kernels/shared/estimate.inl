@@ -18,7 +18,7 @@ TILEFIT_STAGE Factor<typename Team::V> settle(Team& t, const typename Team::V* v
   cut = max(cut, floor);
   for (int pass = 1;; ++pass) {
     const V squares = t.moments(values, fit, cut);
-    const Factor<V> factor = solve_normal_equations(t);
+    const Factor<V> factor = t.solve();
     const auto at_floor = cut <= floor;
     passes_at_floor = passes_at_floor + keep_if(at_floor, V(1));
     // A step solves for the residuals, so further passes also refine an ill-conditioned solution.
@@ -91,7 +91,7 @@ TILEFIT_STAGE void triage(Team& t, const typename Team::V* fit,
       (seen.plausible < seen.present) & (seen.plausible >= seen.present * V(t.params.hopeless));
   const auto minority = seen.plausible < seen.present * V(t.params.quorum);
   // With few readings for each term, a bent fit can step over the gap.
-  const V tolerated = max(V(0.13), seen.present * V(0.013 / t.terms()));
+  const V tolerated = max(V(0.13), seen.present * V(0.013 / t.batch.basis.terms));
   const auto crowded = seen.present - seen.plausible > seen.present * tolerated;
   const auto trail = seen.nearby > seen.plausible;
   const auto room = rejects & (minority | crowded | trail | (exposure > V(t.params.loose)));

@@ -80,11 +80,12 @@ TILEFIT_INLINE void align_free_slots(Team& t, typename Team::M where, typename T
   }
   t.sync();
   for (const int k : t.share(terms)) {
+    const auto normal = t.entries(mirror);
     V sum = V(0);
-    for (int j = 0; j < terms; ++j) sum = fused(mirror[j], directions[j * pitch + k], sum);
+    for (int j = 0; j < terms; ++j) sum = fused(normal[j], directions[j * pitch + k], sum);
     sum = sum * weight;
     for (int j = 0; j < terms; ++j)
-      directions[j * pitch + k] = minus_product(mirror[j], sum, directions[j * pitch + k]);
+      directions[j * pitch + k] = minus_product(sum, normal[j], directions[j * pitch + k]);
   }
   t.sync();
 }
@@ -101,35 +102,41 @@ TILEFIT_STAGE typename Team::M pivot(Team& t, typename Team::M active,
   V* unit_move = t.at(t.plan.unit_move);
   const V* row = t.at(t.plan.row);
   for (const int j : t.share(pitch)) {
+    const auto normal = t.entries(row);
     V sum = V(0);
-    for (int k = 0; k < pitch; ++k) sum = fused(row[k], directions[j * pitch + k], sum);
+    for (int k = 0; k < pitch; ++k) sum = fused(normal[k], directions[j * pitch + k], sum);
     alpha[j] = sum;
   }
   t.sync();
 
   const V tiny = V(kInFloat<Team> ? 1e-3 : 1e-7);
-  V slot = V(-1);  // the least cost / alpha among the bound slots
-  V slot_cost = V(1);
-  V slot_alpha = V(0);
-  V free_slot = V(-1);  // the largest |alpha| among the free ones
+  const auto costs = t.entries(cost);
+  const auto alphas = t.entries(alpha);
+  V free_slot = V(-1);  // the largest |alpha| among the free slots
   V free_alpha = V(0);
   V free_norm = V(0);
   for (int j = 0; j < pitch; ++j) {
-    const auto is_free = cost[j] <= V(0);
-    const auto cheaper =
-        (!is_free) & (alpha[j] > tiny) & (cost[j] * slot_alpha < slot_cost * alpha[j]);
-    slot = select(cheaper, V(j), slot);
-    slot_cost = select(cheaper, cost[j], slot_cost);
-    slot_alpha = select(cheaper, alpha[j], slot_alpha);
-    const V candidate = keep_if(is_free, alpha[j]);
+    const V candidate = keep_if(costs[j] <= V(0), alphas[j]);
     const auto larger = abs(candidate) > abs(free_alpha);
     free_slot = select(larger, V(j), free_slot);
     free_alpha = select(larger, candidate, free_alpha);
     free_norm = fused(candidate, candidate, free_norm);
   }
-  t.sync();
   free_norm = sqrt(free_norm);
   const auto use_free = active & (free_norm > tiny);
+  V slot = V(-1);  // the least cost / alpha among the bound ones
+  V slot_cost = V(1);
+  V slot_alpha = V(0);
+  if (any(active & !use_free)) {
+    for (int j = 0; j < pitch; ++j) {
+      const auto cheaper = (!(costs[j] <= V(0))) & (alphas[j] > tiny) &
+                           (costs[j] * slot_alpha < slot_cost * alphas[j]);
+      slot = select(cheaper, V(j), slot);
+      slot_cost = select(cheaper, costs[j], slot_cost);
+      slot_alpha = select(cheaper, alphas[j], slot_alpha);
+    }
+  }
+  t.sync();
   if (any(use_free)) align_free_slots(t, use_free, free_slot, free_alpha, free_norm);
   const auto stuck = active & !use_free & (slot < V(0));
   active = active & !stuck;
@@ -141,7 +148,12 @@ TILEFIT_STAGE typename Team::M pivot(Team& t, typename Team::M active,
   V* moved = t.at(t.plan.moved);
   for (const int k : t.share(pitch)) {
     V along = V(0);
-    for (int j = 0; j < pitch; ++j) along = select(slot == V(j), directions[j * pitch + k], along);
+    if constexpr (std::is_arithmetic_v<V>) {
+      if (active) along = directions[static_cast<int>(slot) * pitch + k];
+    } else {
+      for (int j = 0; j < pitch; ++j)
+        along = select(slot == V(j), directions[j * pitch + k], along);
+    }
     unit_move[k] = along * inverse;
     moved[k] = select(active, fused(entering.violation, unit_move[k], moved[k]), moved[k]);
   }
@@ -150,10 +162,10 @@ TILEFIT_STAGE typename Team::M pivot(Team& t, typename Team::M active,
   for (const int j : t.share(pitch)) {
     const auto leaves = slot == V(j);
     V* direction = directions + j * pitch;
-    for (int k = 0; k < pitch; ++k) {
-      direction[k] =
-          select(leaves, unit_move[k], minus_product(alpha[j], unit_move[k], direction[k]));
-    }
+    const auto unit = t.entries(unit_move);
+    const V own = alpha[j];
+    for (int k = 0; k < pitch; ++k)
+      direction[k] = select(leaves, unit[k], minus_product(own, unit[k], direction[k]));
     const V least = V(shift * 0.01 * (1 + (j * 7 + number * 3) % 11 / 11.0));
     const V entered = select(use_free, V(shift), max(price, least));
     const V stayed = select(active & (cost[j] > V(0)),
@@ -216,10 +228,12 @@ TILEFIT_INLINE Constraint<typename Team::V> price_readings(Team& t, typename Tea
   V* row = t.at(t.plan.row);
   const V worst = t.worst(t.at(t.plan.residual), moved);
   const V reading = max(worst, V(0));
-  basis_row(t, [&](int a, int p) { return t.position_of(reading, a, p); });
+  t.write_row(reading);
   const V before = t.entry_of(t.at(t.plan.residual), reading);
   V error = before;
-  for (int k = 0; k < terms; ++k) error = minus_product(row[k], moved[k], error);
+  const auto functions = t.entries(row);
+  const auto moves = t.entries(moved);
+  for (int k = 0; k < terms; ++k) error = minus_product(functions[k], moves[k], error);
   t.sync();
   size = keep_if(worst >= V(0), abs(error));
   const auto is_reading = size > floor;
@@ -269,7 +283,9 @@ TILEFIT_STAGE Outcome<Team> exchange(Team& t, typename Team::M active, typename 
     const V level = moved[terms];
     V size = V(0);
     Constraint<V> entering = price_readings(t, goal.floor, size);
-    if (goal.bounded) price_range(t, entering);
+    if constexpr (Team::kObeysRange) {
+      if (goal.bounded) price_range(t, entering);
+    }
 
     const V tolerance = max(level, goal.floor) * V(kInFloat<Team> ? 1e-5 : 1e-11) + V(1e-14);
     const auto done = active & ((size <= goal.enough) |

@@ -9,7 +9,7 @@ TILEFIT_INLINE Factor<typename Team::V> refit_subset(Team& t, typename Team::M w
   V* fit = t.at(t.plan.fit);
   const V* subset = t.at(t.plan.subset);
   const V squares = t.moments(subset, fit, V(kHuge<Team>));
-  const Factor<V> factor = solve_normal_equations(t);
+  const Factor<V> factor = t.solve();
   for (const int k : t.share(t.terms())) fit[k] = add_if(where, fit[k], t.at(t.plan.step)[k]);
   t.sync();
   t.residuals(subset, fit, t.at(t.plan.residual));
@@ -61,7 +61,7 @@ TILEFIT_STAGE void minimax(Team& t, const Step& step) {
                  V(0.998) - margin,
                  V(1) + margin,
                  keep_if(!solved, V(step.drops)),
-                 12 * terms + 40 + 6 * step.drops,
+                 12 * t.batch.basis.terms + 40 + 6 * step.drops,
                  step.to_optimum && t.params.bounded};
     if (step.to_optimum) {
       goal.floor = rms * V(0.99);

@@ -6,10 +6,19 @@ struct Factor {
   V rank;     // terms that they determine
   V weakest;  // the least pivot, over the count
   V gain;     // by how much the step lowers the sum of squares
+
+  /// Takes in the next term. Returns the inverse root of its pivot, or 0 if the readings cannot
+  /// tell it from the terms before it.
+  TILEFIT_INLINE V admit(V pivot, bool in_float) {
+    const auto determined = pivot > count * V(in_float ? 2e-6 : 1e-12);
+    rank = rank + keep_if(determined, V(1));
+    weakest = min(weakest, pivot);
+    return keep_if(determined, V(1) / sqrt(max(pivot, V(1e-30))));
+  }
 };
 
 /// Solves the equations that the last `moments` sweep left, into plan.step. A term that the
-/// readings cannot tell from the terms of lower degree before it gets no step.
+/// readings do not determine gets no step.
 template <class Team>
 TILEFIT_STAGE Factor<typename Team::V> solve_normal_equations(Team& t) {
   using V = typename Team::V;
@@ -19,7 +28,6 @@ TILEFIT_STAGE Factor<typename Team::V> solve_normal_equations(Team& t) {
   V* inverse_pivot = t.at(t.plan.pivots);
   V* right = factor + terms * terms;
   Factor<V> result{moments[0], V(0), moments[0], V(0)};
-  const V negligible = result.count * V(kInFloat<Team> ? 2e-6 : 1e-12);
 
   for (int j = 0; j < terms; ++j) {
     const V* row_j = factor + j * terms;
@@ -31,11 +39,7 @@ TILEFIT_STAGE Factor<typename Team::V> solve_normal_equations(Team& t) {
       row_i[j] = sum;
     }
     t.sync();
-    const V pivot = row_j[j];
-    const auto determined = pivot > negligible;
-    const V scale = keep_if(determined, V(1) / sqrt(max(pivot, V(1e-30))));
-    result.rank = result.rank + keep_if(determined, V(1));
-    result.weakest = min(result.weakest, pivot);
+    const V scale = result.admit(row_j[j], kInFloat<Team>);
     for (const int i : t.share(j + 1, terms + 1))
       factor[i * terms + j] = factor[i * terms + j] * scale;
     if (t.leader()) inverse_pivot[j] = scale;
@@ -67,10 +71,14 @@ TILEFIT_STAGE typename Team::V invert_factor(Team& t) {
   V* inverse = t.at(t.plan.directions);
   V trace = V(0);
   for (const int k : t.share(terms)) {
-    for (int j = 0; j < k; ++j) inverse[j * pitch + k] = V(0);
-    for (int j = k; j < terms; ++j) {
+    // The entries before k are 0. To work them out is quicker where that lets the loops unroll.
+    const int first = Team::kUnrolls ? 0 : k;
+    for (int j = 0; j < first; ++j) inverse[j * pitch + k] = V(0);
+    TILEFIT_OVER_TERMS
+    for (int j = first; j < terms; ++j) {
       V sum = V(j == k ? 1 : 0);
-      for (int i = k; i < j; ++i)
+      TILEFIT_OVER_TERMS
+      for (int i = first; i < j; ++i)
         sum = minus_product(factor[j * terms + i], inverse[i * pitch + k], sum);
       sum = sum * inverse_pivot[j];
       inverse[j * pitch + k] = sum;
@@ -85,7 +93,7 @@ TILEFIT_STAGE typename Team::V invert_factor(Team& t) {
 template <class Team>
 TILEFIT_INLINE typename Team::V exposure_of(Team& t, const Factor<typename Team::V>& factor) {
   using V = typename Team::V;
-  return select(factor.rank < V(t.terms()), V(1e30), invert_factor(t));
+  return select(factor.rank < V(t.batch.basis.terms), V(1e30), invert_factor(t));
 }
 
 /// Whether float is too coarse for this fit.

@@ -34,15 +34,22 @@ TILEFIT_INLINE V product(const std::uint8_t* which, int axes, Table table) {
   return value;
 }
 
-/// The coefficient of the last axis's function f along one row; outer(o) is
-/// BasisView::rows.outer[o] at that row. Small terms go first, so that a large constant is rounded
+/// The sum of coefficient(o) * outer(o). Small terms go first, so that a large constant is rounded
 /// only once.
+template <class V, class Coefficient, class Outer>
+TILEFIT_INLINE V sum_downwards(int count, Coefficient coefficient, Outer outer) {
+  V sum = V(0);
+  for (int o = count - 1; o >= 0; --o) sum = sum + V(coefficient(o)) * outer(o);
+  return sum;
+}
+
+/// The coefficient of the last axis's function f along one row; outer(o) is
+/// BasisView::rows.outer[o] at that row.
 template <class V, class Outer>
 TILEFIT_INLINE V row_coefficient(const BasisView& basis, const double* c, int f, Outer outer) {
   const std::int16_t* term = basis.term_of + basis.rows.start[f];
-  V sum = V(0);
-  for (int o = basis.rows.count[f] - 1; o >= 0; --o) sum = sum + V(c[term[o]]) * outer(o);
-  return sum;
+  return sum_downwards<V>(
+      basis.rows.count[f], [&](int o) { return c[term[o]]; }, outer);
 }
 
 /// The value along a row, from row(f), its coefficients, and last(f), the last axis's functions.

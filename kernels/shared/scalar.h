@@ -3,13 +3,19 @@
 
 #include <cmath>
 #include <cstring>
+#include <type_traits>
 
 #include "kernels/batch.h"
 
 #ifdef __CUDACC__
 #define TILEFIT_INLINE __host__ __device__ __forceinline__
+#define TILEFIT_KEEP_LOOP _Pragma("unroll 1")
+/// For a loop over a team's terms.
+#define TILEFIT_OVER_TERMS _Pragma("unroll(Team::kUnrolls ? 16 : 1)")
 #else
 #define TILEFIT_INLINE inline __attribute__((always_inline))
+#define TILEFIT_KEEP_LOOP
+#define TILEFIT_OVER_TERMS
 #endif
 
 namespace tilefit::detail {
@@ -32,8 +38,12 @@ template <class V> TILEFIT_INLINE V abs(V a) { return std::fabs(a); }
 template <class V> TILEFIT_INLINE V sqrt(V a) { return std::sqrt(a); }
 template <class V> TILEFIT_INLINE V min(V a, V b) { return a < b ? a : b; }
 template <class V> TILEFIT_INLINE V max(V a, V b) { return a > b ? a : b; }
+#ifdef __CUDA_ARCH__
+template <class V> TILEFIT_INLINE V fused(V a, V b, V c) { return std::fma(a, b, c); }
+#else
 template <class V> TILEFIT_INLINE V fused(V a, V b, V c) { return a * b + c; }
-template <class V> TILEFIT_INLINE V minus_product(V a, V b, V c) { return c - a * b; }
+#endif
+template <class V> TILEFIT_INLINE V minus_product(V a, V b, V c) { return fused(-a, b, c); }
 template <class V> TILEFIT_INLINE V select(bool where, V yes, V no) { return where ? yes : no; }
 template <class V> TILEFIT_INLINE V keep_if(bool where, V value) { return where ? value : V(0); }
 template <class V> TILEFIT_INLINE V add_if(bool where, V sum, V term) { return where ? sum + term : sum; }

@@ -12,33 +12,43 @@ struct Share {
   [[nodiscard]] TILEFIT_INLINE Share end() const { return *this; }
 };
 
-/// Where each array starts, counted in V. K is the number of terms.
+/// Where each small array starts, counted in V. K is the number of terms.
 struct ScratchPlan {
-  Index values, residual, subset, leading;  // one entry for each reading
-  Index moments;
-  Index gram;  // (K + 1) x K: the Cholesky factor, then the right-hand side
-  Index pivots;
-  Index step, fit, best, rival;                              // K + 1 each
-  Index directions;                                          // (K + 1) x (K + 1)
-  Index row, alpha, cost, blame, reading, moved, unit_move;  // K + 1 each, for the exchange
-  Index table;                                               // kAxes x functions
-  Index sample;
-  Index size;
+  /// The arrays with an entry for each reading, which a team keeps where it sees fit.
+  enum ReadingArray { values, residual, subset, leading };
+
+  int moments;
+  int gram;  // (K + 1) x K: the Cholesky factor, then the right-hand side
+  int pivots;
+  int step, fit, best, rival;                              // K + 1 each
+  int directions;                                          // (K + 1) x (K + 1)
+  int row, alpha, cost, blame, reading, moved, unit_move;  // K + 1 each, for the exchange
+  int table;                                               // kAxes x functions
+  int sample;
+  int size;
 };
+
+/// How many of ScratchPlan::ReadingArray a stage uses.
+TILEFIT_SHARED int reading_arrays(Stage stage) {
+  if (stage == Stage::kSurvey) return 0;
+  return stage == Stage::kEstimate ? 2 : (stage == Stage::kSearch ? 4 : 3);
+}
 
 /// Whole runs of 16, and at least one: a sweep reads a run even of a tile that has no readings.
 TILEFIT_SHARED Index padded_readings(Index readings) {
   return readings > 0 ? (readings + 15) / 16 * 16 : 16;
 }
 
-TILEFIT_SHARED ScratchPlan plan_scratch(const BasisView& basis, Index readings, Stage stage) {
-  const Index k = basis.terms + 1;
-  const Index n = stage == Stage::kSurvey ? 0 : padded_readings(readings);
-  Index next = 0;
-  const auto take = [&](Index count) { return (next += count) - count; };
+TILEFIT_SHARED constexpr ScratchPlan plan_scratch(int terms, int moments, int functions) {
+  const int k = terms + 1;
   ScratchPlan p{};
-  p.moments = take(basis.moments.size);
-  p.gram = take(k * basis.terms);
+  const auto take = [&](int count) {
+    const int start = p.size;
+    p.size += (count + 3) / 4 * 4;  // a device loads four numbers at once
+    return start;
+  };
+  p.moments = take(moments);
+  p.gram = take(k * terms);
   p.pivots = take(k);
   p.step = take(k);
   p.fit = take(k);
@@ -52,14 +62,13 @@ TILEFIT_SHARED ScratchPlan plan_scratch(const BasisView& basis, Index readings, 
   p.reading = take(k);
   p.moved = take(k);
   p.unit_move = take(k);
-  p.table = take(Index{kAxes} * basis.functions);
+  p.table = take(kAxes * functions);
   p.sample = take(kSample);
-  p.values = take(n);
-  p.residual = take(n);
-  p.subset = take(stage == Stage::kEstimate ? 0 : n);
-  p.leading = take(stage == Stage::kSearch ? n : 0);
-  p.size = next;
   return p;
+}
+
+TILEFIT_SHARED ScratchPlan plan_scratch(const BasisView& basis) {
+  return plan_scratch(basis.terms, basis.moments.size, basis.functions);
 }
 
 template <class Team>
@@ -98,10 +107,11 @@ TILEFIT_INLINE void set_mark(TileState& state, std::uint32_t mark, bool on) {
 
 template <class Team>
 TILEFIT_INLINE void load_fit(Team& t, const double* from, typename Team::V* fit) {
-  const int terms = t.terms();
+  const int terms = t.batch.basis.terms;
   const typename Team::V scale = t.gather([&](int lane) { return 1 / state_of(t, lane).unit; });
-  for (const int k : t.share(terms)) {
+  for (const int k : t.share(t.terms())) {
     fit[k] = scale * t.gather([&](int lane) {
+      if (k >= terms) return 0.0;
       return from[t.tile(lane) * terms + k] - (k == 0 ? state_of(t, lane).centre : 0);
     });
   }
@@ -111,7 +121,7 @@ TILEFIT_INLINE void load_fit(Team& t, const double* from, typename Team::V* fit)
 template <class Team>
 TILEFIT_INLINE void store_fit(Team& t, const typename Team::V* fit, double* to,
                               typename Team::M where) {
-  const int terms = t.terms();
+  const int terms = t.batch.basis.terms;
   for (int lane = 0; lane < t.count(); ++lane) {
     if (!lane_of(where, lane)) continue;
     const TileState& state = state_of(t, lane);

@@ -7,8 +7,8 @@ TILEFIT_INLINE void draw_subset(Team& t, const Start& start, const typename Team
   for (int lane = 0; t.leader() && lane < Team::kLanes; ++lane) {
     const auto n = static_cast<std::uint64_t>(t.batch.readings(t.tile(lane)));
     std::uint64_t random = mix(t.params.seed + start.stream);
-    int drawn = 0;
-    for (int tries = 0; n > 0 && drawn < t.terms() && tries < 32 * t.terms(); ++tries) {
+    const int terms = t.batch.basis.terms;
+    for (int drawn = 0, tries = 0; n > 0 && drawn < terms && tries < 32 * terms; ++tries) {
       random = mix(random);
       const std::uint64_t i = ((random >> 32U) * n) >> 32U;
       const double value = lane_of(values[i], lane);
@@ -44,7 +44,7 @@ TILEFIT_STAGE void choose_subset(Team& t, const Start& start, typename Team::V c
     case Start::kHalfTile:
       return take([&](int i) {
         V along = V(0);
-        for (int a = 0; a < t.batch.basis.dims; ++a)
+        for (int a = 0; a < t.dims(); ++a)
           along = fused(V(start.direction[a]), t.coordinate(i, a), along);
         return along <= V(start.offset);
       });
@@ -100,17 +100,26 @@ TILEFIT_STAGE void run_start(Team& t, const Start& start, typename Team::V* fit)
   choose_subset(t, start, centre);
   for (const int k : t.share(t.terms())) fit[k] = k == 0 ? centre : V(0);
   t.sync();
-  const V* subset = t.at(t.plan.subset);
-  if (start.kind == Start::kRandomSubset) {
-    settle(t, subset, fit, V(kHuge<Team>), V(kHuge<Team>), {1, 1, kInFloat<Team> ? 1 : 2});
-  } else {
+  const V* readings = t.at(t.plan.subset);
+  V cut = V(kHuge<Team>);
+  V floor = cut;
+  Schedule schedule{1, 1, kInFloat<Team> ? 1 : 2};
+  if (start.kind != Start::kRandomSubset) {
     const bool gentle = start.shrink > 0.6F;
-    const int passes = (gentle ? 16 : 5) * (kInFloat<Team> ? 1 : 3);
     // One side of the centre, or the rejected readings, may lie well outside the usual spread.
-    const V cut = opening_cut(t, start.other_survey) * V(start.kind == Start::kRejected ? 8 : 1);
-    settle(t, subset, fit, cut, reach, {start.shrink, gentle ? 2.5F : 1.3F, passes});
+    cut = opening_cut(t, start.other_survey) * V(start.kind == Start::kRejected ? 8 : 1);
+    floor = reach;
+    schedule = {start.shrink, gentle ? 2.5F : 1.3F, (gentle ? 16 : 5) * (kInFloat<Team> ? 1 : 3)};
   }
-  settle(t, t.at(t.plan.values), fit, reach * V(1.5), reach, {0.7F, 100, 5});
+  // One call serves both rounds, since a device would inline each.
+  TILEFIT_KEEP_LOOP
+  for (int round = 0; round < 2; ++round) {
+    settle(t, readings, fit, cut, floor, schedule);
+    readings = t.at(t.plan.values);
+    cut = reach * V(1.5);
+    floor = reach;
+    schedule = {0.7F, 100, 5};
+  }
 }
 
 template <class Team>
@@ -129,19 +138,28 @@ TILEFIT_STAGE void search(Team& t, const Step& step) {
   load_fit(t, t.batch.coefficients, best);
   t.residuals(values, best, leading);
 
-  if (step.on_rival) {
-    run_start(t, step.start[0], rival);
-    store_fit(t, rival, t.batch.rivals, always);
-    update_states(t, [&](TileState& state, int) { state.marks |= kHasRival; });
-    return;
-  }
-
   Score<V> lead = score(t, leading, leading, reach);
   V rival_points = t.gather([&](int lane) { return state_of(t, lane).rival_score; });
   V confirmations = t.gather([&](int lane) { return state_of(t, lane).confirmations; });
   auto new_rival = !always;
   for (int s = 0; s < step.starts; ++s) {
+    // These wait in memory, as a device has no registers to spare while a start runs.
+    V* parked = t.at(t.plan.sample);
+    if (t.leader()) {
+      parked[0] = lead.points;
+      parked[1] = lead.count;
+      parked[2] = rival_points;
+      parked[3] = confirmations;
+    }
     run_start(t, step.start[s], fit);
+    lead.points = parked[0];
+    lead.count = parked[1];
+    rival_points = parked[2];
+    confirmations = parked[3];
+    if (step.on_rival) {
+      store_fit(t, fit, t.batch.rivals, always);
+      return update_states(t, [&](TileState& state, int) { state.marks |= kHasRival; });
+    }
     t.residuals(values, fit, residual);
     const Score<V> found = score(t, residual, leading, reach);
     const auto same = found.shared >= V(0.995) * max(found.count, lead.count);
@@ -196,8 +214,8 @@ TILEFIT_STAGE void duel(Team& t) {
   update_states(t, [&](TileState& state, int lane) {
     state.marks &= ~kNeedsDuel;
     if (lane_of(wins, lane)) {
-      const Index first = t.tile(lane) * t.terms();
-      for (int k = 0; k < t.terms(); ++k)
+      const Index first = t.tile(lane) * t.batch.basis.terms;
+      for (int k = 0; k < t.batch.basis.terms; ++k)
         t.batch.coefficients[first + k] = t.batch.rivals[first + k];
       state.bound = lane_of(bound, lane) * state.unit;
       state.marks &= ~kTied;

@@ -20,6 +20,7 @@ find_path(TILEFIT_OCCUPANCY_DIR cuda_occupancy.h HINTS /usr/local/cuda/include $
 if(TILEFIT_OCCUPANCY_DIR)
   add_executable(tilefit_occupancy occupancy.cc)
   tilefit_configure_internal(tilefit_occupancy)
+  target_compile_options(tilefit_occupancy PRIVATE -O0)
   target_include_directories(tilefit_occupancy SYSTEM PRIVATE ${TILEFIT_OCCUPANCY_DIR})
   target_link_libraries(tilefit_occupancy PRIVATE tilefit tilefit_cuda_sim)
 endif()

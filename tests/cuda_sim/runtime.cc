@@ -114,6 +114,12 @@ bool on_device(const void* memory, std::size_t bytes) {
   return within(state().device, memory, bytes);
 }
 
+std::vector<std::span<const char>> device_allocations() {
+  std::vector<std::span<const char>> all;
+  for (const auto& [memory, bytes] : state().device) all.emplace_back(memory, bytes);
+  return all;
+}
+
 void enqueue(void* stream, std::function<void()> work) {
   const std::scoped_lock lock(state().mutex);
   if (stream == nullptr) return report_fault("the default stream would stall the others");

@@ -9,10 +9,21 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <span>
+#include <string>
+#include <vector>
 
 namespace tilefit::sim {
 
 enum class Order { forward, reverse, random };
+
+struct Launch {
+  const void* kernel;
+  unsigned blocks;
+  unsigned threads;
+  std::size_t shared_bytes;
+  std::vector<std::string> arguments;  // the bytes of each
+};
 
 struct Settings {
   Order order = Order::random;
@@ -24,6 +35,8 @@ struct Settings {
   std::int64_t allocations_left = -1;
   std::int64_t launches_left = -1;
   std::int64_t library_calls_left = -1;
+  /// Runs on the device, just before each kernel.
+  std::function<void(const Launch&)> on_launch = {};
 };
 
 struct Counts {
@@ -39,6 +52,8 @@ struct Counts {
 /// Change these only while no fit runs.
 Settings& settings();
 Counts& counts();
+
+std::vector<std::span<const char>> device_allocations();
 
 // For the stand-ins.
 

@@ -30,7 +30,7 @@ constexpr unsigned kWarp = 32;
 constexpr std::size_t kStackBytes = std::size_t{256} << 10U;
 constexpr unsigned char kPoison = 0xff;  // NaN as a float or a double
 
-enum class Stop { finished, barrier, shuffle };
+enum class Stop { finished, block_barrier, warp_barrier, shuffle, lost };
 
 class Thread;
 
@@ -39,6 +39,7 @@ Thread* threads[1024];
 
 /// The threads that have yet to reach the next barrier. Each hands over to the next.
 struct Turns {
+  std::vector<unsigned> order;
   unsigned numbers[kWarp];
   unsigned next = 0;
   context::fiber scheduler;
@@ -98,32 +99,48 @@ class Arranger {
 
  private:
   static std::minstd_rand& random() {
-    static std::minstd_rand generator(1);  // NOLINT(cert-*): tests are seeded
+    static std::minstd_rand generator(
+        1);  // NOLINT(bugprone-random-generator-seed): tests are seeded
     return generator;
   }
 };
 
-void run_warp(unsigned first, const std::function<void()>& body) {
-  const std::vector<unsigned> order = Arranger::numbers(kWarp);
-  for (unsigned i = first; i < first + kWarp; ++i) {
+/// Runs until the warp has finished or waits for the others.
+Stop run_warp(unsigned first) {
+  for (;;) {
+    const unsigned mask = Arranger::mask();
+    for (unsigned k = 0; k < kWarp; ++k) turns.numbers[k] = first + turns.order[k ^ mask];
+    turns.next = 0;
+    Thread::hand_over(turns.scheduler);
+    const Stop stop = threads[first]->stop;
+    for (unsigned i = first; i < first + kWarp; ++i) {
+      if (threads[i]->stop == stop) continue;
+      report_fault("a warp's threads do not meet at a barrier");
+      return Stop::lost;
+    }
+    if (stop == Stop::finished || stop == Stop::block_barrier) return stop;
+  }
+}
+
+/// Returns whether all threads came to the end together.
+bool run_block(unsigned count, const std::function<void()>& body) {
+  for (unsigned i = 0; i < count; ++i) {
     if (threads[i] == nullptr) threads[i] = new Thread;
     threads[i]->body = &body;
     threads[i]->shuffles = 0;
   }
-  for (bool started = false, running = true; running; started = true) {
-    const unsigned mask = Arranger::mask();
-    turns.next = kWarp;
-    for (unsigned k = kWarp; k-- > 0;) {
-      const unsigned number = first + order[k ^ mask];
-      if (!started || threads[number]->stop != Stop::finished) turns.numbers[--turns.next] = number;
+  turns.order = Arranger::numbers(kWarp);
+  std::vector<unsigned> warps = Arranger::numbers(count / kWarp);
+  for (;;) {
+    if (warps.size() > 1) warps = Arranger::numbers(count / kWarp);
+    const Stop stop = run_warp(warps.front() * kWarp);
+    if (stop == Stop::lost) return false;
+    for (std::size_t k = 1; k < warps.size(); ++k) {
+      if (run_warp(warps[k] * kWarp) == stop) continue;
+      report_fault("a block's warps do not meet at a barrier");
+      return false;
     }
-    Thread::hand_over(turns.scheduler);
-    running = false;
-    for (unsigned i = first; i < first + kWarp; ++i) {
-      running = running || threads[i]->stop != Stop::finished;
-      if (threads[i]->stop != threads[first]->stop)
-        report_fault("a warp's threads do not meet at a barrier");
-    }
+    if (stop == Stop::finished) return true;
   }
 }
 
@@ -141,7 +158,8 @@ void run_grid(unsigned blocks, unsigned count, std::size_t shared_bytes,
     std::fill_n(shared, shared_bytes + kGuard, kPoison);
     ASAN_POISON_MEMORY_REGION(shared + shared_bytes,
                               sizeof detail::cuda::shared_memory - shared_bytes);
-    for (const unsigned warp : Arranger::numbers(count / kWarp)) run_warp(warp * kWarp, thread);
+    // Threads that are left in the middle of a kernel cannot be used again.
+    if (!run_block(count, thread)) std::fill_n(threads, count, nullptr);
     ASAN_UNPOISON_MEMORY_REGION(shared, sizeof detail::cuda::shared_memory);
     if (std::count(shared + shared_bytes, shared + shared_bytes + kGuard, kPoison) != kGuard)
       report_fault("a write past shared memory");
@@ -158,4 +176,7 @@ std::uint64_t exchange_across(std::uint64_t bits, int gap) {
 
 }  // namespace tilefit::sim
 
-void __syncwarp() { tilefit::sim::threads[threadIdx.x]->pause(tilefit::sim::Stop::barrier); }
+void __syncwarp() { tilefit::sim::threads[threadIdx.x]->pause(tilefit::sim::Stop::warp_barrier); }
+void __syncthreads() {
+  tilefit::sim::threads[threadIdx.x]->pause(tilefit::sim::Stop::block_barrier);
+}

@@ -1,5 +1,5 @@
 // The part of the CUDA runtime that tilefit uses; see ../sim.h.
-// NOLINTBEGIN(readability-identifier-naming, clang-diagnostic-reserved-*, google-runtime-int)
+// NOLINTBEGIN(readability-identifier-naming, bugprone-reserved-identifier, google-runtime-int)
 #pragma once
 
 #include <cstring>
@@ -12,6 +12,7 @@
 #define __device__
 #define __global__
 #define __shared__
+#define __align__(bytes)
 #define __grid_constant__
 #define __forceinline__ inline
 #define __launch_bounds__(threads, blocks)
@@ -84,6 +85,7 @@ extern dim3 blockDim;
 extern dim3 gridDim;
 
 void __syncwarp();
+void __syncthreads();
 
 namespace tilefit::sim {
 
@@ -94,7 +96,7 @@ template <class T>
 bool is_for_device(const T& x) {
   const auto all = [](const auto&... parts) { return (is_for_device(parts) && ...); };
   if constexpr (std::is_pointer_v<T>) {
-    return x == nullptr || on_device(x);
+    return x == nullptr || on_device(static_cast<const void*>(x));
   } else if constexpr (std::is_same_v<T, detail::BatchView>) {
     const detail::BasisView& b = x.basis;
     return all(b.term, b.term_of, b.rows.outer, b.moments.outer, b.gram_start, b.gram) &&
@@ -145,9 +147,17 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
     return cudaErrorLaunchFailure;
   if (!(sim::is_for_device(arguments) && ...)) return cudaErrorIllegalAddress;
   sim::enqueue(c.stream, [c, kernel, copies = std::tuple<Parameters...>(arguments...)] {
+    const auto describe = [&](const auto&... each) {
+      return sim::Launch{reinterpret_cast<const void*>(kernel),
+                         c.gridDim.x,
+                         c.blockDim.x,
+                         c.dynamicSmemBytes,
+                         {std::string(reinterpret_cast<const char*>(&each), sizeof each)...}};
+    };
+    if (sim::settings().on_launch) sim::settings().on_launch(std::apply(describe, copies));
     sim::run_grid(c.gridDim.x, c.blockDim.x, c.dynamicSmemBytes,
                   [&] { std::apply(kernel, copies); });
   });
   return cudaSuccess;
 }
-// NOLINTEND(readability-identifier-naming, clang-diagnostic-reserved-*, google-runtime-int)
+// NOLINTEND(readability-identifier-naming, bugprone-reserved-identifier, google-runtime-int)

@@ -1,0 +1,89 @@
+// Where a thread stands, and sums over its block.
+#pragma once
+
+#include "kernels/cuda/job.h"
+#include "kernels/shared/scalar.h"
+
+#ifdef __CUDACC__
+#define TILEFIT_UNROLL _Pragma("unroll")
+#else
+#define TILEFIT_UNROLL _Pragma("GCC unroll 16")
+#endif
+
+namespace tilefit::detail::cuda {
+
+extern __shared__ __align__(16) double shared_memory[];
+
+constexpr int kMostThreads = 256;
+/// What a block may use without opting in, on every architecture.
+constexpr std::size_t kSharedBytes = std::size_t{48} << 10U;
+/// The start of shared memory is for `over_block`: a number for each warp.
+constexpr int kExchangeDoubles = kMostThreads / kWarp;
+constexpr std::size_t kExchangeBytes = kExchangeDoubles * sizeof(double);
+
+template <class T>
+__device__ __forceinline__ T* shared_array() {
+  return reinterpret_cast<T*>(shared_memory + kExchangeDoubles);
+}
+
+__device__ __forceinline__ int lane_number() { return static_cast<int>(threadIdx.x % kWarp); }
+__device__ __forceinline__ int warp_number() { return static_cast<int>(threadIdx.x / kWarp); }
+/// The same number, but what follows from it is worked out where it is used. Lifted out of a
+/// stage's loops, such addresses would take more registers than there are.
+__device__ __forceinline__ int afresh(int number) {
+  asm volatile("" : "+r"(number));
+  return number;
+}
+__device__ __forceinline__ Index thread_number() {
+  return Index{blockIdx.x} * blockDim.x + threadIdx.x;
+}
+
+/// The threads that share a tile's readings: about one for 16. They depend on the tile alone, and
+/// so does the order of its sums. Those that a block has beyond them add only zeros.
+TILEFIT_SHARED int threads_for(Index readings, int most = kMostThreads) {
+  const int wanted =
+      readings <= 512 ? 32 : (readings <= 1024 ? 64 : (readings <= 2048 ? 128 : 256));
+  return wanted < most ? wanted : most;
+}
+
+/// A block for each tile, up to twice what the device holds at once; they then take tiles in turn.
+inline Shape shape_for_tiles(const Context& context, const Job& job, int threads,
+                             std::size_t shared_bytes) {
+  return {std::min(job.count, Index{1024} / threads * context.multiprocessors), threads,
+          kExchangeBytes + shared_bytes};
+}
+
+/// Every thread gets the same bits, so that branches stay uniform. It is a barrier too.
+template <class T, class Combine>
+__device__ __forceinline__ T over_block(T value, Combine combine) {
+  __syncthreads();
+  for (int gap = kWarp / 2; gap > 0; gap /= 2)
+    value = combine(value, __shfl_xor_sync(0xffffffffU, value, gap));
+  if (blockDim.x == kWarp) return value;
+  T* of_warps = reinterpret_cast<T*>(shared_memory);
+  if (lane_number() == 0) of_warps[warp_number()] = value;
+  __syncthreads();
+  value = of_warps[0];
+  TILEFIT_KEEP_LOOP
+  for (unsigned warp = 1; warp < blockDim.x / kWarp; ++warp) value = combine(value, of_warps[warp]);
+  return value;
+}
+
+template <class T>
+__device__ __forceinline__ T block_sum(T value) {
+  return over_block(value, [](T a, T b) { return a + b; });
+}
+
+/// No value may be NaN.
+template <class T>
+__device__ __forceinline__ T block_largest(T value) {
+  return over_block(value, [](T a, T b) {
+    if constexpr (std::is_integral_v<T>) {
+      return a > b ? a : b;
+    } else {
+      return std::fmax(a, b);
+    }
+  });
+}
+
+}  // namespace tilefit::detail::cuda
