@@ -106,6 +106,8 @@ class Device {
   /// How many readings make a batch that keeps the hardware busy and fits its memory.
   [[nodiscard]] virtual Index batch_readings() const = 0;
   [[nodiscard]] virtual const char* description() const = 0;
+  /// How many devices of this backend the process can see.
+  [[nodiscard]] virtual int visible() const { return 1; }
 };
 
 std::unique_ptr<Device> open_cpu(InstructionSet instruction_set);

@@ -106,6 +106,25 @@ struct TileState {
   Verdict verdict;
 };
 
+/// Where a tile's first reading lies among the held ones, and in which of their boxes.
+struct Place {
+  std::int32_t first;
+  std::int32_t box;
+};
+
+/// Tiles of one size, as regions of readings that a device holds from one batch to the next.
+struct HeldTiles {
+  std::uint64_t name = 0;        // of the readings: a worker that has them does not take them again
+  const void* values = nullptr;  // boxes of a grid, one after another, each in row-major order
+  Index count = 0;
+  const std::int32_t* strides = nullptr;  // [boxes][kAxes]
+  Index boxes = 0;
+  const Place* places = nullptr;  // [tiles]
+  std::int32_t extent[kAxes] = {};
+  const std::int32_t* distrusted = nullptr;  // readings that the fit must not use, by their
+  Index distrusted_count = 0;                // numbers in the batch
+};
+
 struct BatchView {
   BasisView basis;
   bool scattered = false;
@@ -119,9 +138,10 @@ struct BatchView {
   Index longest = 0;               // readings of the largest tile; 0 if all are empty
   const Index* offsets = nullptr;  // [tiles + 1]
   bool is_double = false;
-  bool on_device = false;         // `values` and `trusted` are already in device memory
-  const void* values = nullptr;   // the readings that are judged
-  const void* trusted = nullptr;  // the same, with NaN for those that the fit must not use
+  bool on_device = false;           // `values` and `trusted` are already in device memory
+  const void* values = nullptr;     // the readings that are judged
+  const void* trusted = nullptr;    // the same, with NaN for those that the fit must not use
+  const HeldTiles* held = nullptr;  // for a device only, in place of those two
 
   TileState* states = nullptr;
   double* coefficients = nullptr;  // [tiles][terms]

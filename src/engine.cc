@@ -24,6 +24,7 @@ Result Engine::fit(const GridView& grid, const Options& options, const Outputs& 
   detail::ViewSource view(grid);
   detail::Settings settings = detail::grid_settings(options, view.info());
   detail::check_outputs(outputs, settings.info.counts.readings);
+  runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
   detail::GridPartition partition(settings, view, outputs);
   Result result = fit_in_memory(*runtime_, settings, partition);
   call.finish(result.report);
@@ -33,6 +34,7 @@ Result Engine::fit(const GridView& grid, const Options& options, const Outputs& 
 Result Engine::fit(GridSource& source, const Options& options, const GridSink& sink) {
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::grid_settings(options, source.info());
+  runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
   detail::GridPartition partition(settings, source, sink, runtime_->options().memory,
                                   slab_readings(*runtime_));
   Result result = fit_in_memory(*runtime_, settings, partition);
@@ -44,6 +46,7 @@ Result Engine::fit(const PointsView& points, const Options& options, const Outpu
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::point_settings(options, points);
   detail::check_outputs(outputs, points.count);
+  runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
   detail::PointPartition partition(settings, *runtime_, points, outputs);
   Result result = fit_in_memory(*runtime_, settings, partition);
   if (result.report.missing > 0)

@@ -89,6 +89,7 @@ class BatchFitter {
 
   BatchResult run() {
     const Index readings = offset_of(batch_, batch_.tiles);
+    runtime_.choose_backend(readings, settings_.tile_readings(), batch_.on_device);
     if (!settings_.options.delta)
       settings_.set_delta(estimate_delta(on_all_threads(runtime_), settings_, probe()));
     const Terms& terms =

@@ -2,6 +2,7 @@
 #include <cuda_runtime.h>
 
 #include <gmock/gmock.h>
+#include <tbb/global_control.h>
 
 #include "src/solve/runtime.h"
 #include "tests/support/backends.h"
@@ -15,7 +16,10 @@ using ::testing::HasSubstr;
 
 class SimulatedDevice : public ::testing::Test {
  protected:
-  void SetUp() override { sim::settings() = {}; }
+  void SetUp() override {
+    sim::settings() = {};
+    sim::reset();
+  }
   void TearDown() override { EXPECT_EQ(sim::counts().bytes_held, 0U) << "device memory leaked"; }
 
   /// Fails each call that `left` counts, in turn, until a whole fit passes without reaching it.
@@ -24,7 +28,9 @@ class SimulatedDevice : public ::testing::Test {
     const std::vector<Flag> expected = work.solve(cpu, options).flags;
     int failures = 0;
     for (std::int64_t call = 0; left < 0; call += 1 + call / 8, ++failures) {
+      sim::reset();
       Engine automatic = simulated_engine({.threads = 1});
+      automatic.runtime().choose_backend(1, 1);  // so that the failure comes after the start
       left = call;
       const Solution solution = work.solve(automatic, options);
       const Report& report = solution.result.report;
@@ -32,6 +38,7 @@ class SimulatedDevice : public ::testing::Test {
       EXPECT_EQ(report.backend != "cuda", !report.warnings.empty());
       if (left >= 0) break;
 
+      sim::reset();
       Engine forced = simulated_engine();
       left = call;
       try {
@@ -77,16 +84,52 @@ TEST_F(SimulatedDevice, EveryThreadOrderGivesTheSameBytesAndTheFlagsOfTheCpu) {
   }
 }
 
-TEST_F(SimulatedDevice, OnlyReadingsGoUpAndBuffersAreKept) {
+TEST_F(SimulatedDevice, OnlyReadingsGoUpBuffersAreKeptAndABatchWaitsOnce) {
   Engine engine = simulated_engine();
   const Workload work({.noise = Noise::gaussian, .tiles = 32});
   static_cast<void>(work.solve(engine, work.options()));
   const sim::Counts before = sim::counts();
   static_cast<void>(work.solve(engine, work.options()));
   EXPECT_EQ(sim::counts().allocations, before.allocations);
+  EXPECT_EQ(sim::counts().waits, before.waits + 1);
   EXPECT_LT(sim::counts().bytes_up - before.bytes_up, 32 * (256 * sizeof(float) + 8) + 8192);
   EXPECT_LE(sim::counts().bytes_down - before.bytes_down,
             32 * (256 + 10 * sizeof(double) + sizeof(detail::TileState)));
+}
+
+TEST_F(SimulatedDevice, AutomaticTilesSendAReadingOnce) {
+  const Grid grid(
+      150, 290, [](double row, double column) { return 1e-5 * row * column; }, 0.005, 0.1);
+  const auto readings = static_cast<double>(grid.values.size());
+  for (const bool strict : {false, true}) {
+    const Options options{.delta = 0.01, .strict = strict};
+    Engine cpu = cpu_engine();
+    Engine engine = simulated_engine();
+    const sim::Counts before = sim::counts();
+    const Fitted found(engine, grid.view(), options);
+    EXPECT_EQ(found.flags, Fitted(cpu, grid.view(), options).flags);
+    EXPECT_LT(found.report.patches, 4);  // so its tiles were merged several times
+    // The readings are doubles. Under the paper's rule, each merge lists the faults.
+    EXPECT_LT(sim::counts().bytes_up - before.bytes_up, (strict ? 13 : 10) * readings);
+    EXPECT_LT(sim::counts().bytes_down - before.bytes_down, 3 * readings);
+  }
+}
+
+TEST_F(SimulatedDevice, AGridThatCannotBeHeldGoesUpBatchByBatch) {
+  const auto ridge = [](double row, double column) { return std::sin(row / 9 + column / 7) / 4; };
+  Grid grid(48, 70, ridge, 0.005, 0.1);
+  grid.at(3, 3) = -99;
+  const Options options{.delta = 0.01, .strict = true, .nodata = {-99}};
+  Engine roomy = simulated_engine();
+  const std::string expected = bytes_of(Fitted(roomy, grid.view(), options).model);
+  for (const std::int64_t allocations : {0, 5, 14}) {
+    Engine engine = simulated_engine();
+    sim::settings().allocations_left = allocations;
+    const Fitted found(engine, grid.view(), options);
+    EXPECT_LT(sim::settings().allocations_left, 0);
+    EXPECT_EQ(found.report.backend, "cuda");
+    EXPECT_EQ(bytes_of(found.model), expected);
+  }
 }
 
 TEST_F(SimulatedDevice, BatchesAndSlicesDoNotChangeTheResult) {
@@ -138,6 +181,112 @@ TEST_F(SimulatedDevice, ADeviceThatComputesWronglyIsNotUsed) {
   EXPECT_EQ(solution.result.report.backend, "cpu");
   EXPECT_THAT(solution.result.report.warnings, Contains(HasSubstr("disagrees with the CPU")));
   EXPECT_EQ(work.score(solution).recovered, 1);
+}
+
+TEST_F(SimulatedDevice, EachFamilyOfKernelsIsTriedOnItsFirstUse) {
+  const Workload work({.noise = Noise::none, .tiles = 1, .degree = 1});
+  const std::pair<Options, const char*> uses[] = {
+      {{.delta = 0.01, .degree = 4}, "general kernels"},
+      {{.delta = 0.01, .degree = 1, .method = Method::wb, .noise_levels = 2}, "noise search"},
+      {{.delta = 0.01, .degree = 1, .method = Method::wb}, "decoder"}};
+  Engine engine = simulated_engine();
+  for (const auto& [options, name] : uses) {
+    const auto use = [&, &given = options] { static_cast<void>(work.solve(engine, given)); };
+    sim::settings().garble_flags = true;
+    EXPECT_THAT(message_of(use), HasSubstr(std::string("on a test batch for the ") + name));
+    sim::settings().garble_flags = false;
+    EXPECT_EQ(message_of(use), "nothing was thrown");
+  }
+}
+
+TEST_F(SimulatedDevice, AFaultStaysAndEveryThreadGoesOnWithTheCpu) {
+  const tbb::global_control allow(tbb::global_control::max_allowed_parallelism, 8);
+  const Grid grid(40, 1500, hills, 0.008, 0.05);
+  Engine cpu = cpu_engine();
+  const Fitted expected(cpu, grid.view(), {.delta = 0.01});
+  for (const std::int64_t launches : {0, 25, 90}) {
+    sim::reset();
+    Engine engine = simulated_engine({.threads = 8});
+    engine.runtime().choose_backend(1, 1);
+    EXPECT_EQ(engine.runtime().threads(), 8);
+    sim::settings().launches_left = launches;
+    const Fitted found(engine, grid.view(), {.delta = 0.01});
+    EXPECT_EQ(found.flags, expected.flags);
+    EXPECT_THAT(found.report.warnings, Contains(HasSubstr("the CPU took over")));
+    EXPECT_NE(cudaDeviceSynchronize(), cudaSuccess);
+  }
+}
+
+TEST_F(SimulatedDevice, SmallJobsAndHugeTilesStayOnTheCpu) {
+  int opened = 0;
+  const auto open = [&](int device, int offset, int workers) {
+    ++opened;
+    return open_simulated(device, offset, workers);
+  };
+  Engine engine(std::make_shared<detail::Runtime>(EngineOptions{.threads = 1}, open, 1000));
+  const auto backend = [&](std::int64_t side, const Tiling& tiling) {
+    const Grid grid(side, side, hills, 0.008);
+    return Fitted(engine, grid.view(), {.delta = 0.01, .tiling = tiling}).report.backend;
+  };
+  EXPECT_EQ(backend(31, Tiling::fixed({16})), "cpu");
+  EXPECT_EQ(backend(400, Tiling::whole()), "cpu");
+  EXPECT_EQ(opened, 0);
+  EXPECT_EQ(backend(32, Tiling::fixed({16})), "cuda");
+  EXPECT_EQ(backend(31, Tiling::fixed({16})), "cpu");  // whatever came before
+  EXPECT_EQ(opened, 1);
+}
+
+TEST_F(SimulatedDevice, AllDevicesServeOneEngine) {
+  const tbb::global_control allow(tbb::global_control::max_allowed_parallelism, 4);
+  sim::settings().devices = 3;
+  Engine engine = simulated_engine({.backend = Backend::cuda, .threads = 4, .devices = 0});
+  const std::vector<detail::Cut> tree = {{0.5, 0, ~0, ~1}};
+  const double place = 0.7;
+  for (int number = 0; number < 4; ++number) {
+    sim::counts().launches_on = {};
+    detail::Workspace(engine.runtime(), number).run(1, [&](detail::Worker& worker, auto, auto) {
+      worker.bin(tree, &place, 1, 1);
+    });
+    EXPECT_GT(sim::counts().launches_on[number % 3], 0);
+  }
+  const Workload work({.tiles = 80});
+  Engine one = simulated_engine();
+  EXPECT_EQ(work.solve(engine, work.options()).result.coefficients,
+            work.solve(one, work.options()).result.coefficients);
+  EXPECT_THAT(message_of([] { simulated_engine({.backend = Backend::cuda, .devices = 4}); }),
+              HasSubstr("this machine has 3"));
+}
+
+TEST_F(SimulatedDevice, TheCallersDeviceStaysCurrent) {
+  const auto current = [] {
+    int device = -1;
+    EXPECT_EQ(cudaGetDevice(&device), cudaSuccess);
+    return device;
+  };
+  ASSERT_EQ(cudaSetDevice(1), cudaSuccess);
+  {
+    Engine engine = simulated_engine();
+    EXPECT_EQ(current(), 1);
+    const Workload work({.tiles = 1});
+    static_cast<void>(work.solve(engine, work.options()));
+    EXPECT_EQ(current(), 1);
+  }
+  EXPECT_EQ(current(), 1);
+  ASSERT_EQ(cudaSetDevice(0), cudaSuccess);
+}
+
+TEST_F(SimulatedDevice, AScatteredTileDoesNotDependOnTheSizeOfItsBlock) {
+  const Workload work({.tiles = 1, .side = 40, .scattered = true});
+  Engine engine = simulated_engine();
+  const auto first_of = [&](const std::vector<std::int64_t>& offsets) {
+    TileBatch batch = work.batch();
+    batch.offsets = offsets;
+    batch.tiles = std::ssize(offsets) - 1;
+    std::vector<double> all = engine.fit_batch(batch, work.options()).coefficients;
+    all.resize(10);
+    return all;
+  };
+  EXPECT_EQ(first_of({0, 300}), first_of({0, 300, 1600}));
 }
 
 TEST_F(SimulatedDevice, RanksTakeTheDevicesInTurn) {

@@ -1,12 +1,18 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds, and runs one set of benchmarks; see docs/performance.md.
 source "$(dirname "$0")/common.sh"
-if [[ ! ${1:-} =~ ^(suites|peers|large|plots|gpu)$ ]]; then
-  echo "usage: tools/bench.sh suites [GOOGLE BENCHMARK OPTION]... | peers | large | plots | gpu" >&2
+if [[ ! ${1:-} =~ ^(suites|peers|large|plots|gpu|counts)$ ]]; then
+  echo "usage: tools/bench.sh suites [GOOGLE BENCHMARK OPTION]... | peers | large | plots | gpu | counts" >&2
   exit 2
 fi
 install_missing "${build_packages[@]}" "${test_packages[@]}" "${peer_packages[@]}"
 build build -DTILEFIT_TESTS=ON
+if [[ $1 == counts ]]; then
+  cmake --build build --target tilefit_host_share
+  tools/kernel_resources.py
+  /usr/bin/python3 -B tests/ptx/replay.py build
+  exec build/bench/tilefit_host_share "${@:2}"
+fi
 cmake --build build --parallel "$(nproc)" --target tilefit_benchmarks tilefit_native_peers
 case $1 in
   suites) build/bench/tilefit_benchmarks "${@:2}" ;;

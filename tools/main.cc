@@ -151,6 +151,9 @@ void add_engine_options(CLI::App* command, EngineOptions& engine) {
             [&](const std::string& text) { engine.memory = bytes(text); });
   add.value("--device", "N", "Which GPU (0)",
             [&](const std::string& text) { engine.device = number<int>(text); });
+  add.value(
+      "--devices", "N|all", "How many GPUs, from --device on (1)",
+      [&](const std::string& text) { engine.devices = text == "all" ? 0 : positive<int>(text); });
   add.choice("--isa", "auto|avx512|avx2|portable", "The CPU's instruction set (auto)",
              engine.instruction_set);
 }

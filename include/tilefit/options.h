@@ -88,6 +88,7 @@ struct Options {
   std::vector<double> nodata = {};
 };
 
+/// Automatic: CUDA where there is a device, for a job that is large enough to repay starting it.
 enum class Backend { automatic, cpu, cuda };
 
 enum class InstructionSet { automatic, avx512, avx2, portable };
@@ -102,6 +103,8 @@ struct EngineOptions {
   InstructionSet instruction_set = InstructionSet::automatic;
   /// Among the processes on one machine; they take the GPUs in turn, from `device` on.
   int local_rank = 0;
+  /// How many GPUs this engine uses, from `device` on. 0: all that are visible.
+  int devices = 1;
 };
 
 }  // namespace tilefit

@@ -64,10 +64,9 @@ class Enumeration {
     Sieve sieve{search_, table_, pitch_, {}};
     int passed[kLongestRun];
     for (Index first = first_run * run_; first < last_run * run_; first += run_) {
-      double digit[kIndexBits];
-      const int digits = search_.digits_of(first, digit);
+      const Digits digits(first, search_.base);
       for (int w = 0; w < kFirstWitnesses; ++w)
-        sieve.offset[w] = search_.level_of_witness(w, digit, digits);
+        sieve.offset[w] = search_.level_of_witness(w, digits);
       const int count = kernels_.sieve(sieve, passed);
       if (count > 0) search_.add_witnesses(context_.batch, kWitnesses);
       for (int i = 0; i < count && passed[i] < run_; ++i) {

@@ -13,8 +13,10 @@ class CpuWorker final : public Worker {
 
   void solve(const BatchView& given, const Params& params, std::span<const Step> steps) override {
     BatchView batch = given;
-    rivals_.resize(batch.tiles * batch.basis.terms);
-    batch.rivals = rivals_.data();
+    if (batch.rivals == nullptr) {
+      rivals_.resize(batch.tiles * batch.basis.terms);
+      batch.rivals = rivals_.data();
+    }
     if (!batch.scattered && batch.geometry != geometry_) {
       geometry_ = 0;
       tables_.build(batch);

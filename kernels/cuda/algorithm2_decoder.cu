@@ -138,6 +138,8 @@ void BatchDecoder::decode_part(Context& context, const Job& job) {
   check_solver(cusolverDnDpotrfBatched(solver_.get(), CUBLAS_FILL_MODE_LOWER, terms, grams, terms,
                                        infos, count),
                "factoring");
+  // This routine may write its info only for a wrong argument.
+  check(cudaMemsetAsync(infos + count, 0, sizeof(int), context.stream), "clearing a status");
   check_solver(
       cusolverDnDpotrsBatched(solver_.get(), CUBLAS_FILL_MODE_LOWER, terms, 1, grams, terms,
                               pointers + kRight * job.count, terms, infos + count, count),

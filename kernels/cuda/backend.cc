@@ -1,5 +1,7 @@
 #include "kernels/cuda/backend.h"
 
+#include <cuda.h>
+
 #include <array>
 #include <optional>
 
@@ -20,10 +22,28 @@ struct Hardware {
   std::size_t working_bytes = 0;
 };
 
-class CudaWorker final : public Worker {
+/// Gives the thread back the context that it had. To set its old device instead would start a
+/// context, of some hundred megabytes, on a device that it may never have used.
+class KeptContext {
  public:
-  explicit CudaWorker(const Hardware& hardware) : hardware_(hardware) {
-    choose_device();
+  KeptContext() { static_cast<void>(cuCtxGetCurrent(&before_)); }
+  KeptContext(const KeptContext&) = delete;
+  KeptContext& operator=(const KeptContext&) = delete;
+  ~KeptContext() { static_cast<void>(cuCtxSetCurrent(before_)); }
+
+ private:
+  CUcontext before_ = nullptr;
+};
+
+/// A worker may be called from any thread, and the current device belongs to the thread.
+struct OnDevice : KeptContext {
+  explicit OnDevice(int device) { check(cudaSetDevice(device), "choosing the device"); }
+};
+
+/// A worker's streams and memory. Its device must be current.
+class Streams {
+ public:
+  explicit Streams(const Hardware& hardware) : hardware_(hardware) {
     work_ = make_stream();
     copies_ = make_stream();
     for (Event& event : sent_) event = make_event();
@@ -33,21 +53,22 @@ class CudaWorker final : public Worker {
     context_.working_bytes = hardware.working_bytes;
   }
 
-  ~CudaWorker() override {
+  Streams(const Streams&) = delete;
+  Streams& operator=(const Streams&) = delete;
+  ~Streams() {
     // After a failure, work that uses the buffers may still be under way.
-    static_cast<void>(cudaSetDevice(hardware_.device));
     static_cast<void>(cudaStreamSynchronize(work_.get()));
     static_cast<void>(cudaStreamSynchronize(copies_.get()));
   }
 
-  void solve(const BatchView& host, const Params& params, std::span<const Step> steps) override {
-    choose_device();
+  void solve(const BatchView& host, const Params& params, std::span<const Step> steps) {
     // The caller's own kernels may still be writing readings that are on the device.
     if (host.on_device) check(cudaDeviceSynchronize(), "waiting for the readings");
     batch_.open(host, params, steps, copies_.get());
     const Index readings = host.offsets[host.tiles] - host.offsets[0];
-    const Index slices = std::clamp<Index>(readings * kSlices / hardware_.batch_readings, 1,
-                                           std::min<Index>(kSlices, host.tiles));
+    const Index slices =
+        std::clamp<Index>(readings * kSlices / hardware_.batch_readings, 1,
+                          host.held != nullptr ? 1 : std::min<Index>(kSlices, host.tiles));
     const auto border = [&](Index slice) { return host.tiles * slice / slices; };
     const auto send = [&](Index slice) {
       batch_.send(border(slice), border(slice + 1), copies_.get());
@@ -66,8 +87,7 @@ class CudaWorker final : public Worker {
     batch_.commit();
   }
 
-  Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) override {
-    choose_device();
+  Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) {
     // Points are binned once a fit, so this memory is not kept.
     Staged<Cut> cuts;
     Staged<double> positions;
@@ -88,9 +108,6 @@ class CudaWorker final : public Worker {
   }
 
  private:
-  /// A worker may be called from any thread, and the current device belongs to the thread.
-  void choose_device() const { check(cudaSetDevice(hardware_.device), "choosing the device"); }
-
   void solve_slice(const Params& params, Index first, Index last) {
     run_steps(batch_.steps(), [&](const Step& step) {
       Job job{batch_.view(), params, step, nullptr, last - first};
@@ -128,16 +145,41 @@ class CudaWorker final : public Worker {
   std::optional<BatchDecoder> decoder_;
 };
 
+class CudaWorker final : public Worker {
+ public:
+  explicit CudaWorker(const Hardware& hardware) : device_(hardware.device) {
+    const OnDevice scope(device_);
+    streams_ = std::make_unique<Streams>(hardware);
+  }
+  ~CudaWorker() override {
+    const KeptContext scope;
+    static_cast<void>(cudaSetDevice(device_));
+    streams_.reset();
+  }
+
+  void solve(const BatchView& batch, const Params& params, std::span<const Step> steps) override {
+    const OnDevice scope(device_);
+    streams_->solve(batch, params, steps);
+  }
+  Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) override {
+    const OnDevice scope(device_);
+    return streams_->bin(tree, coordinates, dims, count);
+  }
+
+ private:
+  int device_;
+  std::unique_ptr<Streams> streams_;
+};
+
 class CudaDevice final : public Device {
  public:
-  CudaDevice(int device, int local_rank) {
-    int count = 0;
-    check(cudaGetDeviceCount(&count), "counting the devices");
-    if (device >= count)
+  CudaDevice(int device, int offset, int workers) {
+    check(cudaGetDeviceCount(&visible_), "counting the devices");
+    if (device >= visible_)
       throw DeviceError("there is no device " + std::to_string(device) + ": this machine has " +
-                        std::to_string(count));
-    hardware_.device = (device + local_rank) % count;
-    check(cudaSetDevice(hardware_.device), "choosing the device");
+                        std::to_string(visible_));
+    hardware_.device = (device + offset) % visible_;
+    const OnDevice scope(hardware_.device);
     cudaDeviceProp properties{};
     check(cudaGetDeviceProperties(&properties, hardware_.device), "describing the device");
     name_ = properties.name;
@@ -145,24 +187,28 @@ class CudaDevice final : public Device {
     std::size_t free = 0;
     std::size_t total = 0;
     check(cudaMemGetInfo(&free, &total), "measuring the device's memory");
-    // Four workers then take at most about half of what is free: a reading needs up to 49 bytes.
-    hardware_.batch_readings =
-        std::clamp<Index>(static_cast<Index>(free / 768), Index{1} << 12, Index{1} << 23);
-    hardware_.working_bytes = std::min(free / 16, std::size_t{256} << 20U);
+    // The workers then take at most about half of what is free: a reading needs up to 49 bytes.
+    // Each byte has a twin in pinned memory, so all their batches together are limited too.
+    const Index shares = std::max(workers, 4);
+    const Index readings = std::min(static_cast<Index>(free / 192), Index{1} << 25);
+    hardware_.batch_readings = std::max(readings / shares, Index{1} << 12);
+    hardware_.working_bytes = std::min(free / 4 / shares, std::size_t{256} << 20U);
   }
 
   std::unique_ptr<Worker> make_worker() override { return std::make_unique<CudaWorker>(hardware_); }
   [[nodiscard]] Index batch_readings() const override { return hardware_.batch_readings; }
   [[nodiscard]] const char* description() const override { return name_.c_str(); }
+  [[nodiscard]] int visible() const override { return visible_; }
 
  private:
   Hardware hardware_;
   std::string name_;
+  int visible_ = 0;
 };
 
 }  // namespace
 }  // namespace tilefit::detail::cuda
 
-tilefit::detail::Device* tilefit_plugin(int device, int local_rank) {
-  return new tilefit::detail::cuda::CudaDevice(device, local_rank);
+tilefit::detail::Device* tilefit_plugin(int device, int offset, int workers) {
+  return new tilefit::detail::cuda::CudaDevice(device, offset, workers);
 }

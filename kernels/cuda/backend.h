@@ -3,5 +3,6 @@
 
 #include "kernels/backend.h"
 
-/// Opens device (`device` + `local_rank`) modulo the number of devices. The caller owns the result.
-extern "C" tilefit::detail::Device* tilefit_plugin(int device, int local_rank);
+/// Opens device (`device` + `offset`) modulo the number of devices. Its memory is shared
+/// among `workers`. The caller owns the result.
+extern "C" tilefit::detail::Device* tilefit_plugin(int device, int offset, int workers);

@@ -5,8 +5,8 @@ namespace {
 
 /// Calls visit(pointer, count) for each small array that a batch and its steps point to.
 template <class Visit>
-void each_table(BatchView& batch, std::vector<Step>& steps, const std::int32_t* gram_start,
-                Visit visit) {
+void each_table(BatchView& batch, HeldTiles& held, std::vector<Step>& steps,
+                const std::int32_t* gram_start, Visit visit) {
   BasisView& basis = batch.basis;
   const Index entries = Index{basis.terms} * (basis.terms + 1) / 2;
   visit(batch.offsets, batch.tiles + 1);
@@ -18,6 +18,10 @@ void each_table(BatchView& batch, std::vector<Step>& steps, const std::int32_t* 
   visit(basis.gram, gram_start[entries]);
   for (int a = 0; a < basis.dims; ++a)
     visit(batch.grid.nodes[a], batch.grid.extent[a] * basis.planes());
+  visit(held.strides, held.boxes * kAxes);
+  visit(held.places, batch.tiles);
+  if (held.distrusted_count == 0) held.distrusted = nullptr;
+  visit(held.distrusted, held.distrusted_count);
   for (Step& step : steps) {
     Code& code = step.code;
     visit(step.start, step.starts);
@@ -50,11 +54,17 @@ void DeviceBatch::open(const BatchView& host, const Params& params, std::span<co
   offsets_.assign(host.offsets, host.offsets + host.tiles + 1);
   for (Index& offset : offsets_) offset -= host.offsets[0];
   view_.offsets = offsets_.data();
+  view_.held = nullptr;
+  held_tiles_ = host.held != nullptr ? *host.held : HeldTiles{};
   send_tables(stream);
 
   const Index readings = offsets_.back();
   const Index coefficients = host.tiles * host.basis.terms;
-  if (host.on_device) {
+  if (host.held == nullptr) view_.flags = flags_.reserve(readings);
+  if (host.held != nullptr) {
+    held_tiles_.values = held_.hold(*host.held, width(), stream);
+    held_.gather(held_tiles_, view_, stream);
+  } else if (host.on_device) {
     view_.values = view_.trusted =
         static_cast<const char*>(host.values) + host.offsets[0] * width();
     check_device_pointer(view_.values);
@@ -68,7 +78,6 @@ void DeviceBatch::open(const BatchView& host, const Params& params, std::span<co
   view_.states = states_.reserve(host.tiles);
   view_.coefficients = coefficients_.reserve(coefficients);
   view_.rivals = rivals_.reserve<double>(coefficients);
-  view_.flags = flags_.reserve(readings);
   if (params.from_given) coefficients_.send(host.coefficients, 0, coefficients, stream);
   locator_terms_ = 0;
   if (host.locators == nullptr) return;
@@ -80,7 +89,7 @@ void DeviceBatch::open(const BatchView& host, const Params& params, std::span<co
 void DeviceBatch::send_tables(cudaStream_t stream) {
   std::vector<char> bytes;
   const std::int32_t* gram_start = host_->basis.gram_start;
-  each_table(view_, steps_, gram_start, [&]<class T>(const T*& table, Index count) {
+  each_table(view_, held_tiles_, steps_, gram_start, [&]<class T>(const T*& table, Index count) {
     if (table == nullptr) return;
     const std::size_t at = bytes.size();
     bytes.resize(at + padded(count * Index{sizeof(T)}));
@@ -88,7 +97,7 @@ void DeviceBatch::send_tables(cudaStream_t stream) {
   });
   const char* next = tables_.reserve(std::ssize(bytes));
   tables_.send(bytes.data(), 0, std::ssize(bytes), stream);
-  each_table(view_, steps_, gram_start, [&]<class T>(const T*& table, Index count) {
+  each_table(view_, held_tiles_, steps_, gram_start, [&]<class T>(const T*& table, Index count) {
     if (table == nullptr) return;
     table = reinterpret_cast<const T*>(next);
     next += padded(count * Index{sizeof(T)});
@@ -97,7 +106,7 @@ void DeviceBatch::send_tables(cudaStream_t stream) {
 
 void DeviceBatch::send(Index first, Index last, cudaStream_t stream) {
   const BatchView& host = *host_;
-  if (host.on_device) return;
+  if (host.on_device || host.held != nullptr) return;
   const Index from = host.offsets[first];
   const Index to = offsets_[first];
   const Index count = offsets_[last] - to;
@@ -116,7 +125,11 @@ void DeviceBatch::fetch(Index first, Index last, cudaStream_t stream) {
   const int terms = view_.basis.terms;
   states_.fetch(first, last - first, stream);
   coefficients_.fetch(first * terms, (last - first) * terms, stream);
-  flags_.fetch(offsets_[first], offsets_[last] - offsets_[first], stream);
+  if (host_->held != nullptr) {
+    held_.fetch_flags(view_, stream);
+  } else {
+    flags_.fetch(offsets_[first], offsets_[last] - offsets_[first], stream);
+  }
   if (locator_terms_ > 0)
     locators_.fetch(first * locator_terms_, (last - first) * locator_terms_, stream);
 }
@@ -125,7 +138,11 @@ void DeviceBatch::commit() const {
   const BatchView& host = *host_;
   std::copy_n(states_.fetched(), host.tiles, host.states);
   std::copy_n(coefficients_.fetched(), host.tiles * host.basis.terms, host.coefficients);
-  std::copy_n(flags_.fetched(), offsets_.back(), host.flags + host.offsets[0]);
+  if (host.held != nullptr) {
+    held_.copy_flags(offsets_.back(), host.flags);
+  } else {
+    std::copy_n(flags_.fetched(), offsets_.back(), host.flags + host.offsets[0]);
+  }
   std::copy_n(locators_.fetched(), host.tiles * locator_terms_, host.locators);
 }
 

@@ -4,38 +4,11 @@
 #include <cstring>
 #include <vector>
 
-#include "kernels/cuda/api.h"
+#include "kernels/cuda/held.h"
 
 namespace tilefit::detail::cuda {
 
-/// An array on the device, and its twin in pinned memory.
-template <class T>
-class Staged {
- public:
-  T* reserve(Index count) {
-    pinned_ = pinned_buffer_.reserve<T>(count);
-    return device_ = device_buffer_.reserve<T>(count);
-  }
-
-  /// Copies `count` entries to those from `at` on.
-  void send(const T* from, Index at, Index count, cudaStream_t stream) {
-    std::copy_n(from, count, pinned_ + at);
-    copy_async(device_ + at, pinned_ + at, count, cudaMemcpyHostToDevice, stream);
-  }
-  void fetch(Index at, Index count, cudaStream_t stream) {
-    copy_async(pinned_ + at, device_ + at, count, cudaMemcpyDeviceToHost, stream);
-  }
-  /// What was fetched, once its stream has been waited for.
-  [[nodiscard]] const T* fetched() const { return pinned_; }
-
- private:
-  DeviceBuffer device_buffer_;
-  PinnedBuffer pinned_buffer_;
-  T* device_ = nullptr;
-  T* pinned_ = nullptr;
-};
-
-/// The device's copy of a batch. Its tiles go up and come down in slices.
+/// The device's copy of a batch. Its tiles go up and come down in slices; held ones in one.
 class DeviceBatch {
  public:
   /// Makes room, and sends all that does not grow with the readings. `host` must outlive the use.
@@ -59,6 +32,8 @@ class DeviceBatch {
   std::vector<Step> steps_;
   std::vector<Index> offsets_;  // from 0, though the host's batch may be a part of a larger one
   Index locator_terms_ = 0;
+  HeldTiles held_tiles_;  // all null, unless the batch is held
+  HeldReadings held_;
 
   Staged<char> tables_;
   Staged<char> values_;

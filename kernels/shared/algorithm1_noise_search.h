@@ -22,6 +22,34 @@ constexpr int kWitnesses = 32;
 /// A vector's index has at most this many bits, and so at most this many digits other than 0.
 constexpr int kIndexBits = 42;
 
+/// A vector's digits, lowest first. They are packed so that a device keeps them in registers: in
+/// any base of up to 12 bits, they take at most 60.
+class Digits {
+ public:
+  TILEFIT_SHARED Digits(Index index, int base) {
+    while ((base - 1) >> width_ != 0) ++width_;
+    int at = 0;
+    for (; index > 0xffffffff; index /= base, at += width_)
+      packed_ |= static_cast<std::uint64_t>(index % base) << at;
+    // 32-bit division is several times faster.
+    const auto narrow_base = static_cast<std::uint32_t>(base);
+    for (auto rest = static_cast<std::uint32_t>(index); rest > 0; rest /= narrow_base, at += width_)
+      packed_ |= std::uint64_t{rest % narrow_base} << at;
+  }
+
+  /// Whether all that are left are 0.
+  [[nodiscard]] TILEFIT_SHARED bool empty() const { return packed_ == 0; }
+  TILEFIT_SHARED double take() {
+    const auto digit = static_cast<int>(packed_ & ((1U << width_) - 1));
+    packed_ >>= width_;
+    return digit;
+  }
+
+ private:
+  std::uint64_t packed_ = 0;
+  int width_ = 1;
+};
+
 /// The best vectors so far, each with its agreement above its index, so that a maximum finds them
 /// in any order. They differ if two vectors tie.
 struct BestVectors {
@@ -115,11 +143,10 @@ struct NoiseSearch {
   [[nodiscard]] TILEFIT_SHARED Index agreement(const BatchView& batch, const Params& params,
                                                Index index) const {
     if (is_sure) return 1;
-    double digit[kIndexBits];
-    const int digits = digits_of(index, digit);
+    const Digits digits(index, base);
     int agreeing = 0;
     for (int w = 0; w < kWitnesses; ++w) {
-      agreeing += scalar::is_on_level(level_of_witness(w, digit, digits), top, tolerance) ? 1 : 0;
+      agreeing += scalar::is_on_level(level_of_witness(w, digits), top, tolerance) ? 1 : 0;
       if (w + 1 == kFirstWitnesses && agreeing < first_needed) return 0;
     }
     if (agreeing < needed) return 0;
@@ -150,21 +177,9 @@ struct NoiseSearch {
       state.marks |= kCandidateTied;
   }
 
-  /// Writes the digits, lowest first, up to the last that is not 0. Returns how many.
-  TILEFIT_SHARED int digits_of(Index index, double* digit) const {
-    int count = 0;
-    for (; index > 0xffffffff; index /= base) digit[count++] = static_cast<double>(index % base);
-    // 32-bit division is several times faster.
-    const auto narrow_base = static_cast<std::uint32_t>(base);
-    for (auto rest = static_cast<std::uint32_t>(index); rest > 0; rest /= narrow_base)
-      digit[count++] = rest % narrow_base;
-    return count;
-  }
-
-  [[nodiscard]] TILEFIT_SHARED double level_of_witness(int w, const double* digit,
-                                                       int digits) const {
+  [[nodiscard]] TILEFIT_SHARED double level_of_witness(int w, Digits digits) const {
     double level = witness_level[w];
-    for (int k = 0; k < digits; ++k) level += digit[k] * weights(w)[k];
+    for (int k = 0; !digits.empty(); ++k) level += digits.take() * weights(w)[k];
     return level;
   }
 
@@ -205,11 +220,10 @@ struct NoiseSearch {
   }
 
   TILEFIT_SHARED void polynomial_of(Index index, double* c) const {
-    double digit[kIndexBits];
-    const int digits = digits_of(index, digit);
+    Digits digits(index, base);
     for (int j = 0; j < terms; ++j) c[j] = 0;
     for (int k = 0; k < rank; ++k) {
-      const double height = heights()[k] - (k < digits ? digit[k] : 0);
+      const double height = heights()[k] - digits.take();
       for (int j = 0; j < terms; ++j) c[j] += height * cardinal(k)[j];
     }
   }

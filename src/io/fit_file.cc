@@ -60,6 +60,7 @@ class FileFitter {
     Settings settings = make_settings();
     if (holds_integers(input_.info) && job_.options.nodata.empty()) settings.placeholder.reset();
     check_formats();
+    runtime_.choose_backend(settings.info.counts.readings, settings.tile_readings());
     const std::vector<Path> paths = outputs_of(job_);
     if (!paths.empty() || ranks_.size() > 1)
       journal_.emplace(job_, paths.empty() ? job_.input.path.filename() : paths.front(), runtime_,

@@ -128,6 +128,11 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   if (options.method == Method::wb) check_budget(*this);
 }
 
+Index Settings::tile_readings() const {
+  const bool all = options.tiling.kind == Tiling::Kind::whole && !space.is_grid();
+  return all ? info.counts.readings : product_of(tile);
+}
+
 Settings grid_settings(const Options& options, const GridInfo& grid) {
   ModelInfo info;
   info.grid = normalized(grid);

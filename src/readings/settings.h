@@ -23,6 +23,8 @@ struct Settings {
   [[nodiscard]] bool spans(int axis) const;
   /// The number of such axes.
   [[nodiscard]] int variables() const;
+  /// The readings of a fixed tile, or of the least automatic one.
+  [[nodiscard]] Index tile_readings() const;
 
   Options options;
   ModelInfo info;

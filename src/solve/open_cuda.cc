@@ -4,11 +4,12 @@
 #include <fmt/core.h>
 
 #include "src/base/plugin.h"
-#include "src/solve/runtime.h"
+#include "src/solve/gpus.h"
 
 namespace tilefit::detail {
 
-std::unique_ptr<Device> open_cuda(const EngineOptions& options) {
+std::unique_ptr<Device> open_cuda(int device, int offset, int workers) {
+  constexpr int kNoDevice = 100;  // CUDA_ERROR_NO_DEVICE
   // Only the driver is asked at first: cuBLAS and cuSOLVER take hundreds of megabytes to load.
   if (!has_plugin("cuda")) throw NoDevice("this tilefit was built without the CUDA toolkit");
   void* driver = dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL);
@@ -17,14 +18,19 @@ std::unique_ptr<Device> open_cuda(const EngineOptions& options) {
   const auto start = reinterpret_cast<int (*)(unsigned)>(dlsym(driver, "cuInit"));
   const auto count_devices = reinterpret_cast<int (*)(int*)>(dlsym(driver, "cuDeviceGetCount"));
   if (start == nullptr || count_devices == nullptr)
-    throw NoDevice("libcuda.so.1 is not an NVIDIA driver");
+    throw DeviceError("libcuda.so.1 is not an NVIDIA driver");
   int count = 0;
   int status = start(0);
   if (status == 0) status = count_devices(&count);
-  if (status != 0 || count == 0)
-    throw NoDevice(fmt::format("the NVIDIA driver finds no device (CUDA status {})", status));
-  return std::unique_ptr<Device>(reinterpret_cast<Device* (*)(int, int)>(load_plugin("cuda"))(
-      options.device, options.local_rank));
+  if (status == kNoDevice || (status == 0 && count == 0))
+    throw NoDevice("the NVIDIA driver finds no device");
+  if (status != 0) {
+    throw DeviceError(fmt::format(
+        "the NVIDIA driver is installed, but does not start (CUDA status {}{})", status,
+        status == 803 ? ": its library and its kernel module differ, as after an update" : ""));
+  }
+  const auto open = reinterpret_cast<Device* (*)(int, int, int)>(load_plugin("cuda"));
+  return std::unique_ptr<Device>(open(device, offset, workers));
 }
 
 }  // namespace tilefit::detail

@@ -38,6 +38,12 @@ std::uint64_t z_order(const BatchView& batch, Index tile, Index i) {
 
 }  // namespace
 
+void copy_readings(const Field& field, std::span<const Region> regions, Index count, void* out) {
+  field.copy_many_values(regions, static_cast<char*>(out));
+  if (const std::span<const double> nodata = field.space().nodata(); !nodata.empty())
+    (field.is_double() ? mask_nodata<double> : mask_nodata<float>)(nodata, out, count);
+}
+
 void PackedBatch::make_room(Index readings, bool positions) {
   view_.offsets = offsets_.data();
   view_.tiles = std::ssize(offsets_) - 1;
@@ -54,8 +60,8 @@ void PackedBatch::make_room(Index readings, bool positions) {
         at_least(positions_, view_.plane_stride * view_.basis.dims * view_.basis.planes());
 }
 
-void PackedBatch::pack(const Field& field, std::span<const Region> regions,
-                       std::span<const Frame> frames, const Terms& terms, bool masked) {
+void PackedBatch::lay_out(const Field& field, std::span<const Region> regions,
+                          std::span<const Frame> frames, const Terms& terms) {
   view_ = {};
   view_.basis = terms.view();
   view_.is_double = field.is_double();
@@ -63,7 +69,6 @@ void PackedBatch::pack(const Field& field, std::span<const Region> regions,
   offsets_.assign(1, 0);
   for (const Region& region : regions) offsets_.push_back(offsets_.back() + field.readings(region));
   make_room(offsets_.back(), !field.space().is_even());
-  pack_values(field, regions, masked);
   if (view_.scattered) {
     pack_positions(field, regions, frames, terms);
   } else {
@@ -81,10 +86,8 @@ void PackedBatch::pack_values(const Field& field, std::span<const Region> region
   const std::span<const double> nodata = field.space().nodata();
   view_.values = consecutive && nodata.empty() ? field.values_in_place(regions.front()) : nullptr;
   if (view_.values == nullptr) {
-    char* values = reinterpret_cast<char*>(at_least(values_, count * width / 64 + 1));
-    field.copy_many_values(regions, values);
-    if (!nodata.empty())
-      (view_.is_double ? mask_nodata<double> : mask_nodata<float>)(nodata, values, count);
+    void* values = at_least(values_, count * width / 64 + 1);
+    copy_readings(field, regions, count, values);
     view_.values = values;
   }
   view_.trusted = view_.values;

@@ -14,7 +14,14 @@ class PackedBatch {
   /// All of each region's readings. With `masked`, the fit uses only those that the field flags
   /// kept. The regions share `terms`, and on an even grid their size.
   void pack(const Field& field, std::span<const Region> regions, std::span<const Frame> frames,
-            const Terms& terms, bool masked);
+            const Terms& terms, bool masked) {
+    lay_out(field, regions, frames, terms);
+    pack_values(field, regions, masked);
+  }
+  /// The two halves of that: all but the values, and the values.
+  void lay_out(const Field& field, std::span<const Region> regions, std::span<const Frame> frames,
+               const Terms& terms);
+  void pack_values(const Field& field, std::span<const Region> regions, bool masked);
 
   /// Some of the trusted readings of each tile of `whole`, as scattered tiles: at most `most`, one
   /// drawn from each equal stretch. With `by_place`, near positions get near numbers.
@@ -30,7 +37,6 @@ class PackedBatch {
   };
 
   void make_room(Index readings, bool positions);
-  void pack_values(const Field& field, std::span<const Region> regions, bool masked);
   void pack_grid(const Space& space, const Region& region, const Frame& frame, const Terms& terms);
   void pack_positions(const Field& field, std::span<const Region> regions,
                       std::span<const Frame> frames, const Terms& terms);
@@ -45,6 +51,9 @@ class PackedBatch {
   std::vector<double> coefficients_;
   std::vector<std::uint8_t> flags_;
 };
+
+/// The `count` values of some regions, one after another, with NaN for nodata.
+void copy_readings(const Field& field, std::span<const Region> regions, Index count, void* out);
 
 /// Makes a buffer at least `size` long, without the cost of clearing what it already has.
 template <class T>

@@ -19,6 +19,8 @@ int count_threads(const EngineOptions& options) {
     throw InvalidArgument(fmt::format("batch must be at least 1, not {}", options.batch));
   if (options.device < 0 || options.local_rank < 0)
     throw InvalidArgument(fmt::format("there is no device {}", options.device));
+  if (options.devices < 0)
+    throw InvalidArgument(fmt::format("devices must be at least 1, not {}", options.devices));
   if (options.memory < Index{1} << 24) throw InvalidArgument("memory must be at least 16M");
   const auto allowed = static_cast<int>(
       tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism));
@@ -33,18 +35,30 @@ struct Runtime::Pool {
   std::vector<std::unique_ptr<Workspace>> workspaces;
 };
 
-Workspace::Workspace(Runtime& runtime)
-    : runtime_(runtime), cpu_(runtime.cpu_->make_worker()), buffers_(std::make_unique<Buffers>()) {}
+Workspace::Workspace(Runtime& runtime, int number)
+    : runtime_(runtime),
+      number_(number),
+      cpu_(runtime.cpu_->make_worker()),
+      buffers_(std::make_unique<Buffers>()) {}
 
 Workspace::~Workspace() = default;
+
+Gpu& Workspace::gpu_for(bool on_device) const {
+  return *runtime_.gpus_[on_device ? 0 : number_ % runtime_.gpus_.size()];
+}
+
+Worker& Workspace::worker_on(const Gpu& gpu) {
+  if (std::exchange(owner_, &gpu) != &gpu) gpu_.reset();
+  if (!gpu_) gpu_ = gpu.device().make_worker();
+  return *gpu_;
+}
 
 void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)>& work,
                     bool device_only) {
   Index done = 0;
   for (Index part = items; done < items && runtime_.on_gpu();) {
     try {
-      if (!gpu_) gpu_ = runtime_.gpu_->make_worker();
-      work(*gpu_, done, std::min(part, items - done));
+      work(worker_on(gpu_for(device_only)), done, std::min(part, items - done));
       done += part;
       runtime_.used_gpu_ = true;
     } catch (const DeviceError& error) {
@@ -68,6 +82,7 @@ void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)
 
 void Workspace::solve(const BatchView& batch, const Params& params, std::span<const Step> steps) {
   const auto work = [&](Worker& worker, Index first, Index count) {
+    if (&worker != cpu_.get()) gpu_for(batch.on_device).try_kernels(batch, params, steps);
     BatchView part = batch;
     part.tiles = count;
     part.offsets += first;
@@ -78,23 +93,46 @@ void Workspace::solve(const BatchView& batch, const Params& params, std::span<co
   run(batch.tiles, std::cref(work), batch.on_device);
 }
 
-Runtime::Runtime(const EngineOptions& options, const DeviceOpener& open_gpu)
-    : options_(options), threads_(count_threads(options)), cpu_(open_cpu(options.instruction_set)) {
-  if (options.backend != tilefit::Backend::cpu) start_gpu(open_gpu);
-  // A few host threads, each with its stream, are enough to keep a device busy.
-  if (gpu_) threads_ = std::min(threads_, 4);
+bool Workspace::solve_held(const BatchView& batch, const Params& params,
+                           std::span<const Step> steps) {
+  if (!runtime_.on_gpu()) return false;
+  try {
+    Gpu& gpu = gpu_for(false);
+    gpu.try_kernels(batch, params, steps);
+    worker_on(gpu).solve(batch, params, steps);
+  } catch (const DeviceError&) {
+    gpu_.reset();
+    return false;
+  }
+  runtime_.used_gpu_ = true;
+  return true;
+}
+
+Runtime::Runtime(const EngineOptions& options, DeviceOpener open_gpu, Index least_for_device)
+    : options_(options),
+      threads_(count_threads(options)),
+      cpu_(open_cpu(options.instruction_set)),
+      open_gpu_(std::move(open_gpu)),
+      least_for_device_(least_for_device),
+      wants_gpu_(options.backend == tilefit::Backend::cuda) {
+  if (wants_gpu_) start_gpus();
   pool_ = std::make_unique<Pool>(
       Pool{tbb::task_arena(threads_), std::vector<std::unique_ptr<Workspace>>(threads_)});
 }
 
 Runtime::~Runtime() = default;
 
-void Runtime::start_gpu(const DeviceOpener& open_gpu) {
+void Runtime::choose_backend(Index readings, Index readings_of_tile, bool on_device) {
+  if (options_.backend != tilefit::Backend::automatic) return;
+  // A tile has one block, so a few huge ones would leave most of a device idle.
+  wants_gpu_ = on_device || (readings >= least_for_device_ && readings_of_tile <= kLargestInLanes);
+  if (wants_gpu_ && open_gpu_) start_gpus();
+}
+
+void Runtime::start_gpus() {
   try {
-    gpu_ = open_gpu(options_);
-    compare_devices(*cpu_, *gpu_);
+    gpus_ = open_gpus(options_, threads_, *cpu_, std::exchange(open_gpu_, nullptr));
   } catch (const Error& error) {
-    gpu_.reset();
     if (options_.backend == tilefit::Backend::cuda)
       throw Error(fmt::format("cannot use the CUDA backend: {}", error.what()));
     if (dynamic_cast<const NoDevice*>(&error) == nullptr)
@@ -114,7 +152,7 @@ void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>
   std::atomic<Index> next = 0;
   const auto work = [&](int slot) {
     std::unique_ptr<Workspace>& workspace = pool_->workspaces[slot];
-    if (!workspace) workspace = std::make_unique<Workspace>(*this);
+    if (!workspace) workspace = std::make_unique<Workspace>(*this, slot);
     try {
       for (Index i = next++; i < count; i = next++) body(i, *workspace);
     } catch (...) {
@@ -127,6 +165,7 @@ void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>
 }
 
 Runtime::Call::Call(Runtime& runtime) : runtime_(runtime), lock_(runtime.call_mutex_) {
+  runtime.wants_gpu_ = runtime.options_.backend == tilefit::Backend::cuda;
   runtime.used_cpu_ = false;
   runtime.used_gpu_ = false;
 }

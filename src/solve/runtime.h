@@ -7,7 +7,7 @@
 #include <mutex>
 #include <optional>
 
-#include "kernels/backend.h"
+#include "src/solve/gpus.h"
 #include "tilefit/engine.h"
 
 namespace tilefit::detail {
@@ -18,7 +18,8 @@ struct Buffers;
 /// What one thread keeps between calls.
 class Workspace {
  public:
-  explicit Workspace(Runtime& runtime);
+  /// `number` says which GPU it uses, where there are several.
+  explicit Workspace(Runtime& runtime, int number = 0);
   Workspace(const Workspace&) = delete;
   Workspace& operator=(const Workspace&) = delete;
   ~Workspace();
@@ -28,31 +29,34 @@ class Workspace {
   void run(Index items, const std::function<void(Worker&, Index, Index)>& work,
            bool device_only = false);
   void solve(const BatchView& batch, const Params& params, std::span<const Step> steps);
+  /// For a batch of held tiles. Returns false if no device can do it at once; `solve` then finds
+  /// what can be done with the same tiles.
+  bool solve_held(const BatchView& batch, const Params& params, std::span<const Step> steps);
 
   [[nodiscard]] Runtime& runtime() const { return runtime_; }
   [[nodiscard]] Buffers& buffers() const { return *buffers_; }
 
  private:
+  /// Readings that are on a device are on the first.
+  [[nodiscard]] Gpu& gpu_for(bool on_device) const;
+  Worker& worker_on(const Gpu& gpu);
+
   Runtime& runtime_;
+  int number_;
   std::unique_ptr<Worker> cpu_;
   std::unique_ptr<Worker> gpu_;
+  const Gpu* owner_ = nullptr;  // of `gpu_`
   std::unique_ptr<Buffers> buffers_;
 };
 
-/// There is no device to use, which is no fault where the backend is automatic.
-class NoDevice : public Error {
- public:
-  using Error::Error;
-};
-
-using DeviceOpener = std::function<std::unique_ptr<Device>(const EngineOptions&)>;
-
-/// Loads the CUDA backend if the driver reports a device. Throws NoDevice or DeviceError.
-std::unique_ptr<Device> open_cuda(const EngineOptions& options);
+/// Loading CUDA's libraries takes about as long as one core needs for this many readings in fixed
+/// tiles.
+constexpr Index kLeastForDevice = Index{1} << 24;
 
 class Runtime {
  public:
-  Runtime(const EngineOptions& options, const DeviceOpener& open_gpu);
+  Runtime(const EngineOptions& options, DeviceOpener open_gpu,
+          Index least_for_device = kLeastForDevice);
   Runtime(const Runtime&) = delete;
   Runtime& operator=(const Runtime&) = delete;
   ~Runtime();
@@ -69,26 +73,34 @@ class Runtime {
     std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   };
 
+  /// Where the backend is automatic, a call is the CPU's unless this finds it worth a device. That
+  /// depends on the job alone, as the bytes of its result must.
+  void choose_backend(Index readings, Index readings_of_tile, bool on_device = false);
+
   void for_each(Index count, const std::function<void(Index, Workspace&)>& body);
 
   [[nodiscard]] const EngineOptions& options() const { return options_; }
   [[nodiscard]] int threads() const { return threads_; }
-  [[nodiscard]] bool on_gpu() const { return gpu_ && !gpu_failed_; }
-  [[nodiscard]] Index batch_readings() const { return (on_gpu() ? gpu_ : cpu_)->batch_readings(); }
+  [[nodiscard]] bool on_gpu() const { return wants_gpu_ && !gpus_.empty() && !gpu_failed_; }
+  [[nodiscard]] Index batch_readings() const { return device().batch_readings(); }
   /// The hardware that decides the bytes of a result.
-  [[nodiscard]] const char* description() const { return (on_gpu() ? gpu_ : cpu_)->description(); }
+  [[nodiscard]] const char* description() const { return device().description(); }
   void warn(const std::string& warning);
 
  private:
   friend class Workspace;
   struct Pool;
 
-  void start_gpu(const DeviceOpener& open_gpu);
+  void start_gpus();
+  [[nodiscard]] Device& device() const { return on_gpu() ? gpus_.front()->device() : *cpu_; }
 
   EngineOptions options_;
   int threads_;
   std::unique_ptr<Device> cpu_;
-  std::unique_ptr<Device> gpu_;
+  DeviceOpener open_gpu_;  // empty once it has been tried
+  Index least_for_device_;
+  std::vector<std::unique_ptr<Gpu>> gpus_;
+  bool wants_gpu_;
   std::atomic<bool> gpu_failed_ = false;
   std::atomic<bool> used_cpu_ = false;
   std::atomic<bool> used_gpu_ = false;
@@ -97,8 +109,5 @@ class Runtime {
   std::vector<std::string> warnings_;
   std::unique_ptr<Pool> pool_;  // last, so that workers go before their devices
 };
-
-/// Solves a small batch on both devices, and throws DeviceError if they disagree.
-void compare_devices(Device& cpu, Device& gpu);
 
 }  // namespace tilefit::detail

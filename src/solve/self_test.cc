@@ -1,10 +1,10 @@
-// A device's first batch, which the CPU solves too.
+// The first batch of each family of a device's kernels, which the CPU solves too.
 #include <fmt/core.h>
 
 #include "src/readings/list_field.h"
-#include "src/solve/cascade.h"
+#include "src/solve/gpus.h"
 #include "src/solve/packing.h"
-#include "src/solve/runtime.h"
+#include "src/solve/wb_plan.h"
 
 namespace tilefit::detail {
 namespace {
@@ -13,27 +13,49 @@ constexpr Index kSide = 12;
 constexpr Index kTiles = 3;
 constexpr double kDelta = 0.01;
 
-/// Tiles that need, in turn, only the estimate, the minimax stage too, and the search.
-std::vector<float> make_readings() {
-  std::vector<float> values;
+/// For the cascade, tiles that need in turn only the estimate, the minimax stage too, and the
+/// search. For decoding, the last tile has a gap, and so positions of its own.
+std::vector<double> make_readings(Family family) {
+  const bool exact = family >= Family::decoder;
+  std::vector<double> values;
   for (Index i = 0; i < kTiles * kSide * kSide; ++i) {
     const Index tile = i / (kSide * kSide);
     const double x = static_cast<double>(i % kSide) / kSide;
     const double y = static_cast<double>(i / kSide % kSide) / kSide;
-    const double noise =
-        (static_cast<double>(mix(i) >> 40U) * 0x1p-23 - 1) * kDelta * (tile == 0 ? 0.3 : 0.99);
-    const bool fault = tile == 2 ? x + y < 0.7 : i % 11 == 5;
-    values.push_back(static_cast<float>(x * x - x * y + 0.5 * y + noise + (fault ? 0.4 : 0)));
+    const double draw = static_cast<double>(mix(i) >> 40U) * 0x1p-23 - 1;
+    double noise = draw * (tile == 0 ? 0.3 : 0.99);
+    if (exact) noise = family == Family::decoder ? 0 : std::copysign(1, draw);
+    const bool fault =
+        tile == 2 && !exact ? x + y < (family == Family::cubic ? 0.7 : 0.3) : i % 11 == 5;
+    values.push_back(x * x - x * y + 0.5 * y + noise * kDelta +
+                     (fault ? (exact ? 0.4 + draw * draw : 0.4) : 0));
   }
+  if (exact) values.back() = kNan;
   return values;
+}
+
+Cascade plan_trial(Family family, const Settings& settings, const BatchView& batch,
+                   CodeBook& codes) {
+  if (family < Family::decoder)
+    return plan_cascade(settings, batch.basis, Effort::full, false, false);
+  Cascade plan = plan_wb(settings, batch, Effort::full, codes);
+  // The noise search would make up for a decoder that finds nothing.
+  std::erase_if(plan.steps, [&](const Step& step) {
+    return family == Family::decoder && step.stage == Stage::kNoiseSearch;
+  });
+  return plan;
 }
 
 }  // namespace
 
-void compare_devices(Device& cpu, Device& gpu) {
-  const std::vector<float> values = make_readings();
-  const Settings settings = grid_settings(
-      {.delta = kDelta, .degree = 2, .tiling = Tiling::fixed({kSide})}, {{kSide, kSide}});
+void compare_devices(Device& cpu, Device& gpu, Family family) {
+  const std::vector<double> values = make_readings(family);
+  const int degree = family == Family::general ? 4 : 2;
+  Options options{.delta = kDelta, .degree = degree, .tiling = Tiling::fixed({kSide})};
+  if (family >= Family::decoder) options.method = Method::wb;
+  options.exhaustive = family == Family::noise_search;
+  options.noise_levels = options.exhaustive ? 2 : 1;
+  const Settings settings = grid_settings(options, {{kSide, kSide}, {}, true});
   const ListField field(settings.space, values.data(), {}, {});
   std::vector<Region> regions;
   regions.reserve(kTiles);
@@ -41,25 +63,29 @@ void compare_devices(Device& cpu, Device& gpu) {
     regions.push_back(
         {Box::of({{}, {kSide, kSide}}), tile * kSide * kSide, (tile + 1) * kSide * kSide});
   const std::vector<Frame> frames(kTiles, field.frame(regions[0]));
-  const Terms& terms = Terms::of(Basis::chebyshev, 2, field.extents(regions[0]));
-  const Cascade cascade = plan_cascade(settings, terms.view(), Effort::full, false, false);
+  const Terms& terms = Terms::of(Basis::chebyshev, degree, field.extents(regions[0]));
 
   PackedBatch batches[2];
-  for (int i = 0; i < 2; ++i) {
-    batches[i].pack(field, regions, frames, terms, false);
-    (i == 0 ? cpu : gpu).make_worker()->solve(batches[i].view(), cascade.params, cascade.steps);
-  }
+  for (PackedBatch& batch : batches) batch.pack(field, regions, frames, terms, false);
   const BatchView& expected = batches[0].view();
   const BatchView& found = batches[1].view();
+  CodeBook codes;
+  const Cascade plan = plan_trial(family, settings, expected, codes);
+  cpu.make_worker()->solve(expected, plan.params, plan.steps);
+  gpu.make_worker()->solve(found, plan.params, plan.steps);
+
   bool agree = std::equal(expected.flags, expected.flags + values.size(), found.flags);
   for (Index tile = 0; tile < kTiles; ++tile) {
-    agree = agree && found.states[tile].verdict == expected.states[tile].verdict &&
+    agree = agree && found.states[tile].verdict == Verdict::kFitted &&
             found.states[tile].kept == expected.states[tile].kept;
   }
   for (Index k = 0; k < kTiles * terms.size(); ++k)
     agree = agree && std::abs(found.coefficients[k] - expected.coefficients[k]) < kDelta;
-  if (!agree)
-    throw DeviceError(fmt::format("{} disagrees with the CPU on a test batch", gpu.description()));
+  if (agree) return;
+  constexpr const char* kNames[] = {"kernels for cubics", "general kernels", "decoder",
+                                    "noise search"};
+  throw DeviceError(fmt::format("{} disagrees with the CPU on a test batch for the {}",
+                                gpu.description(), kNames[static_cast<int>(family)]));
 }
 
 }  // namespace tilefit::detail

@@ -21,6 +21,16 @@ int size_class(Index readings, int terms) {
 
 }  // namespace
 
+void Solver::hold(std::span<const Region> blocks) {
+  // The CPU reads the field where it lies.
+  if (!workspace_.runtime().on_gpu() || !field_.space().is_even()) return;
+  Index readings = 0;
+  for (const Region& block : blocks) readings += field_.readings(block);
+  // Decoding and sampling look at each tile on the host.
+  if (settings_.options.method != Method::wb && settings_.options.sample == 0 && readings < 1 << 30)
+    held_.emplace(field_, blocks);
+}
+
 void Solver::solve(std::span<const Region> regions, const Recipe& recipe, Fits& fits) {
   if (recipe.degree || settings_.options.degree)
     return solve_at_degree(regions, recipe, recipe.degree.value_or(settings_.degree), fits);
@@ -76,12 +86,15 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
     buffers.frames.push_back(field_.frame(regions[i]));
   }
   PackedBatch& batch = buffers.batch;
-  batch.pack(field_, buffers.regions, buffers.frames, terms, recipe.masked);
+  batch.lay_out(field_, buffers.regions, buffers.frames, terms);
   const BatchView& view = batch.view();
   const Index readings = view.offsets[view.tiles];
   batch.send_flags_to(at_least(fits.flags, fits.flags_used + readings + 1) + fits.flags_used);
   const double delta = recipe.delta.value_or(settings_.delta());
-  run_method(batch, recipe);
+  if (!run_held(view, buffers.regions, recipe)) {
+    batch.pack_values(field_, buffers.regions, recipe.masked);
+    run_method(batch, recipe);
+  }
 
   for (Index tile = 0; tile < view.tiles; ++tile) {
     const TileState& state = view.states[tile];
@@ -110,8 +123,8 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
   fits.flags_used += readings;
 }
 
-void Solver::run_cascade(const BatchView& batch, const Recipe& recipe, Effort effort,
-                         Index readings) {
+Cascade Solver::cascade_for(const BatchView& batch, const Recipe& recipe, Effort effort,
+                            Index readings) const {
   Cascade cascade = plan_cascade(settings_, batch.basis, effort,
                                  is_tiny(readings, batch.basis.terms), readings > kLargestInLanes);
   cascade.params.delta = recipe.delta.value_or(settings_.delta());
@@ -121,7 +134,28 @@ void Solver::run_cascade(const BatchView& batch, const Recipe& recipe, Effort ef
       return step.stage == Stage::kMinimax || step.stage == Stage::kDuel;
     });
   }
+  return cascade;
+}
+
+void Solver::run_cascade(const BatchView& batch, const Recipe& recipe, Effort effort,
+                         Index readings) {
+  const Cascade cascade = cascade_for(batch, recipe, effort, readings);
   workspace_.solve(batch, cascade.params, cascade.steps);
+}
+
+bool Solver::samples(const BatchView& batch, Effort effort) const {
+  const Options& options = settings_.options;
+  return effort != Effort::keep_all && (options.sample > 0 || batch.longest > kLargestSearched ||
+                                        (options.method == Method::lp && batch.scattered));
+}
+
+bool Solver::run_held(BatchView batch, std::span<const Region> regions, const Recipe& recipe) {
+  if (!held_ || samples(batch, recipe.effort)) return false;
+  batch.held = &held_->tiles(regions, recipe.masked);
+  const Cascade cascade = cascade_for(batch, recipe, recipe.effort, batch.longest);
+  if (workspace_.solve_held(batch, cascade.params, cascade.steps)) return true;
+  held_.reset();
+  return false;
 }
 
 void Solver::run_method(const PackedBatch& batch, const Recipe& recipe) {
@@ -137,13 +171,11 @@ void Solver::run_method(const PackedBatch& batch, const Recipe& recipe) {
     const Cascade plan = plan_wb(settings_, view, effort, workspace_.buffers().codes);
     return workspace_.solve(view, plan.params, plan.steps);
   }
-  if (effort == Effort::keep_all) return run_cascade(view, recipe, effort, view.longest);
+  if (!samples(view, effort)) return run_cascade(view, recipe, effort, view.longest);
 
   const bool sampled = options.sample > 0;
   const bool large = view.longest > kLargestSearched;
-  const bool by_place = options.method == Method::lp && (view.scattered || sampled || large);
-  if (!sampled && !large && !by_place) return run_cascade(view, recipe, effort, view.longest);
-
+  const bool by_place = options.method == Method::lp;
   PackedBatch& sample = workspace_.buffers().sample;
   const Index most = sampled ? options.sample : (large ? kSearchSample : kLargestSearched);
   const Index size = std::min(most, large ? most : view.longest);

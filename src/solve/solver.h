@@ -5,6 +5,7 @@
 
 #include "src/solve/cascade.h"
 #include "src/solve/codes.h"
+#include "src/solve/held_grid.h"
 #include "src/solve/packing.h"
 #include "src/solve/runtime.h"
 
@@ -62,6 +63,8 @@ class Solver {
   Solver(const Settings& settings, Workspace& workspace, const Field& field)
       : settings_(settings), workspace_(workspace), field_(field) {}
 
+  /// Says that the regions of all later calls lie within these, whose values stay as they are.
+  void hold(std::span<const Region> blocks);
   /// Appends a fit for each region to `fits`, in order.
   void solve(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
 
@@ -71,12 +74,19 @@ class Solver {
   void solve_with_least_degree(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
   void solve_batch(std::span<const Region> regions, std::span<const std::size_t> members,
                    const Recipe& recipe, const Terms& terms, Fit* results, Fits& fits);
+  /// Returns whether a device did the batch from the readings that it holds.
+  bool run_held(BatchView batch, std::span<const Region> regions, const Recipe& recipe);
   void run_method(const PackedBatch& batch, const Recipe& recipe);
+  /// Whether the cascade starts on a sample, which the host draws.
+  [[nodiscard]] bool samples(const BatchView& batch, Effort effort) const;
+  [[nodiscard]] Cascade cascade_for(const BatchView& batch, const Recipe& recipe, Effort effort,
+                                    Index readings) const;
   void run_cascade(const BatchView& batch, const Recipe& recipe, Effort effort, Index readings);
 
   const Settings& settings_;
   Workspace& workspace_;
   const Field& field_;
+  std::optional<HeldGrid> held_;
 };
 
 }  // namespace tilefit::detail

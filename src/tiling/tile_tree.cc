@@ -13,6 +13,7 @@ TileTree::TileTree(const Settings& given, Field& readings, Workspace& workspace,
       blocks_(static_cast<int>(blocks.size())),
       screens_(screens) {
   fits.clear();
+  solver_.hold(blocks);
   for (int b = 0; b < blocks_; ++b)
     nodes.push_back(
         {blocks[b], b, screens.empty() ? given.delta() : screens[b]->rules.level.delta});

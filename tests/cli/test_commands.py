@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -131,6 +132,23 @@ def test_with_no_device_cuda_is_an_error_and_auto_is_the_cpu(tilefit, field):
     done = tilefit("fit in.npy", env=hidden | {"LD_DEBUG": "files"})
     assert "cpu" in done.stdout
     assert not re.search("libcublas|libcusolver|libgdal|libnetcdf", done.stderr)
+
+
+@pytest.mark.parametrize(("status", "warns"), [(803, True), (100, False)])
+def test_a_broken_driver_gets_a_warning_and_only_a_large_job_asks_it(tilefit, status, warns):
+    np.save("small.npy", np.zeros((64, 64), "u1"))
+    if "without the CUDA toolkit" in tilefit.error(
+        "fit small.npy --backend cuda", env=os.environ | {"CUDA_VISIBLE_DEVICES": ""}
+    ):
+        pytest.skip("built without CUDA")
+    source = f"int cuInit(unsigned x) {{ return {status}; }} int cuDeviceGetCount(int* n) {{}}"
+    command = "cc -w -shared -fPIC -xc - -o libcuda.so.1".split()
+    subprocess.run(command, input=source, text=True, check=True)
+    env = os.environ | {"LD_LIBRARY_PATH": os.getcwd()}
+    assert "libcuda" not in tilefit("fit small.npy", env=env | {"LD_DEBUG": "files"}).stderr
+    np.save("large.npy", np.zeros((4096, 4096), "u1"))
+    done = tilefit("fit large.npy --tile 16 --delta 1", env=env)
+    assert ("CUDA status 803" in done.stderr) if warns else done.stderr == ""
 
 
 def test_help_and_version(tilefit):

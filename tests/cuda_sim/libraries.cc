@@ -184,7 +184,6 @@ cusolverStatus_t cusolverDnDpotrsBatched(cusolverDnHandle_t handle, cublasFillMo
     return CUSOLVER_STATUS_INVALID_VALUE;
   if (fails()) return CUSOLVER_STATUS_EXECUTION_FAILED;
   for_each_matrix(handle, b, count, n, 1, ldb, [=](int item, Matrix right) {
-    *info = 0;
     solve_cholesky({a[item], lda}, n, right.data);
   });
   return CUSOLVER_STATUS_SUCCESS;

@@ -1,10 +1,11 @@
 // Memory, streams and events.
+#include <cuda.h>
 #include <cuda_runtime.h>
 #include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
 
 #include <algorithm>
-#include <cstdio>
+#include <ctime>
 #include <deque>
 #include <map>
 #include <mutex>
@@ -19,7 +20,7 @@ struct SimulatedStream {
     for (; done < place; ++done) {
       const std::function<void()> work = std::move(waiting.front());
       waiting.pop_front();
-      work();
+      if (cudaGetLastError() == cudaSuccess) work();
     }
   }
   [[nodiscard]] std::size_t end() const { return done + waiting.size(); }
@@ -29,6 +30,8 @@ struct SimulatedEvent {
   SimulatedStream* stream = nullptr;
   std::size_t place = 0;
 };
+
+struct SimulatedContext {};
 
 namespace tilefit::sim {
 namespace {
@@ -43,7 +46,6 @@ struct State {
   Allocations pinned;
   std::set<SimulatedStream*> streams;
   const char* fault = nullptr;
-  const char* last_fault = "a host pointer was passed to a kernel";
 };
 
 State& state() {
@@ -51,7 +53,30 @@ State& state() {
   return *kState;
 }
 
-thread_local int current_device = 0;
+SimulatedContext contexts[4];
+thread_local SimulatedContext* current_context = nullptr;
+
+int current_device() {
+  return current_context == nullptr ? 0 : static_cast<int>(current_context - contexts);
+}
+
+cudaError_t status() {
+  const std::scoped_lock lock(state().mutex);
+  return state().fault == nullptr ? cudaSuccess : cudaErrorIllegalAddress;
+}
+
+/// Counts the thread's time as the device's.
+template <class Work>
+void as_device(Work work) {
+  const auto seconds = [] {
+    timespec now{};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+  };
+  const double start = seconds();
+  work();
+  counts().device_seconds += seconds() - start;
+}
 
 bool within(const Allocations& allocations, const void* memory, std::size_t bytes) {
   const std::scoped_lock lock(state().mutex);
@@ -81,15 +106,16 @@ void protect(int access) {
 
 cudaError_t run(const std::set<SimulatedStream*>& streams) {
   const std::scoped_lock lock(state().mutex);
+  ++counts().waits;
   if (std::any_of(streams.begin(), streams.end(),
                   [](const SimulatedStream* stream) { return !stream->waiting.empty(); })) {
-    protect(PROT_READ | PROT_WRITE);
-    for (SimulatedStream* stream : streams) stream->run_until(stream->end());
-    protect(PROT_NONE);
+    as_device([&] {
+      protect(PROT_READ | PROT_WRITE);
+      for (SimulatedStream* stream : streams) stream->run_until(stream->end());
+      protect(PROT_NONE);
+    });
   }
-  if (state().fault == nullptr) return cudaSuccess;
-  state().last_fault = std::exchange(state().fault, nullptr);
-  return cudaErrorIllegalAddress;
+  return status();
 }
 
 }  // namespace
@@ -126,19 +152,40 @@ void enqueue(void* stream, std::function<void()> work) {
   static_cast<SimulatedStream*>(stream)->waiting.push_back(std::move(work));
 }
 
-void report_fault(const char* what) { state().fault = what; }
+void report_fault(const char* what) {
+  const std::scoped_lock lock(state().mutex);
+  if (state().fault == nullptr) state().fault = what;
+}
+
+void reset() { state().fault = nullptr; }
+
+bool admit_launch() {
+  const std::scoped_lock lock(state().mutex);
+  ++counts().launches_on.at(current_device());
+  if (fails_now(counts().launches, settings().launches_left)) report_fault("an injected fault");
+  return state().fault == nullptr;
+}
 
 }  // namespace tilefit::sim
 
 using namespace tilefit::sim;  // NOLINT(google-build-using-namespace)
 
 const char* cudaGetErrorString(cudaError_t error) {
-  const char* const messages[] = {"no error", "invalid argument", "out of memory",
-                                  "unspecified launch failure", state().last_fault};
+  const char* const messages[] = {"no error", "invalid argument", "out of memory", state().fault};
   return messages[error];
 }
 
-cudaError_t cudaGetLastError() { return cudaSuccess; }
+cudaError_t cudaGetLastError() { return status(); }
+
+int cuCtxGetCurrent(CUcontext* context) {
+  *context = current_context;
+  return 0;
+}
+
+int cuCtxSetCurrent(CUcontext context) {
+  current_context = context;
+  return 0;
+}
 
 cudaError_t cudaGetDeviceCount(int* count) {
   *count = settings().devices;
@@ -146,14 +193,14 @@ cudaError_t cudaGetDeviceCount(int* count) {
 }
 
 cudaError_t cudaGetDevice(int* device) {
-  *device = current_device;
+  *device = current_device();
   return cudaSuccess;
 }
 
 cudaError_t cudaSetDevice(int device) {
   const std::scoped_lock lock(state().mutex);
   if (device < 0 || device >= settings().devices) return cudaErrorInvalidValue;
-  counts().last_device = current_device = device;
+  current_context = &contexts[counts().last_device = device];
   return cudaSuccess;
 }
 
@@ -169,6 +216,7 @@ cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
 
 cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
   const std::scoped_lock lock(state().mutex);
+  if (status() != cudaSuccess) return status();
   if (fails_now(counts().allocations, settings().allocations_left) ||
       counts().bytes_held + bytes > settings().capacity)
     return cudaErrorMemoryAllocation;
@@ -176,7 +224,7 @@ cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
   auto* first = static_cast<char*>(
       mmap(nullptr, size + kPage, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
   if (first == MAP_FAILED) return cudaErrorMemoryAllocation;
-  std::fill_n(first, size, '\xff');
+  as_device([&] { std::fill_n(first, size, '\xff'); });
   char* start = first + (size - bytes) / 16 * 16;
   ASAN_POISON_MEMORY_REGION(first, size);
   ASAN_UNPOISON_MEMORY_REGION(start, bytes);
@@ -189,19 +237,19 @@ cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
 
 cudaError_t cudaFree(void* memory) {
   const std::scoped_lock lock(state().mutex);
-  const cudaError_t status = cudaDeviceSynchronize();
+  static_cast<void>(cudaDeviceSynchronize());
   const auto allocation = state().device.extract(static_cast<char*>(memory));
   if (allocation.empty()) return cudaErrorInvalidValue;
   const Pages pages(allocation.key(), allocation.mapped());
   ASAN_UNPOISON_MEMORY_REGION(pages.first, pages.size);
   munmap(pages.first, pages.size + kPage);
   counts().bytes_held -= allocation.mapped();
-  if (status != cudaSuccess) report_fault(state().last_fault);  // for a caller that can report it
-  return status;
+  return status();
 }
 
 cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned /*flags*/) {
   const std::scoped_lock lock(state().mutex);
+  if (status() != cudaSuccess) return status();
   if (fails_now(counts().allocations, settings().allocations_left))
     return cudaErrorMemoryAllocation;
   char* start = new char[bytes];
@@ -213,7 +261,7 @@ cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned /*flags*/) 
 
 cudaError_t cudaFreeHost(void* memory) {
   const std::scoped_lock lock(state().mutex);
-  if (cudaDeviceSynchronize() != cudaSuccess) report_fault(state().last_fault);
+  static_cast<void>(cudaDeviceSynchronize());
   if (state().pinned.erase(static_cast<char*>(memory)) == 0) return cudaErrorInvalidValue;
   delete[] static_cast<char*>(memory);
   return cudaSuccess;
@@ -236,24 +284,25 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
     std::memcpy(to, from, bytes);
     if (!up && settings().garble_flags) static_cast<char*>(to)[0] ^= 1;
   });
-  return cudaSuccess;
+  return status();
 }
 
 cudaError_t cudaMemsetAsync(void* to, int byte, std::size_t bytes, cudaStream_t stream) {
   if (!on_device(to, bytes)) return cudaErrorInvalidValue;
   enqueue(stream, [=] { std::memset(to, byte, bytes); });
-  return cudaSuccess;
+  return status();
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
   const std::scoped_lock lock(state().mutex);
+  if (status() != cudaSuccess) return status();
   state().streams.insert(*stream = new SimulatedStream);
   return cudaSuccess;
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
   const std::scoped_lock lock(state().mutex);
-  if (cudaDeviceSynchronize() != cudaSuccess) report_fault(state().last_fault);
+  static_cast<void>(cudaDeviceSynchronize());
   state().streams.erase(stream);
   delete stream;
   return cudaSuccess;

@@ -3,9 +3,11 @@
 //
 //   - a stream does its work only when it is waited for;
 //   - the host cannot touch device memory, and a kernel is refused a host pointer;
-//   - new memory is poisoned, and the threads of a warp run one after another, in a chosen order.
+//   - after a fault, every call fails until `reset`, as a real one does until the process ends;
+//   - new memory is poisoned, and the threads of a block run one after another, in a chosen order.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -35,8 +37,8 @@ struct Settings {
   std::int64_t allocations_left = -1;
   std::int64_t launches_left = -1;
   std::int64_t library_calls_left = -1;
-  /// Runs on the device, just before each kernel.
-  std::function<void(const Launch&)> on_launch = {};
+  /// Runs on the device, just before each kernel. Returns whether it has done the kernel's work.
+  std::function<bool(const Launch&)> on_launch = {};
 };
 
 struct Counts {
@@ -46,12 +48,17 @@ struct Counts {
   std::size_t bytes_up = 0;
   std::size_t bytes_down = 0;
   std::size_t bytes_held = 0;
+  std::int64_t waits = 0;
+  double device_seconds = 0;  // of the calling threads' time, for work that a device would do
   int last_device = 0;
+  std::array<std::int64_t, 4> launches_on = {};  // [device]
 };
 
 /// Change these only while no fit runs.
 Settings& settings();
 Counts& counts();
+/// A new process, as far as faults go.
+void reset();
 
 std::vector<std::span<const char>> device_allocations();
 
@@ -62,7 +69,9 @@ bool fails_now(std::int64_t& count, std::int64_t& left);
 /// Whether all of the bytes lie in one allocation on the device.
 bool on_device(const void* memory, std::size_t bytes = 0);
 void enqueue(void* stream, std::function<void()> work);
-/// Makes the next wait fail, as a fault in a running kernel does.
+/// Counts a launch, and says whether the device takes it.
+bool admit_launch();
+/// Makes all later calls fail, as a fault in a running kernel does.
 void report_fault(const char* what);
 void run_grid(unsigned blocks, unsigned count, std::size_t shared_bytes,
               const std::function<void()>& thread);

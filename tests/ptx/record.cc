@@ -8,9 +8,8 @@
 
 #include <fmt/core.h>
 
-#include "kernels/cuda/backend.h"
 #include "kernels/cuda/job.h"
-#include "src/solve/runtime.h"
+#include "tests/cuda_sim/engine.h"
 #include "tests/support/workload.h"
 
 namespace tilefit::testing {
@@ -34,10 +33,7 @@ void record(const std::vector<std::string>& words) {
   spec.scattered = words[3] == "points";
   spec.is_double = words[4] == "double";
   if (spec.is_double) spec.delta = 1e-7;  // beyond float
-  Engine simulated(std::make_shared<detail::Runtime>(
-      EngineOptions{.backend = Backend::cuda, .threads = 1}, [](const EngineOptions& options) {
-        return std::unique_ptr<detail::Device>(tilefit_plugin(options.device, options.local_rank));
-      }));
+  Engine simulated = simulated_engine();
   // Other readings go first, so that all memory is there, and holds no right answer.
   spec.seed = std::stoi(words.at(6)) + 1000;
   const Workload other(spec);
@@ -55,6 +51,7 @@ void record(const std::vector<std::string>& words) {
                launch.shared_bytes);
     for (const std::string& argument : launch.arguments) fmt::print(" {}", hexadecimal(argument));
     fmt::print("\n");
+    return false;
   };
   spec.seed -= 1000;
   const Workload work(spec);

@@ -1,7 +1,5 @@
 #include "tests/support/backends.h"
 
-#include "kernels/cuda/backend.h"
-#include "src/solve/runtime.h"
 #include "tests/cuda_sim/sim.h"
 
 namespace tilefit::testing {
@@ -13,23 +11,18 @@ void PrintTo(Hardware hardware, std::ostream* out) {  // NOLINT(readability-iden
 
 Engine cpu_engine(int threads) { return Engine({.backend = Backend::cpu, .threads = threads}); }
 
-Engine simulated_engine(const EngineOptions& options) {
-  return Engine(std::make_shared<detail::Runtime>(options, [](const EngineOptions& given) {
-    return std::unique_ptr<detail::Device>(tilefit_plugin(given.device, given.local_rank));
-  }));
-}
-
 void OnEachBackend::SetUp() {
   EngineOptions options{.backend = Backend::cpu, .threads = 1};
   if (GetParam() == Hardware::simulated) {
     sim::settings() = {};
+    sim::reset();
     engine_ = simulated_engine();
     return;
   }
   if (GetParam() == Hardware::gpu) {
     options.backend = Backend::cuda;
     try {
-      static_cast<void>(detail::open_cuda(options));
+      static_cast<void>(detail::open_cuda(0, 0, 1));
     } catch (const detail::NoDevice& error) {
       GTEST_SKIP() << error.what();
     }

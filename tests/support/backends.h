@@ -6,6 +6,7 @@
 
 #include <gtest/gtest.h>
 
+#include "tests/cuda_sim/engine.h"
 #include "tests/support/workload.h"
 #include "tilefit/tilefit.h"
 
@@ -16,8 +17,6 @@ enum class Hardware { cpu, avx2, portable, simulated, gpu };
 void PrintTo(Hardware hardware, std::ostream* out);  // NOLINT(readability-identifier-naming)
 
 Engine cpu_engine(int threads = 1);
-/// Its CUDA backend is the product's, on the device of tests/cuda_sim.
-Engine simulated_engine(const EngineOptions& options = {.backend = Backend::cuda, .threads = 1});
 
 /// Skips, with the reason, where the machine lacks the hardware.
 class OnEachBackend : public ::testing::TestWithParam<Hardware> {

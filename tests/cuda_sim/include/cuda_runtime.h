@@ -21,7 +21,6 @@ enum cudaError_t {
   cudaSuccess,
   cudaErrorInvalidValue,
   cudaErrorMemoryAllocation,
-  cudaErrorLaunchFailure,
   cudaErrorIllegalAddress
 };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
@@ -102,11 +101,15 @@ bool is_for_device(const T& x) {
     return all(b.term, b.term_of, b.rows.outer, b.moments.outer, b.gram_start, b.gram) &&
            all(x.grid.nodes[0], x.grid.nodes[1], x.grid.nodes[2], x.grid.nodes[3], x.positions,
                x.offsets) &&
-           all(x.values, x.trusted, x.states, x.coefficients, x.rivals, x.flags, x.locators);
+           all(x.values, x.trusted, x.states, x.coefficients, x.rivals, x.flags, x.locators,
+               x.held);
   } else if constexpr (std::is_same_v<T, detail::Step>) {
     return all(x.start, x.code.term, x.code.subset, x.code.projector);
   } else if constexpr (requires { x.batch; }) {
     return all(x.batch, x.step, x.tiles, x.length);
+  } else if constexpr (requires { x.held; }) {
+    return all(x.held.values, x.held.strides, x.held.places, x.held.distrusted, x.values,
+               x.trusted);
   } else if constexpr (requires { x.tree; }) {
     return all(x.tree, x.coordinates, x.order, x.offsets);
   } else {
@@ -143,9 +146,9 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
   if (c.gridDim.x < 1 || c.gridDim.x >= 1U << 31U || c.blockDim.x < 1 || c.blockDim.x > 1024 ||
       c.dynamicSmemBytes > 48U << 10U)
     return cudaErrorInvalidValue;
-  if (sim::fails_now(sim::counts().launches, sim::settings().launches_left))
-    return cudaErrorLaunchFailure;
-  if (!(sim::is_for_device(arguments) && ...)) return cudaErrorIllegalAddress;
+  if (!(sim::is_for_device(arguments) && ...))
+    sim::report_fault("a kernel was given a host pointer");
+  if (!sim::admit_launch()) return cudaErrorIllegalAddress;
   sim::enqueue(c.stream, [c, kernel, copies = std::tuple<Parameters...>(arguments...)] {
     const auto describe = [&](const auto&... each) {
       return sim::Launch{reinterpret_cast<const void*>(kernel),
@@ -154,7 +157,8 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
                          c.dynamicSmemBytes,
                          {std::string(reinterpret_cast<const char*>(&each), sizeof each)...}};
     };
-    if (sim::settings().on_launch) sim::settings().on_launch(std::apply(describe, copies));
+    if (sim::settings().on_launch && sim::settings().on_launch(std::apply(describe, copies)))
+      return;
     sim::run_grid(c.gridDim.x, c.blockDim.x, c.dynamicSmemBytes,
                   [&] { std::apply(kernel, copies); });
   });

@@ -31,7 +31,7 @@ struct DeviceRadixSort {
         !held(values) || !held(sorted_values))
       return cudaErrorInvalidValue;
     if (sim::fails_now(sim::counts().library_calls, sim::settings().library_calls_left))
-      return cudaErrorLaunchFailure;
+      return cudaErrorInvalidValue;
     sim::enqueue(stream, [=] {
       std::memset(temporary, 0xff, needed);
       const auto digits = [&](std::int64_t i) {

@@ -1,0 +1,100 @@
+// What the CUDA path asks of the host and of the bus, with no GPU. The product's backend runs on
+// the simulated runtime, which counts calls and bytes. The CPU's kernels stand in for the device's,
+// and their time is taken off the total.
+//
+//   tilefit_host_share [SIDE]
+#include <algorithm>
+#include <cmath>
+#include <ctime>
+
+#include <fmt/core.h>
+
+#include "kernels/cuda/job.h"
+#include "tests/cuda_sim/engine.h"
+#include "tests/support/random.h"
+
+namespace tilefit::testing {
+namespace {
+
+using detail::Index;
+
+std::vector<float> make_grid(Index side, double scale, double noise) {
+  Random random(1);
+  std::vector<float> values(side * side);
+  for (Index i = 0; i < side * side; ++i) {
+    const auto [row, column] = std::div(i, side);
+    double value =
+        std::sin(static_cast<double>(column) / scale) * std::cos(static_cast<double>(row) / scale) +
+        0.01 * noise * random.uniform(-1, 1);
+    if (random.chance(0.1)) value += random.sign() * random.uniform(0.06, 1);
+    values[i] = static_cast<float>(value);
+  }
+  return values;
+}
+
+/// Does a launch's step on the CPU. The kernels that only move data run as they are.
+bool stand_in(detail::Worker& cpu, const sim::Launch& launch, Index& batches) {
+  detail::cuda::Job job;
+  if (launch.arguments.front().size() != sizeof job) return false;
+  std::memcpy(static_cast<void*>(&job), launch.arguments.front().data(), sizeof job);
+  if (job.length == nullptr) return false;
+  if (*job.length == 0) return true;
+  const auto [first, last] = std::ranges::minmax(std::span(job.tiles, *job.length));
+  batches += job.step.stage == detail::Stage::kSurvey && first == 0 ? 1 : 0;
+  detail::BatchView& part = job.batch;
+  part.tiles = last + 1 - first;
+  part.offsets += first;
+  part.states += first;
+  part.coefficients += first * part.basis.terms;
+  part.rivals += first * part.basis.terms;
+  cpu.solve(part, job.params, {&job.step, 1});
+  return true;
+}
+
+void measure(const char* name, Index side, double scale, double noise, const Tiling& tiling) {
+  const std::vector<float> values = make_grid(side, scale, noise);
+  std::vector<Flag> flags(values.size());
+  const auto seconds_on = [&](Engine& engine) {
+    const std::clock_t start = std::clock();
+    engine.fit(GridView{values.data(), {side, side}}, {.delta = 0.01, .tiling = tiling}, {flags});
+    return static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
+  };
+  Engine cpu({.backend = Backend::cpu, .threads = 1});
+  const double whole = seconds_on(cpu);
+
+  sim::settings() = {.free_memory = std::size_t{16} << 30U, .capacity = std::size_t{16} << 30U};
+  Engine gpu = simulated_engine();
+  const auto worker = detail::open_cpu(InstructionSet::automatic)->make_worker();
+  Index batches = 0;
+  sim::settings().on_launch = [&](const sim::Launch& launch) {
+    return stand_in(*worker, launch, batches);
+  };
+  const sim::Counts before = sim::counts();
+  const double total = seconds_on(gpu);
+  const sim::Counts& after = sim::counts();
+  const double host = total - (after.device_seconds - before.device_seconds);
+  const auto readings = static_cast<double>(values.size());
+  fmt::print("| {} | {} | {:.1f} | {:.1f} | {} | {:.1f} | {:.0f} | {:.2f} |\n", name, noise,
+             static_cast<double>(after.bytes_up - before.bytes_up) / readings,
+             static_cast<double>(after.bytes_down - before.bytes_down) / readings, batches,
+             static_cast<double>(after.waits - before.waits) / static_cast<double>(batches),
+             1e9 * host / readings, host / whole);
+  std::fflush(stdout);
+}
+
+}  // namespace
+}  // namespace tilefit::testing
+
+int main(int argc, char** argv) {
+  using tilefit::Tiling;
+  using tilefit::testing::measure;
+  const std::int64_t side = argc > 1 ? std::stoll(argv[1]) : 8192;
+  fmt::print(
+      "| Tiles, field | Noise | Bytes up | Bytes down | Batches | Waits a batch | Host ns | "
+      "Host / CPU path |\n|---|---|---|---|---|---|---|---|\n");
+  for (const double noise : {0.5, 0.99}) {
+    measure("16, sin(x/250)", side, 250, noise, Tiling::fixed({16}));
+    measure("automatic, sin(x/250)", side, 250, noise, {});
+    measure("automatic, sin(x/20)", side, 20, noise, {});
+  }
+}
