@@ -41,13 +41,7 @@ bool stand_in(detail::Worker& cpu, const sim::Launch& launch, Index& batches) {
   if (*job.length == 0) return true;
   const auto [first, last] = std::ranges::minmax(std::span(job.tiles, *job.length));
   batches += job.step.stage == detail::Stage::kSurvey && first == 0 ? 1 : 0;
-  detail::BatchView& part = job.batch;
-  part.tiles = last + 1 - first;
-  part.offsets += first;
-  part.states += first;
-  part.coefficients += first * part.basis.terms;
-  part.rivals += first * part.basis.terms;
-  cpu.solve(part, job.params, {&job.step, 1});
+  cpu.solve(job.batch.part(first, last + 1 - first), job.params, {&job.step, 1});
   return true;
 }
 

@@ -99,10 +99,31 @@ void with_stage(Stage stage, Body body) {
   }
 }
 
+/// A box of a strided array in a device's memory.
+struct DeviceBox {
+  void* first = nullptr;
+  int width = 0;  // of an element: 1, 4 or 8 bytes
+  Index extent[kAxes] = {};
+  Index stride[kAxes] = {};  // in elements
+};
+
+/// One thread's access to arrays that the caller keeps on a device. On the host, a box is in
+/// row-major order.
+class DeviceMemory {
+ public:
+  virtual ~DeviceMemory() = default;
+  /// False for the host's memory. Throws for that of another device.
+  [[nodiscard]] virtual bool holds(const void* pointer) const = 0;
+  virtual void read(const DeviceBox& box, void* to) = 0;
+  virtual void write(const DeviceBox& box, const void* from) = 0;
+};
+
 class Device {
  public:
   virtual ~Device() = default;
   [[nodiscard]] virtual std::unique_ptr<Worker> make_worker() = 0;
+  /// Null for the CPU. Waits for the work that the caller has started on the device.
+  [[nodiscard]] virtual std::unique_ptr<DeviceMemory> open_memory() { return nullptr; }
   /// How many readings make a batch that keeps the hardware busy and fits its memory.
   [[nodiscard]] virtual Index batch_readings() const = 0;
   [[nodiscard]] virtual const char* description() const = 0;

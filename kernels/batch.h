@@ -106,6 +106,19 @@ struct TileState {
   Verdict verdict;
 };
 
+/// What splitting, merging and the choice of delta need to know of a tile's residuals. A miss is a
+/// reading that is present and not kept, and its size is its distance over the threshold.
+struct TileSums {
+  static constexpr double kFaultCost = 4;
+
+  double miss_cost;     // the sum of the misses' squared sizes, each at most kFaultCost
+  double nearest_miss;  // the least size; infinite if there is no miss
+  double together;      // the sum of each kept residual times the one before: about 0 for noise
+  std::int32_t lost;    // trusted readings that are not kept
+  std::int32_t above;   // readings from one to three deltas above the fit
+  std::int32_t below;
+};
+
 /// Where a tile's first reading lies among the held ones, and in which of their boxes.
 struct Place {
   std::int32_t first;
@@ -121,8 +134,11 @@ struct HeldTiles {
   Index boxes = 0;
   const Place* places = nullptr;  // [tiles]
   std::int32_t extent[kAxes] = {};
-  const std::int32_t* distrusted = nullptr;  // readings that the fit must not use, by their
-  Index distrusted_count = 0;                // numbers in the batch
+  // A reading is trusted until it is listed here, and each further listing reverses that. The list
+  // only grows, so a worker takes just the part that it has not seen.
+  const std::int32_t* toggles = nullptr;
+  Index toggle_count = 0;
+  bool masked = false;  // the fit uses only the trusted readings
 };
 
 struct BatchView {
@@ -147,8 +163,21 @@ struct BatchView {
   double* coefficients = nullptr;  // [tiles][terms]
   double* rivals = nullptr;        // the runner-up of the search
   std::uint8_t* flags = nullptr;
-  double* locators = nullptr;  // if wanted: [tiles][Code::locator_terms]
+  double* locators = nullptr;   // if wanted: [tiles][Code::locator_terms]
+  TileSums* sums = nullptr;     // if wanted
+  double* residuals = nullptr;  // a device's working memory for those
 
+  /// `count` tiles from `first` on. Not for held tiles, or for locators of several.
+  [[nodiscard]] BatchView part(Index first, Index count) const {
+    BatchView view = *this;
+    view.tiles = count;
+    view.offsets += first;
+    view.states += first;
+    view.coefficients += first * basis.terms;
+    if (rivals != nullptr) view.rivals += first * basis.terms;
+    if (sums != nullptr) view.sums += first;
+    return view;
+  }
   [[nodiscard]] TILEFIT_SHARED Index readings(Index tile) const {
     return offsets[tile + 1] - offsets[tile];
   }

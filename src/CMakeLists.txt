@@ -24,6 +24,7 @@ tilefit_add_unit(tilefit solve
   readings/view_source.cc
   solve/cascade.cc
   solve/codes.cc
+  solve/device_grid.cc
   solve/gpus.cc
   solve/held_grid.cc
   solve/open_cuda.cc

@@ -3,6 +3,7 @@
 #include "src/job/driver.h"
 #include "src/job/grid_partition.h"
 #include "src/job/point_partition.h"
+#include "src/solve/device_grid.h"
 
 namespace tilefit {
 namespace {
@@ -14,6 +15,13 @@ Result fit_in_memory(detail::Runtime& runtime, detail::Settings& settings,
   return detail::Driver(runtime, settings, alone).run(partition, log);
 }
 
+Result fit_in_slabs(detail::Runtime& runtime, detail::Settings& settings, GridSource& source,
+                    const GridSink& sink) {
+  detail::GridPartition partition(settings, source, sink, runtime.options().memory,
+                                  slab_readings(runtime));
+  return fit_in_memory(runtime, settings, partition);
+}
+
 }  // namespace
 
 Engine::Engine(const EngineOptions& options)
@@ -21,12 +29,18 @@ Engine::Engine(const EngineOptions& options)
 
 Result Engine::fit(const GridView& grid, const Options& options, const Outputs& outputs) {
   const detail::Runtime::Call call(*runtime_);
-  detail::ViewSource view(grid);
-  detail::Settings settings = detail::grid_settings(options, view.info());
+  detail::Settings settings = detail::grid_settings(options, detail::info_of(grid));
   detail::check_outputs(outputs, settings.info.counts.readings);
-  runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
-  detail::GridPartition partition(settings, view, outputs);
-  Result result = fit_in_memory(*runtime_, settings, partition);
+  runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings(), grid.on_device);
+  Result result = [&] {
+    if (grid.on_device) {
+      detail::DeviceGrid source(*runtime_, grid);
+      return fit_in_slabs(*runtime_, settings, source, source.sink(outputs));
+    }
+    detail::ViewSource view(grid);
+    detail::GridPartition partition(settings, view, outputs);
+    return fit_in_memory(*runtime_, settings, partition);
+  }();
   call.finish(result.report);
   return result;
 }
@@ -35,9 +49,7 @@ Result Engine::fit(GridSource& source, const Options& options, const GridSink& s
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::grid_settings(options, source.info());
   runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
-  detail::GridPartition partition(settings, source, sink, runtime_->options().memory,
-                                  slab_readings(*runtime_));
-  Result result = fit_in_memory(*runtime_, settings, partition);
+  Result result = fit_in_slabs(*runtime_, settings, source, sink);
   call.finish(result.report);
   return result;
 }

@@ -17,6 +17,7 @@ tilefit_add_unit(tilefit_tests tests
   awkward_test.cc
   cuda_test.cc
   decode_test.cc
+  device_arrays_test.cc
   engine_test.cc
   merge_test.cc
   minimax_test.cc
@@ -27,6 +28,7 @@ tilefit_add_unit(tilefit_tests tests
   support/backends.cc
   support/grids.cc
   support/scenes.cc
+  tile_sums_test.cc
   tiling_test.cc)
 tilefit_configure_internal(tilefit_tests)
 target_compile_options(tilefit_tests PRIVATE -O0)  # the work is all in the libraries
@@ -37,8 +39,8 @@ function(tilefit_discover label filter)
   gtest_discover_tests(tilefit_tests TEST_FILTER ${filter} NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
     PROPERTIES LABELS ${label} ENVIRONMENT "RC_PARAMS=seed=1 max_success=150")
 endfunction()
-tilefit_discover(cpu "-*/simulated:SimulatedDevice.*:*/gpu")
-tilefit_discover(cuda-sim "*/simulated:SimulatedDevice.*")
+tilefit_discover(cpu "-*/simulated:Simulated*.*:*/gpu")
+tilefit_discover(cuda-sim "*/simulated:Simulated*.*")
 tilefit_discover(gpu "*/gpu")
 
 # Compiled here so that they do not rot; fuzz/run.sh and package/check.sh build the real ones.

@@ -109,8 +109,8 @@ TEST_F(SimulatedDevice, AutomaticTilesSendAReadingOnce) {
     const Fitted found(engine, grid.view(), options);
     EXPECT_EQ(found.flags, Fitted(cpu, grid.view(), options).flags);
     EXPECT_LT(found.report.patches, 4);  // so its tiles were merged several times
-    // The readings are doubles. Under the paper's rule, each merge lists the faults.
-    EXPECT_LT(sim::counts().bytes_up - before.bytes_up, (strict ? 13 : 10) * readings);
+    // The readings are doubles. Under the paper's rule, each fault is listed once.
+    EXPECT_LT(sim::counts().bytes_up - before.bytes_up, 10 * readings);
     EXPECT_LT(sim::counts().bytes_down - before.bytes_down, 3 * readings);
   }
 }
@@ -296,37 +296,6 @@ TEST_F(SimulatedDevice, RanksTakeTheDevicesInTurn) {
   }
   EXPECT_THAT(message_of([] { simulated_engine({.backend = Backend::cuda, .device = 2}); }),
               HasSubstr("there is no device 2"));
-}
-
-TEST_F(SimulatedDevice, ReadingsThatAreAlreadyOnTheDevice) {
-  const Workload work({.tiles = 8});
-  const std::size_t bytes = work.narrow.size() * sizeof(float);
-  void* pinned = nullptr;
-  void* device = nullptr;
-  cudaStream_t stream = nullptr;
-  ASSERT_EQ(cudaHostAlloc(&pinned, bytes, 0), cudaSuccess);
-  ASSERT_EQ(cudaMalloc(&device, bytes), cudaSuccess);
-  ASSERT_EQ(cudaStreamCreateWithFlags(&stream, 0), cudaSuccess);
-  std::memcpy(pinned, work.narrow.data(), bytes);
-  Engine engine = simulated_engine();
-  const Solution expected = work.solve(engine, work.options());
-  ASSERT_EQ(cudaMemcpyAsync(device, pinned, bytes, cudaMemcpyHostToDevice, stream), cudaSuccess);
-
-  TileBatch batch = work.batch();
-  batch.on_device = true;
-  EXPECT_THAT(message_of([&] { engine.fit_batch(batch, work.options()); }), HasSubstr("device"));
-  batch.values = static_cast<const float*>(device);
-  std::vector<Flag> flags(work.values.size());
-  const std::size_t before = sim::counts().bytes_up;
-  EXPECT_EQ(engine.fit_batch(batch, work.options(), {flags}).coefficients,
-            expected.result.coefficients);
-  EXPECT_EQ(flags, expected.flags);
-  EXPECT_LT(sim::counts().bytes_up - before, bytes);
-  EXPECT_THAT(message_of([&] { cpu_engine().fit_batch(batch, work.options()); }),
-              HasSubstr("CUDA"));
-  EXPECT_EQ(cudaStreamDestroy(stream), cudaSuccess);
-  EXPECT_EQ(cudaFree(device), cudaSuccess);
-  EXPECT_EQ(cudaFreeHost(pinned), cudaSuccess);
 }
 
 TEST_F(SimulatedDevice, BinsPointsAsTheCpuDoes) {

@@ -48,6 +48,9 @@ struct GridView {
   std::vector<std::int64_t> shape = {};
   std::vector<std::int64_t> strides = {};  ///< in elements, of any sign; empty: row-major
   std::vector<Axis> axes = {};             ///< empty: the coordinates are the indices
+  /// `values` is in the memory of the engine's GPU, and so may each output be. Only Engine::fit
+  /// takes such a view; see docs/cuda.md.
+  bool on_device = false;
 };
 
 struct Column {

@@ -13,8 +13,17 @@ constexpr auto kFlagsOfKept = [] {
   return table;
 }();
 
+template <class From>
+TILEFIT_INLINE std::array<From, kCheckLanes> padded_with_nan(const From* readings, Index left) {
+  std::array<From, kCheckLanes> padded;
+  for (int i = 0; i < kCheckLanes; ++i)
+    padded[i] = i < left ? readings[i] : static_cast<From>(kNan);
+  return padded;
+}
+
 struct Judge {
   Doubles limit;
+  double* residuals;  // where the next go; null if they are not wanted
   Doubles bound = Doubles(0);
   Doubles squares = Doubles(0);
   Index kept = 0;
@@ -22,7 +31,12 @@ struct Judge {
   /// Flags one vector of readings as kept or faulty.
   template <class From>
   TILEFIT_INLINE void take(const From* readings, Doubles fitted, std::uint8_t* flags) {
-    const Doubles distance = abs(Doubles(load_as_double(CheckTag(), readings)) - fitted);
+    const Doubles residual = Doubles(load_as_double(CheckTag(), readings)) - fitted;
+    if (residuals != nullptr) {
+      hn::StoreU(residual.raw, CheckTag(), residuals);
+      residuals += kCheckLanes;
+    }
+    const Doubles distance = abs(residual);
     const auto within = distance <= limit;
     const std::uint32_t good = mask_bits(within);
     const Doubles error = keep_if(within, distance);
@@ -36,11 +50,9 @@ struct Judge {
   template <class From>
   TILEFIT_INLINE void take_tail(const From* readings, Index left, Doubles fitted,
                                 std::uint8_t* flags) {
-    From padded[kCheckLanes];
     std::uint8_t found[kCheckLanes];
-    for (int i = 0; i < kCheckLanes; ++i)
-      padded[i] = i < left ? readings[i] : static_cast<From>(kNan);
-    take(padded, fitted, found);
+    take(padded_with_nan(readings, left).data(), fitted, found);
+    if (residuals != nullptr) residuals -= kCheckLanes - left;
     for (int i = 0; i < kCheckLanes; ++i) {
       if (i < left) flags[i] = found[i];
     }
@@ -125,13 +137,40 @@ HWY_NOINLINE Judge judge_points(const BatchView& batch, Index tile, const From* 
   return judge;
 }
 
+/// `residuals` has room for one before its first, and for a vector after its last.
+template <class From>
+HWY_NOINLINE TileSums sum_residuals(double* residuals, const From* trusted, Index count,
+                                    double limit, double delta) {
+  const CheckTag tag;
+  residuals[-1] = kNan;
+  std::fill_n(residuals + count, kCheckLanes, kNan);
+  PartialSums<Doubles> sums{};  // an implicit constructor would lack the instruction set
+  const double per_limit = 1 / limit;
+  const Index whole = count / kCheckLanes * kCheckLanes;
+  const auto tail = padded_with_nan(trusted + whole, count - whole);
+  for (Index at = 0; at < count; at += kCheckLanes) {
+    sums.take(hn::LoadU(tag, residuals + at), hn::LoadU(tag, residuals + at - 1),
+              load_as_double(tag, at < whole ? trusted + at : tail.data()), limit, per_limit,
+              delta);
+  }
+  return sums.joined(
+      limit, [&](const Doubles& part) { return hn::GetLane(hn::SumOfLanes(tag, part.raw)); },
+      [&](const Doubles& part) { return hn::GetLane(hn::MinOfLanes(tag, part.raw)); });
+}
+
 template <class From>
 void check_tile(const CpuContext& context, Index tile) {
   const BatchView& batch = context.batch;
   const From* values = static_cast<const From*>(batch.values) + batch.offsets[tile];
   const double* c = batch.coefficients + tile * batch.basis.terms;
   std::uint8_t* flags = batch.flags + batch.offsets[tile];
-  Judge judge{Doubles(prepare_check(batch, context.params, tile))};
+  const auto readings = static_cast<int>(batch.readings(tile));
+  const double limit = prepare_check(batch, context.params, tile);
+  const std::size_t room = sizeof(double) * (readings + 2 * kCheckLanes);
+  double* residuals = batch.sums == nullptr
+                          ? nullptr
+                          : static_cast<double*>(context.arena.reserve(room)) + kCheckLanes;
+  Judge judge{Doubles(limit), residuals};
   if (batch.scattered) {
     judge = judge_points(batch, tile, values, c, flags, judge);
   } else {
@@ -142,8 +181,10 @@ void check_tile(const CpuContext& context, Index tile) {
   }
   const double bound = hn::GetLane(hn::MaxOfLanes(CheckTag(), judge.bound.raw));
   const double squares = hn::GetLane(hn::SumOfLanes(CheckTag(), judge.squares.raw));
-  const auto readings = static_cast<int>(batch.readings(tile));
   const Index present =
       readings - (judge.kept == readings ? 0 : flag_missing(values, readings, flags));
   conclude_check(batch, context.params, tile, present, judge.kept, bound, squares);
+  if (residuals == nullptr) return;
+  const From* trusted = static_cast<const From*>(batch.trusted) + batch.offsets[tile];
+  batch.sums[tile] = sum_residuals(residuals, trusted, readings, limit, context.params.delta);
 }

@@ -7,6 +7,7 @@
 
 #include "kernels/cuda/algorithm2_decoder.h"
 #include "kernels/cuda/bins.h"
+#include "kernels/cuda/boxes.h"
 #include "kernels/cuda/transfer.h"
 
 namespace tilefit::detail::cuda {
@@ -145,30 +146,68 @@ class Streams {
   std::optional<BatchDecoder> decoder_;
 };
 
-class CudaWorker final : public Worker {
+/// An object whose streams and memory belong to one device, which is current whenever it is used.
+template <class T>
+class Bound {
  public:
-  explicit CudaWorker(const Hardware& hardware) : device_(hardware.device) {
+  template <class... Arguments>
+  explicit Bound(int device, const Arguments&... arguments) : device_(device) {
     const OnDevice scope(device_);
-    streams_ = std::make_unique<Streams>(hardware);
+    object_ = std::make_unique<T>(arguments...);
   }
-  ~CudaWorker() override {
+  Bound(const Bound&) = delete;
+  Bound& operator=(const Bound&) = delete;
+  ~Bound() {
     const KeptContext scope;
     static_cast<void>(cudaSetDevice(device_));
-    streams_.reset();
+    object_.reset();
   }
 
-  void solve(const BatchView& batch, const Params& params, std::span<const Step> steps) override {
+  template <class Body>
+  [[nodiscard]] auto use(Body body) const {
     const OnDevice scope(device_);
-    streams_->solve(batch, params, steps);
-  }
-  Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) override {
-    const OnDevice scope(device_);
-    return streams_->bin(tree, coordinates, dims, count);
+    return body(*object_);
   }
 
  private:
   int device_;
-  std::unique_ptr<Streams> streams_;
+  std::unique_ptr<T> object_;
+};
+
+class CudaWorker final : public Worker {
+ public:
+  explicit CudaWorker(const Hardware& hardware) : streams_(hardware.device, hardware) {}
+
+  void solve(const BatchView& batch, const Params& params, std::span<const Step> steps) override {
+    streams_.use([&](Streams& streams) { streams.solve(batch, params, steps); });
+  }
+  Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) override {
+    return streams_.use(
+        [&](Streams& streams) { return streams.bin(tree, coordinates, dims, count); });
+  }
+
+ private:
+  Bound<Streams> streams_;
+};
+
+class CudaMemory final : public DeviceMemory {
+ public:
+  explicit CudaMemory(int device) : mover_(device) {
+    mover_.use([](BoxMover&) { check(cudaDeviceSynchronize(), "waiting for the readings"); });
+  }
+
+  [[nodiscard]] bool holds(const void* pointer) const override {
+    return mover_.use([&](BoxMover&) { return is_on_device(pointer); });
+  }
+  void read(const DeviceBox& box, void* to) override {
+    mover_.use([&](BoxMover& mover) { mover.read(box, to); });
+  }
+  void write(const DeviceBox& box, const void* from) override {
+    mover_.use([&](BoxMover& mover) { mover.write(box, from); });
+  }
+
+ private:
+  Bound<BoxMover> mover_;
 };
 
 class CudaDevice final : public Device {
@@ -187,15 +226,18 @@ class CudaDevice final : public Device {
     std::size_t free = 0;
     std::size_t total = 0;
     check(cudaMemGetInfo(&free, &total), "measuring the device's memory");
-    // The workers then take at most about half of what is free: a reading needs up to 49 bytes.
+    // The workers then take at most about half of what is free: a reading needs up to 57 bytes.
     // Each byte has a twin in pinned memory, so all their batches together are limited too.
     const Index shares = std::max(workers, 4);
-    const Index readings = std::min(static_cast<Index>(free / 192), Index{1} << 25);
+    const Index readings = std::min(static_cast<Index>(free / 228), Index{1} << 25);
     hardware_.batch_readings = std::max(readings / shares, Index{1} << 12);
     hardware_.working_bytes = std::min(free / 4 / shares, std::size_t{256} << 20U);
   }
 
   std::unique_ptr<Worker> make_worker() override { return std::make_unique<CudaWorker>(hardware_); }
+  std::unique_ptr<DeviceMemory> open_memory() override {
+    return std::make_unique<CudaMemory>(hardware_.device);
+  }
   [[nodiscard]] Index batch_readings() const override { return hardware_.batch_readings; }
   [[nodiscard]] const char* description() const override { return name_.c_str(); }
   [[nodiscard]] int visible() const override { return visible_; }

@@ -51,6 +51,27 @@ struct CubicValues {
   }
 };
 
+/// From the residuals that the whole block has stored.
+__device__ __forceinline__ void sum_residuals(const BatchView& batch, Index tile, double limit,
+                                              double delta) {
+  const Index first = batch.offsets[tile];
+  const double* residuals = batch.residuals + first;
+  const auto readings = static_cast<int>(batch.readings(tile));
+  const int threads = threads_for(readings);
+  const double per_limit = 1 / limit;
+  scalar::PartialSums<double> sums;
+  TILEFIT_KEEP_LOOP
+  for (auto i = static_cast<int>(threadIdx.x);
+       i < readings && static_cast<int>(threadIdx.x) < threads; i += threads) {
+    sums.take(residuals[i], i > 0 ? residuals[i - 1] : kNan, batch.read(batch.trusted, first + i),
+              limit, per_limit, delta);
+  }
+  const TileSums all = sums.joined(
+      limit, [](double part) { return block_sum(part); },
+      [](double part) { return -block_largest(-part); });
+  if (threadIdx.x == 0) batch.sums[tile] = all;
+}
+
 template <class Values>
 __global__ void __launch_bounds__(kMostThreads, 2) check_kernel(const __grid_constant__ Job job) {
   const BatchView& batch = job.batch;
@@ -66,6 +87,7 @@ __global__ void __launch_bounds__(kMostThreads, 2) check_kernel(const __grid_con
     double bound = 0;
     double squares = 0;
     const auto judge = [&](int i, double reading, double fitted) {
+      if (batch.sums != nullptr) batch.residuals[first + i] = reading - fitted;
       const double distance = ::fabs(reading - fitted);
       const FlagValue flag = flag_of(reading, distance, limit);
       batch.flags[first + i] = flag;
@@ -86,6 +108,7 @@ __global__ void __launch_bounds__(kMostThreads, 2) check_kernel(const __grid_con
     squares = block_sum(squares);
     if (threadIdx.x == 0)
       scalar::conclude_check(batch, job.params, tile, present, kept, bound, squares);
+    if (batch.sums != nullptr) sum_residuals(batch, tile, limit, job.params.delta);
   }
 }
 

@@ -1,5 +1,7 @@
 #include "kernels/cuda/transfer.h"
 
+#include "kernels/cuda/boxes.h"
+
 namespace tilefit::detail::cuda {
 namespace {
 
@@ -20,8 +22,6 @@ void each_table(BatchView& batch, HeldTiles& held, std::vector<Step>& steps,
     visit(batch.grid.nodes[a], batch.grid.extent[a] * basis.planes());
   visit(held.strides, held.boxes * kAxes);
   visit(held.places, batch.tiles);
-  if (held.distrusted_count == 0) held.distrusted = nullptr;
-  visit(held.distrusted, held.distrusted_count);
   for (Step& step : steps) {
     Code& code = step.code;
     visit(step.start, step.starts);
@@ -32,17 +32,6 @@ void each_table(BatchView& batch, HeldTiles& held, std::vector<Step>& steps,
 }
 
 Index padded(Index bytes) { return (bytes + 15) / 16 * 16; }
-
-void check_device_pointer(const void* values) {
-  cudaPointerAttributes attributes{};
-  check(cudaPointerGetAttributes(&attributes, values), "looking up the readings");
-  int device = 0;
-  check(cudaGetDevice(&device), "looking up the device");
-  if (attributes.type != cudaMemoryTypeManaged &&
-      (attributes.type != cudaMemoryTypeDevice || attributes.device != device)) {
-    throw InvalidArgument("the readings are not in the memory of device " + std::to_string(device));
-  }
-}
 
 }  // namespace
 
@@ -62,12 +51,13 @@ void DeviceBatch::open(const BatchView& host, const Params& params, std::span<co
   const Index coefficients = host.tiles * host.basis.terms;
   if (host.held == nullptr) view_.flags = flags_.reserve(readings);
   if (host.held != nullptr) {
-    held_tiles_.values = held_.hold(*host.held, width(), stream);
+    held_.hold(*host.held, width(), stream);
     held_.gather(held_tiles_, view_, stream);
   } else if (host.on_device) {
     view_.values = view_.trusted =
         static_cast<const char*>(host.values) + host.offsets[0] * width();
-    check_device_pointer(view_.values);
+    if (!is_on_device(view_.values))
+      throw InvalidArgument("the readings are not in the memory of a device");
   } else {
     view_.values = values_.reserve(readings * width());
     view_.trusted =
@@ -78,6 +68,10 @@ void DeviceBatch::open(const BatchView& host, const Params& params, std::span<co
   view_.states = states_.reserve(host.tiles);
   view_.coefficients = coefficients_.reserve(coefficients);
   view_.rivals = rivals_.reserve<double>(coefficients);
+  if (host.sums != nullptr) {
+    view_.sums = sums_.reserve(host.tiles);
+    view_.residuals = residuals_.reserve<double>(readings);
+  }
   if (params.from_given) coefficients_.send(host.coefficients, 0, coefficients, stream);
   locator_terms_ = 0;
   if (host.locators == nullptr) return;
@@ -124,6 +118,7 @@ void DeviceBatch::send(Index first, Index last, cudaStream_t stream) {
 void DeviceBatch::fetch(Index first, Index last, cudaStream_t stream) {
   const int terms = view_.basis.terms;
   states_.fetch(first, last - first, stream);
+  if (view_.sums != nullptr) sums_.fetch(first, last - first, stream);
   coefficients_.fetch(first * terms, (last - first) * terms, stream);
   if (host_->held != nullptr) {
     held_.fetch_flags(view_, stream);
@@ -137,6 +132,7 @@ void DeviceBatch::fetch(Index first, Index last, cudaStream_t stream) {
 void DeviceBatch::commit() const {
   const BatchView& host = *host_;
   std::copy_n(states_.fetched(), host.tiles, host.states);
+  if (host.sums != nullptr) std::copy_n(sums_.fetched(), host.tiles, host.sums);
   std::copy_n(coefficients_.fetched(), host.tiles * host.basis.terms, host.coefficients);
   if (host.held != nullptr) {
     held_.copy_flags(offsets_.back(), host.flags);

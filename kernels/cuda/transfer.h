@@ -40,10 +40,12 @@ class DeviceBatch {
   Staged<char> trusted_;
   Staged<double> positions_;
   Staged<TileState> states_;
+  Staged<TileSums> sums_;
   Staged<double> coefficients_;
   Staged<double> locators_;
   Staged<std::uint8_t> flags_;
   DeviceBuffer rivals_;
+  DeviceBuffer residuals_;
 };
 
 }  // namespace tilefit::detail::cuda

@@ -67,3 +67,43 @@ TILEFIT_INLINE void conclude_check(const BatchView& batch, const Params& params,
     state.verdict = Verdict::kFitted;
   }
 }
+
+/// The part of a tile's sums that one thread, or each lane of a vector, has seen.
+template <class V>
+struct PartialSums {
+  V miss_cost = V(0);
+  V nearest = V(kInfinity);
+  V together = V(0);
+  V lost = V(0);
+  V above = V(0);
+  V below = V(0);
+
+  /// `before` is the residual of the reading before. A missing reading has none that is finite.
+  TILEFIT_INLINE void take(V residual, V before, V trusted, double threshold, double per_threshold,
+                           double delta) {
+    const V limit(threshold);
+    const V one(1);
+    const V distance = abs(residual);
+    const auto kept = distance <= limit;
+    const auto missed = (distance > limit) & (distance < V(kInfinity));
+    const V size = distance * V(per_threshold);
+    miss_cost = add_if(missed, miss_cost, min(size * size, V(TileSums::kFaultCost)));
+    nearest = select(missed, min(distance, nearest), nearest);
+    together = together + keep_if(kept & (abs(before) <= limit), residual * before);
+    lost = add_if((abs(trusted) < V(kInfinity)) & (!kept), lost, one);
+    const auto trails = (distance > V(delta)) & (distance <= V(3 * delta));
+    above = add_if(trails & (residual > V(0)), above, one);
+    below = add_if(trails & (residual < V(0)), below, one);
+  }
+
+  /// sum(part) and least(part) join all parts.
+  template <class Sum, class Least>
+  TILEFIT_INLINE TileSums joined(double threshold, Sum sum, Least least) const {
+    return {sum(miss_cost),
+            least(nearest) / threshold,
+            sum(together),
+            static_cast<std::int32_t>(sum(lost)),
+            static_cast<std::int32_t>(sum(above)),
+            static_cast<std::int32_t>(sum(below))};
+  }
+};

@@ -21,6 +21,7 @@
 namespace tilefit::detail {
 
 constexpr double kNan = __builtin_nan("");
+constexpr double kInfinity = __builtin_inf();
 
 TILEFIT_SHARED bool is_finite(double x) { return ::fabs(x) <= 0x1.fffffffffffffp1023; }
 

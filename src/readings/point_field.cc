@@ -27,7 +27,6 @@ Candidate find_cut(std::span<const double> x) {
   }
   std::nth_element(sample.begin(), sample.begin() + size / 2, sample.begin() + size);
   const double median = sample[size / 2];
-  constexpr double kInfinity = std::numeric_limits<double>::infinity();
   Index less = 0;
   Index greater = 0;
   double before = -kInfinity;

@@ -34,17 +34,24 @@ void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, vo
   }
 }
 
-ViewSource::ViewSource(const GridView& view)
-    : info_(normalized({view.shape, view.axes, view.values.is_double()})),
-      values_(view.values),
-      layout_(Layout::dense(Box::of({{}, view.shape}))) {
+GridInfo info_of(const GridView& view) {
+  return normalized({view.shape, view.axes, view.values.is_double()});
+}
+
+Layout layout_of(const GridView& view) {
   if (view.values.data() == nullptr) throw InvalidArgument("the grid's values are null");
-  if (view.strides.empty()) return;
-  if (view.strides.size() != view.shape.size()) {
+  if (!view.strides.empty() && view.strides.size() != view.shape.size()) {
     throw InvalidArgument(fmt::format("the grid has {} dimensions but {} strides",
                                       view.shape.size(), view.strides.size()));
   }
-  std::copy(view.strides.begin(), view.strides.end(), layout_.stride.begin());
+  Layout layout = Layout::dense(Box::of({{}, view.shape}));
+  std::copy(view.strides.begin(), view.strides.end(), layout.stride.begin());
+  return layout;
+}
+
+ViewSource::ViewSource(const GridView& view)
+    : info_(info_of(view)), values_(view.values), layout_(layout_of(view)) {
+  if (view.on_device) throw InvalidArgument("only Engine::fit takes a grid that is on a device");
 }
 
 }  // namespace tilefit::detail

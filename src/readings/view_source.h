@@ -15,6 +15,10 @@ inline std::size_t width_of(bool is_double) { return is_double ? sizeof(double) 
 /// Copies a box of a strided grid to `out`, in row-major order and in the same type.
 void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out);
 
+// These throw if the view makes no sense. The second needs a view that the first accepts.
+GridInfo info_of(const GridView& view);
+Layout layout_of(const GridView& view);
+
 class ViewSource final : public GridSource {
  public:
   /// Throws if the view makes no sense.

@@ -37,18 +37,18 @@ const HeldTiles& HeldGrid::tiles(std::span<const Region> regions, bool masked) {
   view_.places = places_.data();
   for (int a = 0; a < kAxes; ++a)
     view_.extent[a] = static_cast<std::int32_t>(regions.front().box.extents()[a]);
-  distrusted_.clear();
-  if (masked) list_distrusted(regions);
-  view_.distrusted = distrusted_.data();
-  view_.distrusted_count = std::ssize(distrusted_);
+  if (masked) follow_flags(regions);
+  view_.masked = masked;
+  view_.toggles = toggles_.data();
+  view_.toggle_count = std::ssize(toggles_);
   return view_;
 }
 
 /// Most readings that are not kept are missing or hidden, which the device sees by itself.
-void HeldGrid::list_distrusted(std::span<const Region> regions) {
+void HeldGrid::follow_flags(std::span<const Region> regions) {
+  distrusted_.resize(view_.count);
   const int last = field_.space().dims() - 1;
   const auto list = [&](const auto* values) {
-    std::int32_t number = 0;
     for (std::size_t tile = 0; tile < regions.size(); ++tile) {
       const Box& box = regions[tile].box;
       std::uint8_t* flags = at_least(flags_, box.volume());
@@ -56,17 +56,20 @@ void HeldGrid::list_distrusted(std::span<const Region> regions) {
       const Layout layout = Layout::dense(boxes_[places_[tile].box]);
       const std::int32_t columns = view_.extent[last];
       for_each_row(box, last + 1, [&](const Extents& at) {
-        const auto* row = values + firsts_[places_[tile].box] + layout(at);
-        const auto is_distrusted = [&](int i) {
-          return (flags[i] != kKept ? 1 : 0) & (std::isnan(row[i]) ? 0 : 1);
+        const Index first = firsts_[places_[tile].box] + layout(at);
+        const auto* row = values + first;
+        std::uint8_t* held = distrusted_.data() + first;
+        const auto differs = [&](int i) {
+          return ((flags[i] != kKept ? 1 : 0) & (std::isnan(row[i]) ? 0 : 1)) ^ held[i];
         };
         int any = 0;
-        for (int i = 0; i < columns; ++i) any |= is_distrusted(i);
+        for (int i = 0; i < columns; ++i) any |= differs(i);
         for (int i = 0; any != 0 && i < columns; ++i) {
-          if (is_distrusted(i) != 0) distrusted_.push_back(number + i);
+          if (differs(i) == 0) continue;
+          held[i] ^= 1U;
+          toggles_.push_back(static_cast<std::int32_t>(first + i));
         }
         flags += columns;
-        number += columns;
       });
     }
   };

@@ -18,7 +18,7 @@ class HeldGrid {
   const HeldTiles& tiles(std::span<const Region> regions, bool masked);
 
  private:
-  void list_distrusted(std::span<const Region> regions);
+  void follow_flags(std::span<const Region> regions);
 
   const Field& field_;
   std::vector<Box> boxes_;
@@ -27,7 +27,8 @@ class HeldGrid {
   std::vector<double> values_;  // floats or doubles
   std::vector<Place> places_;
   std::vector<std::uint8_t> flags_;
-  std::vector<std::int32_t> distrusted_;
+  std::vector<std::uint8_t> distrusted_;  // [reading]: 1 where the device's mask is set
+  std::vector<std::int32_t> toggles_;
   HeldTiles view_;
 };
 

@@ -60,6 +60,8 @@ void PackedBatch::make_room(Index readings, bool positions) {
         at_least(positions_, view_.plane_stride * view_.basis.dims * view_.basis.planes());
 }
 
+void PackedBatch::ask_for_sums() { view_.sums = at_least(sums_, view_.tiles); }
+
 void PackedBatch::lay_out(const Field& field, std::span<const Region> regions,
                           std::span<const Frame> frames, const Terms& terms) {
   view_ = {};

@@ -30,6 +30,7 @@ class PackedBatch {
   [[nodiscard]] const BatchView& view() const { return view_; }
   /// Where the backend writes the flags; by default, memory of the batch's own.
   void send_flags_to(std::uint8_t* flags) { view_.flags = flags; }
+  void ask_for_sums();
 
  private:
   struct alignas(64) CacheLine {
@@ -48,6 +49,7 @@ class PackedBatch {
   std::vector<double> positions_;
   std::vector<double> nodes_[kAxes];
   std::vector<TileState> states_;
+  std::vector<TileSums> sums_;
   std::vector<double> coefficients_;
   std::vector<std::uint8_t> flags_;
 };

@@ -74,8 +74,7 @@ void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)
     }
   }
   if (done >= items) return;
-  if (device_only)
-    throw InvalidArgument("readings on a device need an engine whose backend is CUDA");
+  if (device_only) runtime_.refuse_device_readings();
   work(*cpu_, done, items - done);
   runtime_.used_cpu_ = true;
 }
@@ -83,12 +82,7 @@ void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)
 void Workspace::solve(const BatchView& batch, const Params& params, std::span<const Step> steps) {
   const auto work = [&](Worker& worker, Index first, Index count) {
     if (&worker != cpu_.get()) gpu_for(batch.on_device).try_kernels(batch, params, steps);
-    BatchView part = batch;
-    part.tiles = count;
-    part.offsets += first;
-    part.states += first;
-    part.coefficients += first * batch.basis.terms;
-    worker.solve(part, params, steps);
+    worker.solve(batch.part(first, count), params, steps);
   };
   run(batch.tiles, std::cref(work), batch.on_device);
 }
@@ -139,6 +133,18 @@ void Runtime::start_gpus() {
       warn(fmt::format("the CUDA backend is not usable, so the CPU does the work: {}",
                        error.what()));
   }
+}
+
+void Runtime::refuse_device_readings() const {
+  if (gpu_failed_)
+    throw DeviceError(
+        "readings on a device need the CUDA backend, which has failed in this engine");
+  throw InvalidArgument("readings on a device need an engine whose backend is CUDA");
+}
+
+std::unique_ptr<DeviceMemory> Runtime::open_device_memory() const {
+  if (!on_gpu()) refuse_device_readings();
+  return device().open_memory();
 }
 
 void Runtime::warn(const std::string& warning) {

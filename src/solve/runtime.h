@@ -77,6 +77,9 @@ class Runtime {
   /// depends on the job alone, as the bytes of its result must.
   void choose_backend(Index readings, Index readings_of_tile, bool on_device = false);
 
+  /// That of the first GPU. Throws if the engine has none in working order.
+  [[nodiscard]] std::unique_ptr<DeviceMemory> open_device_memory() const;
+
   void for_each(Index count, const std::function<void(Index, Workspace&)>& body);
 
   [[nodiscard]] const EngineOptions& options() const { return options_; }
@@ -92,6 +95,7 @@ class Runtime {
   struct Pool;
 
   void start_gpus();
+  [[noreturn]] void refuse_device_readings() const;
   [[nodiscard]] Device& device() const { return on_gpu() ? gpus_.front()->device() : *cpu_; }
 
   EngineOptions options_;

@@ -87,6 +87,7 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
   }
   PackedBatch& batch = buffers.batch;
   batch.lay_out(field_, buffers.regions, buffers.frames, terms);
+  if (recipe.with_sums) batch.ask_for_sums();
   const BatchView& view = batch.view();
   const Index readings = view.offsets[view.tiles];
   batch.send_flags_to(at_least(fits.flags, fits.flags_used + readings + 1) + fits.flags_used);
@@ -110,6 +111,7 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
                  fits.coefficients.size() + tile * terms.size(),
                  delta};
     fit.squares = state.squares;
+    if (recipe.with_sums) fit.sums = view.sums[tile];
     fit.patch.exposure = state.exposure;
     fit.patch.faulty = fit.patch.fitted() ? state.present - state.kept : 0;
     fit.flags = fits.flags_used + view.offsets[tile];

@@ -14,7 +14,8 @@ namespace tilefit::detail {
 struct Fit {
   PatchData patch;  // `numbers` points into Fits::coefficients
   double squares = 0;
-  Index flags = 0;  // where its flags start in Fits::flags
+  Index flags = 0;     // where its flags start in Fits::flags
+  TileSums sums = {};  // if the recipe asks for them
 };
 
 struct Fits {
@@ -56,6 +57,7 @@ struct Recipe {
   /// Do not bend a fit to keep readings just beyond delta. That is for a bound on the noise; an
   /// estimate has room for the noise already, and what lies beyond it would pull the fit aside.
   bool least_squares = false;
+  bool with_sums = false;
 };
 
 class Solver {

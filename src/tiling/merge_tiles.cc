@@ -30,13 +30,7 @@ class Merger {
     if (tree_.settings.options.method == Method::wb &&
         std::abs(merged.squares - squares) > 1e-6 * squares + slack * slack)
       return false;
-    std::uint8_t* before = at_least(flags_before_, tree_.readings(node));
-    tree_.field.copy_flags(nodes_[node].region, before);
-    const std::uint8_t* after = tree_.fits.flags_of(merged);
-    int lost = 0;
-    for (Index i = 0, count = tree_.readings(node); i < count; ++i)
-      lost |= before[i] == kKept && after[i] != kKept ? 1 : 0;
-    return lost == 0 && !tree_.is_strained(node);
+    return merged.sums.lost == 0 && !tree_.is_strained(node);
   }
 
   /// Tries every pair of sibling leaves that has not been tried. Returns whether there was one.
@@ -88,7 +82,6 @@ class Merger {
   TileTree& tree_;
   std::vector<TileNode>& nodes_;
   std::vector<std::uint8_t> tried_;
-  std::vector<std::uint8_t> flags_before_;
 };
 
 }  // namespace

@@ -80,12 +80,8 @@ bool needs_room(TileTree& tree, int node) {
   if (!patch.fitted()) return !holds_step(screen, members);
   // Noise and rough ground leave a trail just beyond delta on both sides. A peak leaves one on one
   // side, and faults and steps leave a clear gap.
-  std::array<Index, 2> trails = {};
-  for (const double residual : tree.residuals(node)) {
-    if (std::abs(residual) > patch.delta && std::abs(residual) <= 3 * patch.delta)
-      ++trails[residual > 0 ? 1 : 0];
-  }
-  return 100 * std::min(trails[0], trails[1]) > patch.present;
+  const TileSums& sums = tree.fit_of(node).sums;
+  return Index{100} * std::min(sums.above, sums.below) > patch.present;
 }
 
 }  // namespace

@@ -8,8 +8,8 @@
 namespace tilefit::detail {
 namespace {
 
-/// What a reading costs a fit, in units of delta squared: its squared residual, up to this.
-constexpr double kFaultCost = 4;
+/// A reading costs a fit its squared residual, in deltas, up to TileSums::kFaultCost. One with no
+/// fit costs more.
 constexpr double kUnjudgedCost = 5;
 /// What a coefficient costs, in units of the residuals' variance. Fitting noise gains about 1.
 constexpr double kTermCost = 3;
@@ -83,40 +83,42 @@ class Splitter {
     for (const int side : {0, 1}) halve_repeatedly(nodes_[node].halves + side, times - 1);
   }
 
-  /// Sets a node's outcome, and `misses_` to its faulty readings.
+  [[nodiscard]] double threshold_of(const Fit& fit) const {
+    return Evaluator(settings_.space, fit.patch, tree_.fits.coefficients_of(fit)).threshold();
+  }
+
+  /// Sets a node's outcome.
   void assess(int node) {
     const Fit& fit = tree_.fit_of(node);
     const PatchData& patch = fit.patch;
-    misses_.clear();
     Outcome& outcome = states_[node].outcome;
     outcome = {.cost = kUnjudgedCost * static_cast<double>(patch.present),
                .unjudged = patch.present};
     if (!patch.fitted()) return;
-    const double unit =
-        Evaluator(settings_.space, patch, tree_.fits.coefficients_of(fit)).threshold();
-    outcome = {0, std::min(fit.squares / unit / unit, static_cast<double>(patch.kept)), patch.kept,
-               patch.terms->size()};
-    outcome.cost = outcome.squares;
-    if (patch.kept == patch.present) return;
+    const double unit = threshold_of(fit);
+    const double squares = std::min(fit.squares / unit / unit, static_cast<double>(patch.kept));
+    outcome = {squares + fit.sums.miss_cost, squares, patch.kept, patch.terms->size()};
+  }
+
+  /// Sets `misses_` to a node's faulty readings, without those that the screen knows to be real.
+  /// Returns whether there was one of those.
+  bool list_misses(int node) {
+    const Fit& fit = tree_.fit_of(node);
+    misses_.clear();
+    if (fit.patch.faulty == 0) return false;
     const std::vector<double>& residual = tree_.residuals(node);
     const std::uint8_t* flags = tree_.fits.flags_of(fit);
-    misses_.resize(patch.present - patch.kept + 1);
+    misses_.resize(fit.patch.faulty + 1);
     std::size_t found = 0;
     for (Index i = 0; i < std::ssize(residual); ++i) {  // with no branch: faults come at random
       misses_[found].reading = i;
       found += flags[i] == kFaulty ? 1 : 0;
     }
     misses_.pop_back();
-    for (Miss& miss : misses_) {
-      miss.size = std::abs(residual[miss.reading]) / unit;
-      outcome.cost += std::min(miss.size * miss.size, kFaultCost);
-    }
-  }
-
-  /// Takes out of `misses_` those that the screen knows to be real. Returns whether there was one.
-  bool spare_structure(int node) {
+    const double unit = threshold_of(fit);
+    for (Miss& miss : misses_) miss.size = std::abs(residual[miss.reading]) / unit;
     const Screen* screen = tree_.screen_of(node);
-    if (screen == nullptr || misses_.empty()) return false;
+    if (screen == nullptr) return false;
     const std::vector<Node>& members = tree_.members(node);
     return std::erase_if(misses_, [&](const Miss& miss) {
              return screen->is_structure(members[miss.reading], miss.size * nodes_[node].delta);
@@ -150,11 +152,11 @@ class Splitter {
   bool try_split(int node, int level) {
     const PatchData& patch = tree_.fit_of(node).patch;
     if (patch.status == Status::too_few_readings) return false;
-    const bool near_miss = std::any_of(misses_.begin(), misses_.end(),
-                                       [](const Miss& miss) { return miss.size <= kNearMiss; });
-    const bool structure = spare_structure(node);
+    const bool near_miss = patch.fitted() && tree_.fit_of(node).sums.nearest_miss <= kNearMiss;
+    const bool screened = tree_.screen_of(node) != nullptr;
+    const bool structure = screened && list_misses(node);
     std::optional<Border> border;
-    if (tree_.screen_of(node) != nullptr && (structure || !patch.fitted()) && level < kDeepest) {
+    if (screened && (structure || !patch.fitted()) && level < kDeepest) {
       const Index fewest = std::max<Index>(2 * patch.terms->size(), least() / 4);
       border = find_break(*tree_.screen_of(node), tree_.members(node), fewest);
     }
@@ -164,6 +166,7 @@ class Splitter {
         patch.fitted() && (!is_first_size(node) || 100 * patch.kept >= 56 * patch.present);
     nodes_[node].strained = patch.fitted() && tree_.is_strained(node);
     if (credible && !near_miss && !structure && !nodes_[node].strained) return false;
+    if (!screened) list_misses(node);
     mark_faults(node, level, credible);
     if (border) {
       divide(node, field_.cut(nodes_[node].region, border->axis, border->at));

@@ -42,6 +42,7 @@ void TileTree::solve(const std::vector<int>& which, Recipe recipe) {
                        !screen_of(node)->rules.level.is_tight(delta);
     by_delta[{delta, roomy}].push_back(node);
   }
+  recipe.with_sums = true;
   std::vector<Region> regions;
   for (const auto& [kind, group] : by_delta) {
     regions.clear();
@@ -71,23 +72,15 @@ const std::vector<double>& TileTree::residuals(int node) {
 }
 
 double TileTree::sum_together(int node) {
+  if (settings.space.is_grid() || screen_of(node) == nullptr) return fit_of(node).sums.together;
+  // Points lie in no order, so the mesh must say which are neighbours.
   const std::vector<double>& all = residuals(node);
   const std::uint8_t* flags = fits.flags_of(fit_of(node));
-  const auto kept = [&](std::size_t i) {
-    return std::array{0.0, all[i]}[flags[i] == kKept ? 1 : 0];
-  };
-  double together = 0;
-  if (settings.space.is_grid() || screen_of(node) == nullptr) {
-    double before = 0;
-    for (std::size_t i = 0; i < all.size(); ++i)
-      together += kept(i) * std::exchange(before, kept(i));
-    return together;
-  }
-  // Points lie in no order, so the mesh must say which are neighbours.
   const Mesh& mesh = screen_of(node)->mesh;
   const std::vector<Node>& inside = members(node);
   on_mesh_.resize(std::max(on_mesh_.size(), mesh.values.size()));
-  for (std::size_t i = 0; i < all.size(); ++i) on_mesh_[inside[i]] = kept(i);
+  for (std::size_t i = 0; i < all.size(); ++i) on_mesh_[inside[i]] = flags[i] == kKept ? all[i] : 0;
+  double together = 0;
   for (const Node i : inside) {
     if (mesh.neighbour(i, 0) != kNoNode) together += on_mesh_[i] * on_mesh_[mesh.neighbour(i, 0)];
   }

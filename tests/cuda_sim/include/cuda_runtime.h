@@ -101,15 +101,16 @@ bool is_for_device(const T& x) {
     return all(b.term, b.term_of, b.rows.outer, b.moments.outer, b.gram_start, b.gram) &&
            all(x.grid.nodes[0], x.grid.nodes[1], x.grid.nodes[2], x.grid.nodes[3], x.positions,
                x.offsets) &&
-           all(x.values, x.trusted, x.states, x.coefficients, x.rivals, x.flags, x.locators,
-               x.held);
+           all(x.values, x.trusted, x.states, x.coefficients, x.rivals, x.flags, x.locators, x.held,
+               x.sums, x.residuals);
   } else if constexpr (std::is_same_v<T, detail::Step>) {
     return all(x.start, x.code.term, x.code.subset, x.code.projector);
   } else if constexpr (requires { x.batch; }) {
     return all(x.batch, x.step, x.tiles, x.length);
-  } else if constexpr (requires { x.held; }) {
-    return all(x.held.values, x.held.strides, x.held.places, x.held.distrusted, x.values,
-               x.trusted);
+  } else if constexpr (requires { x.readings_held; }) {
+    return all(x.readings_held, x.mask, x.strides, x.places, x.values, x.trusted);
+  } else if constexpr (requires { x.first; }) {
+    return all(x.first);
   } else if constexpr (requires { x.tree; }) {
     return all(x.tree, x.coordinates, x.order, x.offsets);
   } else {
@@ -132,6 +133,8 @@ T __shfl_xor_sync(unsigned mask, T value, int gap) {
 }
 
 inline unsigned atomicAdd(unsigned* to, unsigned value) { return (*to += value) - value; }
+
+inline void atomicXor(unsigned* to, unsigned value) { *to ^= value; }
 
 inline void atomicMax(unsigned long long* to, unsigned long long value) {
   *to = value > *to ? value : *to;
