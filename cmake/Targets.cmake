@@ -39,9 +39,11 @@ function(tilefit_configure_internal target)
 endfunction()
 
 # For host code. -O3 would take nearly twice as long to compile, and only its vectoriser pays here.
+# That leaves a loop with a choice alone unless it may assume that no comparison traps.
 function(tilefit_optimise_lightly target)
   if(NOT TILEFIT_SANITIZE)
-    target_compile_options(${target} PRIVATE "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
+    target_compile_options(${target} PRIVATE
+      "$<$<CONFIG:Release>:-O2;-ftree-vectorize;-fno-trapping-math>")
   endif()
 endfunction()
 

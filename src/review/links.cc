@@ -124,15 +124,15 @@ class Links::Builder {
     });
     if (std::ssize(sizes_) - flat < kFewestLinks) return 0;
     double spread = std::max(low_quantile(sizes_) / 0.49, links_.floor_);
+    double count = kNan;
     for (int round = 0; round < 3; ++round) {
-      double count = -flat;
-      double squares = 0;
-      for (const double size : sizes_) {
-        const bool near = size <= 3.5 * spread;
-        count += near ? 1 : 0;
-        squares += near ? size * size : 0;
-      }
+      const double limit = 3.5 * spread;
+      const auto near = std::ranges::count_if(sizes_, [&](double size) { return size <= limit; });
+      if (static_cast<double>(near) - flat == count) break;  // the same links again
+      count = static_cast<double>(near) - flat;
       if (count < kFewestLinks) return 0;
+      double squares = 0;
+      for (const double size : sizes_) squares += size <= limit ? size * size : 0;
       spread = std::max(std::sqrt(squares / count), links_.floor_);
     }
     return spread;

@@ -56,6 +56,7 @@ void Screen::set_stuck_aside() {
     for (const Node i : plateau.nodes) is_stuck_[i] = 1;
     stuck_.push_back(std::move(plateau));
   }
+  if (stuck_.empty() && pinned_.empty()) return;
   for (Node i = 0; i < mesh.size(); ++i) {
     if (stuck_value(i)) standings[i] = Standing::stuck;
   }
