@@ -99,8 +99,8 @@ class Arranger {
 
  private:
   static std::minstd_rand& random() {
-    static std::minstd_rand generator(
-        1);  // NOLINT(bugprone-random-generator-seed): tests are seeded
+    // NOLINTNEXTLINE(bugprone-random-generator-seed): tests are seeded
+    static std::minstd_rand generator(1);
     return generator;
   }
 };
