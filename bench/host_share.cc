@@ -2,7 +2,7 @@
 // the simulated runtime, which counts calls and bytes. The CPU's kernels stand in for the device's,
 // and their time is taken off the total.
 //
-//   tilefit_host_share [SIDE]
+//   tilefit_host_share [SIDE [ROWS]]    ROWS is how the names of the wanted ones start
 #include <algorithm>
 #include <cmath>
 #include <ctime>
@@ -45,12 +45,12 @@ bool stand_in(detail::Worker& cpu, const sim::Launch& launch, Index& batches) {
   return true;
 }
 
-void measure(const char* name, Index side, double scale, double noise, const Tiling& tiling) {
+void measure(const char* name, Index side, double scale, double noise, const Options& options) {
   const std::vector<float> values = make_grid(side, scale, noise);
   std::vector<Flag> flags(values.size());
   const auto seconds_on = [&](Engine& engine) {
     const std::clock_t start = std::clock();
-    engine.fit(GridView{values.data(), {side, side}}, {.delta = 0.01, .tiling = tiling}, {flags});
+    engine.fit(GridView{values.data(), {side, side}}, options, {flags});
     return static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
   };
   Engine cpu({.backend = Backend::cpu, .threads = 1});
@@ -80,15 +80,22 @@ void measure(const char* name, Index side, double scale, double noise, const Til
 }  // namespace tilefit::testing
 
 int main(int argc, char** argv) {
-  using tilefit::Tiling;
-  using tilefit::testing::measure;
   const std::int64_t side = argc > 1 ? std::stoll(argv[1]) : 8192;
   fmt::print(
       "| Tiles, field | Noise | Bytes up | Bytes down | Batches | Waits a batch | Host ns | "
       "Host / CPU path |\n|---|---|---|---|---|---|---|---|\n");
-  for (const double noise : {0.5, 0.99}) {
-    measure("16, sin(x/250)", side, 250, noise, Tiling::fixed({16}));
-    measure("automatic, sin(x/250)", side, 250, noise, {});
-    measure("automatic, sin(x/20)", side, 20, noise, {});
+  const tilefit::Options reviewed{.delta = 0.01};
+  const tilefit::Options strict{.delta = 0.01, .strict = true};
+  const tilefit::Options fixed{.delta = 0.01, .tiling = tilefit::Tiling::fixed({16})};
+  const std::tuple<std::string, double, tilefit::Options> rows[] = {
+      {"16, sin(x/250)", 250, fixed},
+      {"strict, sin(x/250)", 250, strict},
+      {"strict, sin(x/20)", 20, strict},
+      {"reviewed, sin(x/250)", 250, reviewed},
+      {"reviewed, sin(x/20)", 20, reviewed}};
+  for (const auto& [name, scale, options] : rows) {
+    if (argc > 2 && !name.starts_with(argv[2])) continue;
+    for (const double noise : {0.5, 0.99})
+      tilefit::testing::measure(name.c_str(), side, scale, noise, options);
   }
 }
