@@ -275,11 +275,13 @@ class Links::Builder {
       Node j = mesh_.neighbour(i, 1);
       for (int across = 1; across <= 3 && mesh_.neighbour(j, 1) != kNoNode; ++across) {
         predicted += predicted_at(j);
+        const bool is_tied = links_.kind(j, 1) == Link::firm;
         j = mesh_.neighbour(j, 1);
         const double rise = mesh_.values[j] - mesh_.values[i];
-        // Spikes spoil the predicted slope, so a level pair is joined in any case.
-        if (std::min(std::abs(rise), std::abs(rise - predicted)) > kFirmInSeries * spread_of(i, 1))
-          continue;
+        // Spikes spoil the predicted slope, so a pair that is level across them is joined too. But
+        // on a slope, any spike is level with some reading further on.
+        const double limit = kFirmInSeries * spread_of(i, 1);
+        if (std::abs(rise - predicted) > limit && (is_tied || std::abs(rise) > limit)) continue;
         links_.bridges.emplace_back(i, j);
         break;
       }

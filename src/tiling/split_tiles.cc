@@ -55,6 +55,11 @@ class Splitter {
 
   [[nodiscard]] Index readings(int node) const { return tree_.readings(node); }
   [[nodiscard]] Index least() const { return product_of(settings_.tile); }
+  /// Halving a series of points comes out even only by chance, so its least tile is a bit smaller.
+  [[nodiscard]] bool is_smallest(int node) const {
+    const bool is_series = !settings_.space.is_grid() && settings_.variables() == 1;
+    return 2 * readings(node) < (is_series ? 3 : 4) * least();
+  }
   /// A split halves a tile once along each variable.
   [[nodiscard]] int halvings() const { return std::max(settings_.variables(), 1); }
 
@@ -160,7 +165,7 @@ class Splitter {
       const Index fewest = std::max<Index>(2 * patch.terms->size(), least() / 4);
       border = find_break(*tree_.screen_of(node), tree_.members(node), fewest);
     }
-    if (!border && readings(node) < 2 * least()) return false;
+    if (!border && is_smallest(node)) return false;
     // Half of a large tile is more likely another piece of the field than a block of faults.
     const bool credible =
         patch.fitted() && (!is_first_size(node) || 100 * patch.kept >= 56 * patch.present);
@@ -235,7 +240,7 @@ class Splitter {
     std::vector<int> groups[3];
     for (const int node : nodes) {
       const bool easy = is_first_size(node) || states_[node].sifted;
-      groups[readings(node) < 2 * least() ? 2 : (easy ? 0 : 1)].push_back(node);
+      groups[is_smallest(node) ? 2 : (easy ? 0 : 1)].push_back(node);
     }
     tree_.solve(groups[0], {Effort::glance, level > 0});
     tree_.solve(groups[1], {Effort::scout, level > 0});
