@@ -68,6 +68,7 @@ tilefit_add_unit(tilefit job
   job/driver.cc
   job/grid_partition.cc
   job/point_partition.cc
+  job/point_slices.cc
   job/survey.cc
   decode.cc
   engine.cc

@@ -2,7 +2,7 @@
 
 #include "src/job/driver.h"
 #include "src/job/grid_partition.h"
-#include "src/job/point_partition.h"
+#include "src/job/point_slices.h"
 #include "src/solve/device_grid.h"
 
 namespace tilefit {
@@ -59,10 +59,7 @@ Result Engine::fit(const PointsView& points, const Options& options, const Outpu
   detail::Settings settings = detail::point_settings(options, points);
   detail::check_outputs(outputs, points.count);
   runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
-  detail::PointPartition partition(settings, *runtime_, points, outputs);
-  Result result = fit_in_memory(*runtime_, settings, partition);
-  if (result.report.missing > 0)
-    detail::judge_missing_points(result.model, points, outputs, options.fill_gaps);
+  Result result = detail::fit_points(*runtime_, settings, points, outputs);
   call.finish(result.report);
   return result;
 }

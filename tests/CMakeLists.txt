@@ -44,7 +44,8 @@ tilefit_discover(cuda-sim "*/simulated:Simulated*.*")
 tilefit_discover(gpu "*/gpu")
 
 # Compiled here so that they do not rot; fuzz/run.sh and package/check.sh build the real ones.
-add_library(tilefit_other_tests OBJECT fuzz/entry.cc fuzz/model.cc fuzz/npy.cc fuzz/table.cc package/main.cc)
+add_library(tilefit_other_tests OBJECT
+  fuzz/classic.cc fuzz/date.cc fuzz/entry.cc fuzz/model.cc fuzz/npy.cc fuzz/table.cc package/main.cc)
 tilefit_configure_internal(tilefit_other_tests)
 target_compile_options(tilefit_other_tests PRIVATE -O0)
 

@@ -96,6 +96,7 @@ int info(const Arguments& arguments) {
 }
 
 int merge(const Arguments& arguments) {
+  check_model_name(arguments.output);
   std::vector<Model> sites;
   sites.reserve(arguments.models.size());
   for (const Path& path : arguments.models) sites.push_back(Model::load(path));

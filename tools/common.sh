@@ -3,13 +3,13 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
-build_packages=(g++ cmake ninja-build pkg-config libcairo2-dev libcli11-dev libeigen3-dev
-  libfast-float-dev libfmt-dev libgdal-dev libhwy-dev libnanoflann-dev libnetcdf-dev libopenmpi-dev
+build_packages=(g++ cmake ninja-build pkg-config libcairo2-dev libcfitsio-dev libcli11-dev
+  libeigen3-dev libfast-float-dev libfmt-dev libgdal-dev libhwy-dev libnanoflann-dev libnetcdf-dev libopenmpi-dev
   libtbb-dev libxxhash-dev libzstd-dev nlohmann-json3-dev fonts-dejavu-core)
 test_packages=(coinor-libclp-dev libbenchmark-dev libboost-context-dev libgmock-dev libgtest-dev
-  librapidcheck-dev openmpi-bin proj-data python3-gdal python3-netcdf4 python3-numpy python3-pil
-  python3-pytest python3-xarray)
-peer_packages=(python3-matplotlib python3-scipy python3-sklearn python3-statsmodels
+  librapidcheck-dev openmpi-bin proj-data python3-astropy python3-gdal python3-netcdf4
+  python3-numpy python3-pandas python3-pil python3-pytest python3-scipy python3-xarray)
+peer_packages=(python3-matplotlib python3-sklearn python3-statsmodels
   r-cran-robustbase time)
 
 install_missing() {

@@ -127,13 +127,16 @@ void add_table_options(Adder& add, InputFile& input) {
     input.decimal = text[0];
   });
   add.text("--encoding", "NAME", "A table's code page, such as CP1251", input.encoding);
+  add.text("--date-format", "F", "A table's dates: dmy, mdy, ymd, or such as '%d/%m/%y %H%M'",
+           input.date_format);
 }
 
 void add_input_options(CLI::App* command, InputFile& input) {
   Adder add(command, "Input");
-  add.text("INPUT", "", "A .npy, NetCDF or raster file, or a table", input.path)->required();
-  add.text("--var", "NAME", "A NetCDF variable, or a raster's band", input.variable);
-  add.text("--value", "C", "A table's column of values (default: the last)", input.value);
+  add.text("INPUT", "", "A .npy, NetCDF, FITS or raster file, or a table", input.path)->required();
+  add.text("--var", "NAME", "A NetCDF variable, a FITS extension, or a raster's band",
+           input.variable);
+  add.text("--value", "A[,B]|all", "A table's columns of values (default: the last)", input.value);
   add.value("--origin", "A,B", "Where a .npy grid starts within a larger one, for merge",
             [&](const std::string& text) { input.origin = numbers<double>(text, ','); });
   add.flag("--matrix", "The table is a grid of values", input.matrix);
@@ -207,8 +210,9 @@ void add_fit_options(CLI::App* command, FileJob& job) {
                 throw InvalidArgument("it applies only to --tile auto");
               o.tiling.size = numbers<std::int64_t>(text, 'x');
             });
-  command->add_option("--each", job.each, "Fit every slice along these axes by itself")
-      ->type_name("AXIS")
+  command
+      ->add_option("--each", job.each, "Fit each slice of a grid, or station of a table, by itself")
+      ->type_name("AXIS|COLUMN")
       ->delimiter(',')
       ->allow_extra_args(false)
       ->group("Fit");
@@ -225,7 +229,7 @@ void add_fit_options(CLI::App* command, FileJob& job) {
 
 void add_output_options(CLI::App* command, Arguments& arguments) {
   FileJob& job = arguments.job;
-  Adder add(command, "Outputs (.npy, .csv, .tsv, .nc, .tif or .asc)");
+  Adder add(command, "Outputs (.npy, .csv, .tsv, .nc, .tif, .asc or .fits)");
   add.text("-o,--output", "MODEL.tfit", "The model", job.model);
   add.text("--flags", "F", "0 kept, 1 faulty, 2 missing, 3 unjudged", job.flags);
   add.text("--fitted", "F", "The model's values", job.fitted);

@@ -14,23 +14,27 @@ namespace tilefit {
 
 struct InputFile {
   std::filesystem::path path = {};
-  std::string variable = {};  ///< a NetCDF variable, or a raster's band from 1
+  std::string variable = {};  ///< a NetCDF variable, a FITS extension, or a raster's band from 1
   std::vector<double> origin =
       {};  ///< of a grid that has no coordinates: those of its first reading
 
   // Tables. A column is given by its name, or by its number from 1. What is empty is detected.
   std::vector<std::string> coordinates = {};
-  std::string value = {};
+  std::string value = {};     ///< "A,B,C" or "all" fits several columns, each by itself
   bool matrix = false;        ///< the table is a grid of values
   char delimiter = 0;         ///< ' ' stands for any run of blanks
   char decimal = 0;           ///< '.' or ','
   std::string encoding = {};  ///< as iconv names it
+  /// "dmy", "mdy" or "ymd", or a pattern of strptime, which may also hold %f.
+  std::string date_format = {};
 };
 
 struct FileJob {
   InputFile input = {};
   Options options = {};
-  std::vector<std::string> each = {};  ///< adds to Options::each, by name or by number from 0
+  /// Adds to Options::each, by name or by number from 0. For a table, the columns that tell its
+  /// series apart.
+  std::vector<std::string> each = {};
 
   // The outputs; a format follows its extension. They appear together, once all are complete.
   std::filesystem::path model = {};
@@ -49,6 +53,9 @@ struct FileJob {
 };
 
 Result fit_file(Engine& engine, const FileJob& job);
+
+/// Throws if the extension is that of a format for readings, which a model would not be in.
+void check_model_name(const std::filesystem::path& path);
 
 /// Writes the model's values on its grid, or at the rows of a table. Returns how many have none.
 std::int64_t evaluate_file(const Model& model, const std::filesystem::path& output,

@@ -21,15 +21,22 @@ int flags_of(File::Mode mode) {
   return O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW | (mode == File::Mode::create ? O_TRUNC : 0);
 }
 
-/// The file that a link names is replaced, not the link.
+/// A rename lasts only once its folder is on the disk. Some file systems cannot be asked.
+void sync_folder_of(const Path& path) {
+  const int folder = ::open(absolute(path).parent_path().c_str(), O_RDONLY | O_CLOEXEC);
+  if (folder < 0) return;
+  ::fsync(folder);
+  ::close(folder);
+}
+
+}  // namespace
+
 Path resolved(const Path& destination) {
   std::error_code error;
   if (!std::filesystem::is_symlink(destination, error)) return destination;
   const Path target = std::filesystem::canonical(destination, error);
   return error ? destination : target;
 }
-
-}  // namespace
 
 File::File(const Path& path, Mode mode, const Path& shown)
     : shown_(shown.empty() ? path : shown),
@@ -103,6 +110,11 @@ bool File::try_lock() const {
   return ::flock(descriptor_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK;
 }
 
+bool File::is_named() const {
+  struct stat status {};
+  return ::fstat(descriptor_, &status) == 0 && status.st_nlink > 0;
+}
+
 Path partial_name(const Path& destination, const std::string& tag) {
   return destination.parent_path() /
          fmt::format(".{}.{}.partial", destination.filename().string(), tag);
@@ -135,6 +147,7 @@ void PendingFile::commit() {
   if (error)
     throw Error(fmt::format("cannot write {}: {}", destination_.string(), error.message()));
   remove_ = false;
+  sync_folder_of(destination_);
 }
 
 }  // namespace tilefit::detail

@@ -34,6 +34,8 @@ class File {
   void sync() const;
   /// False if another process holds the lock. True also where the file system has no locks.
   [[nodiscard]] bool try_lock() const;
+  /// False once it has been removed.
+  [[nodiscard]] bool is_named() const;
 
  private:
   [[noreturn]] void fail(const char* action) const;
@@ -42,6 +44,9 @@ class File {
   int descriptor_;
   std::int64_t end_ = 0;
 };
+
+/// An output replaces the file that a link names, not the link.
+Path resolved(const Path& destination);
 
 /// The hidden name beside `destination` under which it is written. `tag` tells such names apart.
 Path partial_name(const Path& destination, const std::string& tag);

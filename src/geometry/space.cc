@@ -23,16 +23,31 @@ void normalize_axis(Axis& axis, Index size) {
     throw InvalidArgument(
         fmt::format("axis '{}' has {} coordinates for {} readings", axis.name, x.size(), size));
   }
+  if (const Index i = first_out_of_order(x); i < size) {
+    throw InvalidArgument(fmt::format(
+        "the coordinates of axis '{}' neither rise nor fall throughout (index {})", axis.name, i));
+  }
+  if (measure_axis(axis)) x = std::vector<double>();
+}
+
+}  // namespace
+
+Index first_out_of_order(std::span<const double> x) {
+  Index i = 0;
+  while (i < std::ssize(x) && is_finite(x[i]) &&
+         (i == 0 || (x.back() > x.front() ? x[i] > x[i - 1] : x[i] < x[i - 1])))
+    ++i;
+  return i;
+}
+
+bool measure_axis(Axis& axis) {
+  const std::vector<double>& x = axis.coordinates;
+  const auto size = std::ssize(x);
   axis.origin = x.front();
   axis.step = size > 1 ? (x.back() - x.front()) / static_cast<double>(size - 1) : 1;
   double deviation = 0;
   bool all_float = true;
   for (Index i = 0; i < size; ++i) {
-    if (!is_finite(x[i]) || (i > 0 && !((x[i] - x[i - 1]) * axis.step > 0))) {
-      throw InvalidArgument(
-          fmt::format("the coordinates of axis '{}' neither rise nor fall throughout (index {})",
-                      axis.name, i));
-    }
     deviation =
         std::max(deviation, std::abs(axis.origin + axis.step * static_cast<double>(i) - x[i]));
     all_float = all_float && std::abs(x[i]) < 1e38 && static_cast<float>(x[i]) == x[i];
@@ -40,12 +55,9 @@ void normalize_axis(Axis& axis, Index size) {
   // Files often hold even coordinates in float, which is even only to its own precision.
   const double rounding =
       std::max(std::abs(x.front()), std::abs(x.back())) * (all_float ? 0x1p-22 : 0x1p-50);
-  if (deviation <=
-      std::min(std::max(rounding, 1e-9 * std::abs(axis.step)), 0.01 * std::abs(axis.step)))
-    x.clear();
+  return deviation <=
+         std::min(std::max(rounding, 1e-9 * std::abs(axis.step)), 0.01 * std::abs(axis.step));
 }
-
-}  // namespace
 
 Box Box::joined(const Box& other) const {
   Box out;

@@ -6,6 +6,7 @@
 
 #include <array>
 #include <numbers>
+#include <span>
 #include <vector>
 
 #include "kernels/shared/scalar.h"
@@ -99,6 +100,13 @@ class Space {
   Basis basis_ = Basis::chebyshev;
   Point frequency_ = {};
 };
+
+/// The first coordinate that is not finite, or breaks their rise or fall; else their number.
+Index first_out_of_order(std::span<const double> coordinates);
+
+/// Sets the origin and the step from coordinates that are in order. Returns whether those two give
+/// them all, but for rounding.
+bool measure_axis(Axis& axis);
 
 /// Checks a grid's description, names its axes, and turns even coordinates into origin and step.
 GridInfo normalized(GridInfo grid);

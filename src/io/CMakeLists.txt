@@ -1,18 +1,36 @@
 find_package(FastFloat REQUIRED)
 
 add_library(tilefit_io SHARED)
-tilefit_add_unit(tilefit_io io
-  common/formats.cc
+tilefit_add_unit(tilefit_io table
   common/text.cc
-  npy/npy.cc
+  table/clouds.cc
   table/columns.cc
+  table/find_times.cc
+  table/heading.cc
+  table/matrix.cc
+  table/readings.cc
+  table/rewrite.cc
+  table/roles.cc
+  table/series.cc
+  table/stamps.cc
   table/table.cc
-  table/writer.cc
+  table/times.cc
+  table/writer.cc)
+tilefit_add_unit(tilefit_io io
+  common/axes.cc
+  common/formats.cc
+  common/output_set.cc
+  common/packing.cc
+  common/stored_shape.cc
+  npy/npy.cc
+  claims.cc
+  decoded_source.cc
   fit_file.cc
   input.cc
   journal.cc
   make_scene.cc
   output.cc
+  row_outputs.cc
   use_model.cc)
 add_library(tilefit::io ALIAS tilefit_io)
 tilefit_configure_internal(tilefit_io)
@@ -33,6 +51,11 @@ function(tilefit_add_format name library)
     target_link_libraries(tilefit_${name} PRIVATE tilefit_io PkgConfig::${library})
   endif()
 endfunction()
-tilefit_add_format(netcdf netcdf netcdf/read.cc netcdf/write.cc)
-tilefit_add_format(gdal gdal raster/read.cc raster/write.cc)
+tilefit_add_format(netcdf netcdf
+  netcdf/classic.cc netcdf/edit.cc netcdf/read.cc netcdf/unpacker.cc netcdf/variable.cc
+  netcdf/write.cc)
+tilefit_add_format(gdal gdal
+  raster/ascii_grid.cc raster/edit.cc raster/read.cc raster/staging.cc raster/write.cc
+  raster/zarr.cc)
+tilefit_add_format(fits cfitsio fits/source.cc fits/write.cc)
 tilefit_add_format(picture cairo picture/draw.cc)

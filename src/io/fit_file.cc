@@ -1,12 +1,15 @@
 #include <fmt/format.h>
 
+#include "src/io/common/axes.h"
+#include "src/io/decoded_source.h"
 #include "src/io/input.h"
 #include "src/io/journal.h"
 #include "src/io/make_scene.h"
-#include "src/io/table/writer.h"
+#include "src/io/output.h"
+#include "src/io/row_outputs.h"
 #include "src/job/grid_partition.h"
 #include "src/job/point_partition.h"
-#include "src/readings/view_source.h"
+#include "src/job/point_slices.h"
 
 namespace tilefit {
 namespace detail {
@@ -34,67 +37,93 @@ void check_paths(const FileJob& job) {
       throw InvalidArgument(fmt::format("{} is given for two outputs", path.string()));
     seen.push_back(full);
   }
+  check_model_name(job.model);
   if (!job.picture.empty() && extension_of(job.picture) != ".png")
     throw InvalidArgument(fmt::format("a picture is a .png file, not {}", job.picture.string()));
   if (job.resume && seen.size() == 1)
     throw InvalidArgument("a job with no output has nothing to resume");
 }
 
-int find_axis(const GridInfo& grid, const std::string& name) {
-  std::vector<std::string> names;
-  names.reserve(grid.axes.size());
-  for (const Axis& axis : grid.axes) names.push_back(axis.name);
-  for (int a = 0; a < std::ssize(names); ++a) {
-    if (lower_case(names[a]) == lower_case(name) || std::to_string(a) == name) return a;
-  }
-  throw InvalidArgument(fmt::format("there is no axis '{}': the grid has {}, numbered from 0", name,
-                                    fmt::join(names, ", ")));
+/// The axes of FileJob::each and of Options::each, as a reader takes them.
+std::vector<std::string> each_of(const FileJob& job) {
+  std::vector<std::string> each = job.each;
+  for (const int axis : job.options.each) each.push_back(std::to_string(axis));
+  return each;
 }
 
 class FileFitter {
  public:
   FileFitter(Runtime& runtime, const FileJob& job)
-      : runtime_(runtime), job_(job), ranks_(job.cluster), input_(open_input(job.input)) {}
+      : runtime_(runtime),
+        job_(job),
+        ranks_(job.cluster),
+        input_(open_input(job.input, each_of(job))),
+        rows_(job, input_) {}
 
   Result run() {
-    Settings settings = make_settings();
-    if (holds_integers(input_.info) && job_.options.nodata.empty()) settings.placeholder.reset();
+    std::optional<Settings> settings;
+    if (input_.series.empty()) settings.emplace(make_settings());
     check_formats();
-    runtime_.choose_backend(settings.info.counts.readings, settings.tile_readings());
     const std::vector<Path> paths = outputs_of(job_);
-    if (!paths.empty() || ranks_.size() > 1)
-      journal_.emplace(job_, paths.empty() ? job_.input.path.filename() : paths.front(), runtime_,
-                       ranks_);
+    claims_.emplace(ranks_.is_root() ? paths : std::vector<Path>{});
+    if (settings && (!paths.empty() || ranks_.size() > 1))
+      journal_.emplace(job_, paths.empty() ? job_.input.path.filename() : paths.front(), *claims_,
+                       runtime_, ranks_);
     try {
       open_outputs();
-      Driver driver(runtime_, settings, ranks_);
-      Result result = input_.grid ? fit_grid(settings, driver) : fit_points(settings, driver);
-      if (ranks_.is_root()) finish(settings, driver, result);
+      Result result = settings ? fit_whole(*settings) : fit_series();
       ranks_.broadcast({});  // so that no rank reports success for a job that then fails
       return result;
     } catch (const Cancelled&) {
-      keep_files();
+      keep_work();
       if (journal_) journal_->flush();
       throw;
-    } catch (...) {
-      if (journal_ && journal_->holds_earlier_work()) keep_files();
-      throw;
+    } catch (const std::exception& error) {
+      if (journal_ && (journal_->holds_earlier_work() || is_fitted_)) keep_work();
+      if (!journal_ || !is_fitted_) throw;
+      throw Error(
+          fmt::format("{}; the finished work is kept, and --resume goes on from it", error.what()));
     }
   }
 
  private:
   Settings make_settings() {
     Options options = job_.options;
-    if (!input_.grid) {
-      if (!job_.each.empty()) throw InvalidArgument("only a grid has slices to fit each by itself");
-      return point_settings(options, input_.points, input_.info);
+    if (!input_.grid) return point_settings(options, input_.points, input_.info);
+    GridInfo& grid = input_.info = normalized(std::move(input_.info));
+    if (grid.attributes.contains(attribute::kFolded)) {
+      options.each.clear();
+    } else {
+      for (const std::string& name : job_.each) options.each.push_back(find_axis(grid, name));
     }
-    const GridInfo noted = with_coordinates_noted(input_.info);
-    input_.info = with_coordinates_restored(noted);
-    for (const std::string& name : job_.each) options.each.push_back(find_axis(noted, name));
-    if (const std::string stack = find_attribute(noted, attribute::kStack); !stack.empty())
-      options.each.push_back(find_axis(noted, stack));
-    return grid_settings(options, noted);
+    if (const std::string stack = find_attribute(grid, attribute::kStack); !stack.empty())
+      options.each.push_back(find_axis(grid, stack));
+    Settings settings = grid_settings(options, grid);
+    for (int a = 0; a < std::ssize(grid.axes); ++a) {
+      if (settings.spans(a)) check_order(grid.axes[a].name);
+    }
+    if (input_.file && options.nodata.empty() &&
+        !has_missing_value(grid, *input_.file, job_.cleaned))
+      settings.placeholder.reset();
+    return settings;
+  }
+
+  /// For an axis that tiles span.
+  void check_order(const std::string& axis) {
+    const std::string order =
+        find_attribute(input_.info, attribute::of_axis(axis, axis_key::kOrder));
+    if (order == "none") {
+      throw Error(fmt::format(
+          "cannot fit {0}: the coordinates of axis '{1}' neither rise nor fall throughout; "
+          "--each {1} fits its slices each by itself",
+          job_.input.path.string(), axis));
+    }
+    if (!order.empty()) {
+      input_.warnings.push_back(
+          fmt::format("axis '{0}' holds names, and is fitted as if they were evenly spaced; --each "
+                      "{0} fits its slices each by itself",
+                      axis));
+    }
   }
 
   [[nodiscard]] std::vector<std::pair<Content, Path>> reading_outputs() const {
@@ -108,11 +137,10 @@ class FileFitter {
 
   void check_formats() const {
     for (const auto& [content, path] : reading_outputs()) {
-      if (!input_.table) {
+      if (input_.table) {
+        rows_.check(content, path);
+      } else if (content != Content::cleaned || !input_.file->is_copied_to(path)) {
         check_grid_output(input_.info, path);
-      } else if (!is_text_format(path) && extension_of(path) != ".npy") {
-        throw InvalidArgument(fmt::format(
-            "the results for a table go to .csv, .tsv or .npy, not to {}", path.string()));
       }
     }
     if (!job_.picture.empty()) picture_plugin();
@@ -123,38 +151,65 @@ class FileFitter {
     if (!job_.picture.empty()) picture_ = &files_.add(job_.picture, kTag);
     for (const auto& [content, path] : reading_outputs()) {
       if (input_.table) {
-        tables_.emplace_back(content, &files_.add(path, kTag));
+        rows_.add(content, files_.add(path, kTag));
       } else {
-        journal_->watch(grids_.emplace_back(input_.info, content, path, kTag, files_).writer());
+        journal_->watch(
+            grids_
+                .emplace_back(input_.info, *input_.file, job_.options, content, path, kTag, files_)
+                .writer());
       }
     }
-    if (!ranks_.is_root()) keep_files();
-    // The picture of points needs what their outputs do.
-    const bool drawn = picture_ != nullptr && !input_.grid;
-    if (tables_.empty() && !drawn) return;
-    flags_.resize(input_.table->rows());
-    const bool in_text = std::any_of(tables_.begin(), tables_.end(), [](const auto& table) {
-      return is_text_format(table.second->destination());
-    });
-    fitted_.resize(drawn || in_text || !job_.fitted.empty() ? flags_.size() : 0);
-    cleaned_.resize(drawn || !job_.cleaned.empty() ? flags_.size() : 0);
-    deltas_.resize(job_.deltas.empty() ? 0 : flags_.size());
+    if (input_.table) rows_.make_room(picture_ != nullptr && !input_.grid);
+    if (ranks_.is_root()) return;
+    files_.keep();
+    keep_work();
   }
 
-  /// The results for the rows of a table.
-  Outputs rows() { return {flags_, fitted_, cleaned_, deltas_}; }
-
-  void keep_files() {
-    files_.keep();
+  /// Leaves what --resume needs.
+  void keep_work() {
+    if (!journal_) return;
     for (GridOutput& grid : grids_) grid.keep();
-    if (journal_) journal_->keep();
+    journal_->keep();
+    claims_->keep();
+  }
+
+  Result fit_whole(Settings& settings) {
+    runtime_.choose_backend(settings.info.counts.readings, settings.tile_readings());
+    Driver driver(runtime_, settings, ranks_);
+    if (input_.file && input_.file->chunking()) {
+      const std::vector<Path> paths = outputs_of(job_);
+      input_.grid = decoded_ = std::make_shared<DecodedSource>(
+          *input_.file, paths.empty() ? scratch_folder() : absolute(paths.front()).parent_path(),
+          runtime_.options().memory);
+      decoded_->keep_going = [&] { driver.keep_going(); };
+    }
+    Result result = input_.grid ? fit_grid(settings, driver) : fit_points(settings, driver);
+    if (ranks_.is_root()) finish(result, [&] { return scene(settings, driver, result.model); });
+    return result;
+  }
+
+  /// They are held in memory and each is quick, so every rank fits them all, with no journal.
+  Result fit_series() {
+    Options options = job_.options;
+    options.each.clear();
+    Result result = fit_point_slices(runtime_, options, input_.points, input_.info, input_.series,
+                                     rows_.results());
+    if (job_.resume)
+      input_.warnings.emplace_back(
+          "a table with several series is always fitted from the beginning");
+    if (ranks_.is_root())
+      finish(result, [&] {
+        return scene_of_points(input_.points, rows_.results(), result.model, title());
+      });
+    return result;
   }
 
   Result fit(Driver& driver, Partition& partition) {
     BlockLog in_memory;
     Result result = driver.run(partition, journal_ ? *journal_ : in_memory);
     // Rows are kept in memory, so those of other ranks and of an earlier run are not here yet.
-    if (ranks_.is_root() && !flags_.empty() && (ranks_.size() > 1 || result.report.resumed > 0))
+    if (ranks_.is_root() && !rows_.results().flags.empty() &&
+        (ranks_.size() > 1 || result.report.resumed > 0))
       driver.replay(partition, result.model, result.model.data().index.bounds());
     return result;
   }
@@ -164,15 +219,16 @@ class FileFitter {
   }
 
   Result fit_grid(const Settings& settings, Driver& driver) {
-    GridSink sink{!job_.flags.empty() || !flags_.empty(),
-                  !job_.fitted.empty() || !fitted_.empty(),
-                  !job_.cleaned.empty(),
-                  {},
-                  !job_.deltas.empty()};
+    GridSink sink{
+        std::ranges::any_of(grids_, &GridOutput::needs_flags) || !rows_.results().flags.empty(),
+        !job_.fitted.empty() || !rows_.results().fitted.empty(),
+        !job_.cleaned.empty(),
+        {},
+        !job_.deltas.empty()};
     sink.write = [&](const Window& window, const Outputs& outputs) {
       for (GridOutput& grid : grids_) grid.write(Box::of(window), outputs);
       // A series in one column of a table.
-      for_each_output(outputs, rows(), [&](auto from, auto to) {
+      for_each_output(outputs, rows_.results(), [&](auto from, auto to) {
         std::copy(from.begin(), from.end(), to.begin() + window.begin[0]);
       });
     };
@@ -181,58 +237,49 @@ class FileFitter {
   }
 
   Result fit_points(const Settings& settings, Driver& driver) {
-    PointPartition partition(settings, runtime_, input_.points, rows());
+    PointPartition partition(settings, runtime_, input_.points, rows_.results());
     Result result = fit(driver, partition);
-    if (ranks_.is_root() && !flags_.empty())
-      judge_missing_points(result.model, input_.points, rows(), job_.options.fill_gaps);
+    if (ranks_.is_root() && !rows_.results().flags.empty())
+      judge_missing_points(result.model, input_.points, rows_.results(), job_.options.fill_gaps);
     return result;
   }
 
   Scene scene(const Settings& settings, Driver& driver, const Model& model) {
-    const std::string title = job_.input.path.filename().string();
-    if (!input_.grid) return scene_of_points(input_.points, rows(), model, title);
-    return scene_of_grid(*input_.grid, model, title, [&](const Box& part, const GridSink& sink) {
+    if (!input_.grid) return scene_of_points(input_.points, rows_.results(), model, title());
+    return scene_of_grid(*input_.grid, model, title(), [&](const Box& part, const GridSink& sink) {
       GridPartition partition = grid_partition(settings, sink);
       driver.replay(partition, model, part);
     });
   }
 
-  void write_rows(Content content, const PendingFile& output) {
-    if (is_text_format(output.destination())) {
-      return write_table(
-          *input_.table,
-          {fitted_, flags_, content == Content::cleaned ? cleaned_ : std::span<double>(),
-           input_.value_column, content == Content::deltas ? deltas_ : std::span<double>()},
-          output);
-    }
-    const GridInfo column{{std::ssize(flags_)}};
-    NpyWriter writer(output.path(), output.destination(), column,
-                     content == Content::flags ? "u1" : "f8");
-    writer.start();
-    const Box all = Box::of({{}, column.shape});
-    if (content == Content::flags) return writer.write(all, flags_);
-    writer.write(all, values_in(rows(), content));
-  }
+  [[nodiscard]] std::string title() const { return job_.input.path.filename().string(); }
 
-  void finish(const Settings& settings, Driver& driver, Result& result) {
+  void finish(Result& result, const std::function<Scene()>& make_scene) {
     Report& report = result.report;
+    for (const std::string& warning :
+         input_.file ? input_.file->warnings() : std::vector<std::string>{})
+      input_.warnings.push_back(warning);
     if (report.missing == report.readings) {
       throw Error(fmt::format(
-          "{} has no valid reading: all {} are missing (nodata, a fill value, NaN or empty)",
-          job_.input.path.string(), report.readings));
+          "{} has no valid reading: all {} are missing (nodata, a fill value, NaN or empty){}{}",
+          job_.input.path.string(), report.readings, input_.warnings.empty() ? "" : "; ",
+          fmt::join(input_.warnings, "; ")));
     }
+    is_fitted_ = true;
     if (model_ != nullptr) {
       File file(model_->path(), File::Mode::create, job_.model);
       write_model(result.model.data(), file);
     }
-    for (GridOutput& grid : grids_) grid.finish(files_);
-    for (const auto& [content, output] : tables_) write_rows(content, *output);
+    for (GridOutput& grid : grids_) grid.finish(files_, report);
+    rows_.write();
     if (picture_ != nullptr) {
-      const std::string png = picture_plugin().draw(scene(settings, driver, result.model));
+      const std::string png = picture_plugin().draw(make_scene());
       File(picture_->path(), File::Mode::create, job_.picture).append(png);
     }
     files_.commit();
     for (const std::string& warning : input_.warnings) runtime_.warn(warning);
+    for (const std::string& warning : decoded_ ? decoded_->warnings : std::vector<std::string>{})
+      runtime_.warn(warning);
     for (const std::string& warning : journal_ ? journal_->warnings : std::vector<std::string>{})
       runtime_.warn(warning);
   }
@@ -241,20 +288,27 @@ class FileFitter {
   const FileJob& job_;
   Ranks ranks_;
   Input input_;
-  std::optional<Journal> journal_;  // before the files, so that its lock outlasts them
+  std::shared_ptr<DecodedSource> decoded_;
+  std::optional<Claims>
+      claims_;  // before the journal and the files, so that its locks outlast them
+  std::optional<Journal> journal_;
   OutputSet files_;
   std::list<GridOutput> grids_;
-  std::vector<std::pair<Content, const PendingFile*>> tables_;
+  RowOutputs rows_;
   const PendingFile* model_ = nullptr;
   const PendingFile* picture_ = nullptr;
-  std::vector<Flag> flags_;
-  std::vector<double> fitted_;
-  std::vector<double> cleaned_;
-  std::vector<double> deltas_;
+  bool is_fitted_ = false;  // only the writing is left
 };
 
 }  // namespace
 }  // namespace detail
+
+void check_model_name(const std::filesystem::path& path) {
+  if (!detail::is_data_format(path) && detail::extension_of(path) != ".png") return;
+  throw InvalidArgument(
+      fmt::format("a model is a .tfit file, not {}: readings go to --cleaned, --fitted or --flags",
+                  path.string()));
+}
 
 Result fit_file(Engine& engine, const FileJob& job) {
   const detail::Runtime::Call call(engine.runtime());

@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include <random>
+
 #include <fmt/format.h>
 
 namespace tilefit::detail {
@@ -45,6 +47,14 @@ std::vector<std::string> read_records(const File& file, Index& end) {
 /// Reading all of a huge input once more, only to recognise it, would cost as much as the fit
 /// saves.
 std::string describe_input(const Path& path) {
+  if (is_directory(path)) {
+    std::uint64_t sum = 0;
+    for (const auto& entry : std::filesystem::recursive_directory_iterator(path)) {
+      if (entry.is_regular_file())
+        sum += mix(entry.file_size() ^ mix(entry.last_write_time().time_since_epoch().count()));
+    }
+    return std::to_string(sum);
+  }
   struct stat status {};
   ::stat(path.c_str(), &status);
   const File file(path, File::Mode::read);
@@ -67,18 +77,21 @@ std::string describe_options(const FileJob& job, const Settings& settings) {
                        o.budget));
   out.text(
       fmt::format("{} {} {} {}", input.matrix, +input.delimiter, +input.decimal, input.encoding));
+  out.text(input.date_format);
   out.count(settings.largest_fault);
   out.count(o.delta ? 1 : 0);
   for (const Path& output : {job.fitted, job.flags, job.cleaned, job.deltas})
     out.text(output.filename().string());
-  return std::move(out.bytes());
+  return std::to_string(checksum(out.bytes()));  // a long axis makes it large
 }
 
 }  // namespace
 
-Journal::Journal(const FileJob& job, Path beside, const Runtime& runtime, const Ranks& ranks)
+Journal::Journal(const FileJob& job, Path beside, Claims& claims, const Runtime& runtime,
+                 const Ranks& ranks)
     : job_(job),
       beside_(std::move(beside)),
+      claims_(claims),
       backend_(fmt::format("{} {}", version(), runtime.description())),
       ranks_(ranks),
       keep_(!ranks.is_root()) {
@@ -123,6 +136,8 @@ std::vector<BlockRecord> Journal::recover(const std::string& description) {
                         "to start again",
                         what));
     }
+    token_ = then.text();
+    if (!claims_.are_signed(token_)) return {};  // another job has used an output since
     for (std::size_t i = 1; i < records.size(); ++i) {
       for (const BlockRecord& record : decode_records(records[i], dims_))
         finished.push_back(record);
@@ -137,6 +152,9 @@ std::vector<BlockRecord> Journal::recover(const std::string& description) {
 
 void Journal::start_afresh() {
   earlier_work_ = false;
+  std::random_device device;
+  token_ = fmt::format("{:08x}{:08x}", device(), device());
+  claims_.sign(token_);
   file_->resize(0);
   for (int rank = 1; std::filesystem::remove(path_of(rank));) ++rank;
   for (NpyWriter* writer : writers_) writer->start();
@@ -152,9 +170,12 @@ std::vector<BlockRecord> Journal::open(const Settings& settings) {
       warnings.emplace_back(
           "there was no finished work to resume, so the job started from the beginning");
     if (finished.empty()) start_afresh();
+    Writer head;
+    head.bytes() = description;
+    head.text(token_);
     for (int rank = 0; rank < ranks_.size(); ++rank) {
       File file(path_of(rank), File::Mode::update, beside_);
-      if (file.size() == 0) append_record(file, description, checksum(description));
+      if (file.size() == 0) append_record(file, head.bytes(), checksum(head.bytes()));
     }
   }
   finished = decode_records(ranks_.broadcast(encode_records(finished, dims_)), dims_);

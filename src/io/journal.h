@@ -2,13 +2,14 @@
 // that was killed go on.
 //
 // Each rank appends to a file of its own. A record is its length, a checksum and its bytes. The
-// first says what the job is. Then come chunks, and now and then a commit, which lists the blocks
-// before it and is written only once they and their outputs are on the disk.
+// first says what the job is, and has its token. Then come chunks, and now and then a commit, which
+// lists the blocks before it and is written only once they and their outputs are on the disk.
 #pragma once
 
 #include <chrono>
 
-#include "src/io/output.h"
+#include "src/io/claims.h"
+#include "src/io/npy/npy.h"
 #include "src/job/driver.h"
 
 namespace tilefit::detail {
@@ -16,7 +17,8 @@ namespace tilefit::detail {
 class Journal final : public BlockLog {
  public:
   /// The files are named after `beside`. The root locks them against another job at once.
-  Journal(const FileJob& job, Path beside, const Runtime& runtime, const Ranks& ranks);
+  Journal(const FileJob& job, Path beside, Claims& claims, const Runtime& runtime,
+          const Ranks& ranks);
   ~Journal() override;
 
   /// The grids that must be on the disk before their blocks count as finished.
@@ -41,6 +43,8 @@ class Journal final : public BlockLog {
 
   const FileJob& job_;
   Path beside_;
+  Claims& claims_;
+  std::string token_;  // tells this journal from any other that has had the same outputs
   std::string backend_;
   const Ranks& ranks_;
   std::optional<File> file_;

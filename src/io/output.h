@@ -1,63 +1,57 @@
 // Output files. A grid is first written as .npy, a window at a time and in any order, which is what
-// lets ranks share the work and a job resume. Other formats are converted from that at the end.
+// lets ranks share the work and a job resume. Other formats are converted from that at the end. For
+// a cleaned grid in its input's format, the .npy holds only the changes.
 #pragma once
 
-#include <list>
 #include <optional>
 
 #include "src/io/npy/npy.h"
 
 namespace tilefit::detail {
 
-/// Whether a cleaned grid is written in an integer type, which has no NaN.
-bool holds_integers(const GridInfo& grid);
-
 /// For any content but flags.
 std::span<double> values_in(const Outputs& outputs, Content content);
 
-/// Files that are committed together.
-class OutputSet {
- public:
-  /// Creates the hidden file at once, so that a bad destination fails before the work.
-  PendingFile& add(const Path& destination, const std::string& tag);
-  /// Leaves the hidden files in place.
-  void keep();
-  void commit();
-
- private:
-  std::list<PendingFile> files_;
-};
+/// Whether the extension is that of a format for readings.
+bool is_data_format(const Path& path);
 
 /// Throws unless the extension names a format that can hold the grid.
 void check_grid_output(const GridInfo& grid, const Path& destination);
 
-/// Writes all of a grid to a pending file, in the format of its destination.
-void write_grid(GridSource& grid, Content content, const PendingFile& output, OutputSet& set);
+/// Writes all of a grid to a pending file, in the format of its destination. `input` may be null.
+void write_grid(GridSource& grid, Content content, const FileSource* input,
+                const PendingFile& output, OutputSet& set);
+
+/// Whether a cleaned grid of this name can mark a reading as missing.
+bool has_missing_value(const GridInfo& grid, const FileSource& input, const Path& destination);
 
 class GridOutput {
  public:
-  GridOutput(const GridInfo& grid, Content content, const Path& destination, const std::string& tag,
-             OutputSet& set);
+  /// `grid` and `input` must outlive it.
+  GridOutput(const GridInfo& grid, FileSource& input, const Options& options, Content content,
+             const Path& destination, const std::string& tag, OutputSet& set);
 
-  [[nodiscard]] Content content() const { return content_; }
   NpyWriter& writer() { return *writer_; }
+  /// `outputs` has flags if `needs_flags`.
   void write(const Box& box, const Outputs& outputs);
-  void keep() {
-    if (spool_) spool_->keep();
-  }
-  /// Converts to the destination's format.
-  void finish(OutputSet& set);
+  [[nodiscard]] bool needs_flags() const { return is_copy_ || content_ == Content::flags; }
+  /// Leaves what has been written for a job that resumes.
+  void keep() { (spool_ ? *spool_ : output_).keep(); }
+  /// Converts to the destination's format. Adds to the report's warnings what that cannot hold.
+  void finish(OutputSet& set, Report& report);
 
  private:
-  GridInfo grid_;
+  void write_copy(OutputSet& set, Report& report);
+
+  const GridInfo& grid_;
+  FileSource& input_;
+  const Options& options_;
   Content content_;
+  bool is_copy_;
   PendingFile& output_;
   std::optional<PendingFile> spool_;
   std::optional<NpyWriter> writer_;
+  std::vector<double> changes_;
 };
-
-/// A grid's description with its exact coordinates kept as attributes, and the way back.
-GridInfo with_coordinates_noted(const GridInfo& grid);
-GridInfo with_coordinates_restored(GridInfo grid);
 
 }  // namespace tilefit::detail

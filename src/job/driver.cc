@@ -49,11 +49,7 @@ Result Driver::run(Partition& partition, BlockLog& log) {
   ModelInfo info = settings_.info;
   summarise_deltas(all.deltas, info);
   const Model model(std::make_shared<ModelData>(info, std::move(entries), std::move(stores)));
-  static_cast<Counts&>(report) = model.info().counts;
-  report.delta = info.delta;
-  report.least_delta = info.least_delta;
-  report.greatest_delta = info.greatest_delta;
-  report.bound = model.info().bound;
+  summarise_model(model.info(), report);
   report.unrepaired = all.unrepaired;
   if (ranks_.is_root()) add_warnings(settings_, all, report);
   return {model, report};
@@ -205,6 +201,14 @@ void Driver::advance(Index readings) {
   progress_.done = std::min(progress_.done + readings, progress_.total);
   cancelled_ = cancelled_ || !settings_.options.progress(progress_);
   if (cancelled_) throw Cancelled();
+}
+
+void summarise_model(const ModelInfo& info, Report& report) {
+  static_cast<Counts&>(report) = info.counts;
+  report.delta = info.delta;
+  report.least_delta = info.least_delta;
+  report.greatest_delta = info.greatest_delta;
+  report.bound = info.bound;
 }
 
 Index slab_readings(const Runtime& runtime) {

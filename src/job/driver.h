@@ -22,6 +22,9 @@ class Driver {
   /// another partition of the same input, with other outputs.
   void replay(Partition& partition, const Model& model, const Box& part);
 
+  /// For work of the input's own, from any thread. Throws Cancelled if the caller says so.
+  void keep_going() { advance(0); }
+
  private:
   /// What remains to do for a slab once its outputs are written.
   using Finish = std::function<void()>;
@@ -41,6 +44,9 @@ class Driver {
   Progress progress_;
   bool cancelled_ = false;
 };
+
+/// Sets the parts of a report that the model has too.
+void summarise_model(const ModelInfo& info, Report& report);
 
 /// How many readings a slab should have to keep the runtime busy.
 Index slab_readings(const Runtime& runtime);

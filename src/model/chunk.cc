@@ -8,7 +8,7 @@ namespace {
 constexpr unsigned kStatusBits = 7;
 constexpr unsigned kHasSupport = 8;
 constexpr unsigned kWholeNumbers = 16;
-// Only in a reviewed model.
+// Only where patches have their own deltas.
 constexpr unsigned kNewDelta = 32;
 constexpr unsigned kHasUnjudged = 64;
 constexpr unsigned kHasStuck = 128;
@@ -151,7 +151,7 @@ Chunk encode_chunk(const PatchSet& set, const Space& space, const ModelInfo& inf
     const int terms = patch.terms->size();
     int exponent = 0;
     const bool whole = is_in_whole_numbers(patch, c, exponent);
-    const bool new_delta = info.reviewed && std::exchange(delta, patch.delta) != patch.delta;
+    const bool new_delta = has_own_deltas(info) && std::exchange(delta, patch.delta) != patch.delta;
     const bool has_unjudged = patch.faulty != faulty_by_rule(patch);
     out.kinds.byte(static_cast<unsigned>(patch.status) | (patch.has_support ? kHasSupport : 0) |
                    (whole ? kWholeNumbers : 0) | (new_delta ? kNewDelta : 0) |
@@ -206,13 +206,13 @@ PatchSet decode_chunk(std::string_view bytes, const ChunkEntry& entry, const Spa
 
   PatchSet set;
   Box previous;
-  double delta = info.reviewed ? kNan : info.delta;
+  double delta = has_own_deltas(info) ? kNan : info.delta;
   for (Index i = 0; i < entry.totals.patches; ++i) {
     PatchData patch;
     const unsigned kind = in.kinds.byte();
     const auto degree = static_cast<int>(in.kinds.byte());
     require((kind & kStatusBits) <= static_cast<unsigned>(Status::budget_spent) &&
-                (info.reviewed || kind < kNewDelta),
+                (has_own_deltas(info) || kind < kNewDelta),
             "a patch is of an unknown kind");
     patch.status = static_cast<Status>(kind & kStatusBits);
     const Extents extents = read_place(in, patch, previous, entry.box, space);

@@ -30,9 +30,14 @@ struct Chunk {
   std::string bytes;
 };
 
+/// Whether each patch has a delta of its own, as have series that were fitted each by itself.
+inline bool has_own_deltas(const ModelInfo& info) {
+  return info.reviewed || info.least_delta != info.greatest_delta;
+}
+
 /// The oldest format that can hold the model, so that older readers open what they can.
 inline int format_version(const ModelInfo& info) {
-  return info.reviewed || !info.nodata.empty() ? 2 : 1;
+  return has_own_deltas(info) || !info.nodata.empty() ? 2 : 1;
 }
 
 /// The bound that a patch has once it is saved: up to its delta / 255 more.

@@ -22,7 +22,7 @@ ModelData::ModelData(ModelInfo described, std::vector<ChunkEntry> entries,
     first_patch.push_back(totals.patches);
   }
   info.counts = totals.counts(info.counts.readings);
-  if (!info.reviewed) info.least_delta = info.greatest_delta = info.delta;
+  if (!has_own_deltas(info)) info.least_delta = info.greatest_delta = info.delta;
   info.bound = totals.bound;
   info.allowance = totals.allowance;
 }

@@ -84,8 +84,8 @@ std::shared_ptr<ModelData> read_checked(ChunkStore store, std::int64_t size,
   const std::string frame = store.read(chunks_end, static_cast<Index>(directory_size));
   require(checksum(frame) == sum, "its directory does not match its checksum");
 
-  const std::string directory =
-      decompress(frame, std::min<std::size_t>(frame.size() * 1024 + 65536, 1U << 28U));
+  // A long axis can fill it with one byte over and over, so the only bound is Zstandard's own.
+  const std::string directory = decompress(frame, frame.size() * 32768);
   Reader in(directory);
   ModelInfo info = read_description(in, version);
   const Allowance allowance{in.real(), in.real(), in.real(), in.real()};

@@ -78,6 +78,8 @@ ModelInfo common_info(const std::vector<Model>& sites, std::vector<std::string>&
     for (const auto& [key, value] : other.grid.attributes) {
       const auto ours = info.grid.attributes.find(key);
       if (ours == info.grid.attributes.end() || ours->second == value) continue;
+      if (key.ends_with(":wrap")) continue;  // any gap in the longitudes serves as their seam
+      if (key.ends_with(":names")) refuse("they hold different series");
       if (key.ends_with("units"))
         refuse(fmt::format("their units are '{}' and '{}'", ours->second, value));
       if (key == "crs") refuse("their reference systems differ");
@@ -94,6 +96,7 @@ ModelInfo common_info(const std::vector<Model>& sites, std::vector<std::string>&
   }
   join_grids(sites, info.grid);
   info.merged = true;
+  if (!info.reviewed) info.least_delta = info.greatest_delta = 0;  // its patches share one
   return info;
 }
 

@@ -63,7 +63,7 @@ def test_a_bare_matrix_is_a_grid(tilefit, field):
         ("x,value\n1,2\n2,3\n3,oops\n4,5\n", ["line 4", "oops"]),
         ("x,value\n1,2\n2,3,4\n3,4\n4,5\n", ["line 3", "3 cells"]),
         ("x;value\n1;1,234\n2;2,345\n3;3,456\n", ["line 2", "--decimal"]),
-        ("date,value\n01/02/2024,1\n02/02/2024,2\n", ["line 2", "ISO date"]),
+        ("date,value\n01/02/2024,1\n02/02/2024,2\n", ["line 2", "--date-format"]),
         ('x,value\n1,2\n"2,3\n3,4\n', ["line 3", "quote"]),
         ("x;value\n0,5;1.234\n1,5;2.345\n", ["line 2", "--decimal"]),
         ("x;value\n1;1.5\n2;2,5\n", ["line 2", "line 3", "--decimal"]),

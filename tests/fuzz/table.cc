@@ -1,17 +1,25 @@
-#include "src/io/table/columns.h"
+#include "src/io/table/readings.h"
+#include "src/io/table/writer.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace tilefit::testing {
 
 void parse(const std::string& bytes) {
   // The length picks the options, so that the bytes stay a plain table.
-  const InputFile options{.delimiter = bytes.size() % 7 == 0 ? ';' : '\0',
-                          .decimal = bytes.size() % 5 == 0 ? ',' : '\0'};
-  detail::Table table(bytes, options);
-  const detail::Roles roles = detail::choose_roles(table, options);
-  std::vector<int> columns = roles.coordinates;
-  columns.push_back(roles.value);
-  table.numbers(roles.value < 0 ? detail::matrix_columns(table) : columns);
+  const auto one_in = [&](std::size_t n) { return bytes.size() % n == 0; };
+  const InputFile file{.value = one_in(11) ? "all" : "",
+                       .delimiter = one_in(7) ? ';' : '\0',
+                       .decimal = one_in(5) ? ',' : '\0',
+                       .date_format = one_in(13) ? "dmy" : ""};
+  const detail::Input input = detail::read_table(
+      bytes, file, one_in(17) ? std::vector<std::string>{"2"} : std::vector<std::string>{},
+      nullptr);
+  if (!input.table) return;
+  std::vector<double> values(input.table->rows() * input.value_columns.size(), 1.5);
+  std::vector<Flag> flags(values.size(), Flag::faulty);
+  const Options options;
+  const detail::PendingFile output("table.csv");
+  rewrite_table(*input.table, {{flags, values, values}, input.value_columns, &options}, output);
 }
 
 }  // namespace tilefit::testing

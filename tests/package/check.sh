@@ -13,7 +13,7 @@ cd "$away"
 cpack --config "$checkout/build/CPackConfig.cmake" -B package >/dev/null
 dpkg-deb --extract package/tilefit_*.deb root
 for part in bin/tilefit include/tilefit/tilefit.h lib/libtilefit.so lib/libtilefit_io.so \
-  lib/tilefit/{gdal,netcdf,picture}.so lib/cmake/tilefit/tilefit-config.cmake share/doc/tilefit/README.md; do
+  lib/tilefit/{fits,gdal,netcdf,picture}.so lib/cmake/tilefit/tilefit-config.cmake share/doc/tilefit/README.md; do
   [[ -e root/usr/$part ]] || { echo "The .deb lacks /usr/$part" >&2 && exit 1; }
 done
 if grep -rl "$checkout" root; then echo "These files name the checkout" >&2 && exit 1; fi

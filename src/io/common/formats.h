@@ -2,9 +2,11 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
-#include "src/base/file.h"
 #include "src/geometry/space.h"
+#include "src/io/common/output_set.h"
+#include "src/model/nodata.h"
 #include "tilefit/files.h"
 
 namespace tilefit::detail {
@@ -16,16 +18,29 @@ namespace attribute {
 constexpr const char* kName = "name";  // of the variable, band or column
 constexpr const char* kUnits = "units";
 constexpr const char* kLongName = "long_name";
-constexpr const char* kCrs = "crs";                    // as WKT
-constexpr const char* kGeoTransform = "geotransform";  // GDAL's six numbers
-constexpr const char* kShape = "shape";       // as stored, where axes of length 1 were dropped
+constexpr const char* kCrs = "crs";                       // as WKT
+constexpr const char* kGeoTransform = "geotransform";     // GDAL's six numbers
+constexpr const char* kControlPoints = "control points";  // column, row, x, y and z of each
+constexpr const char* kControlCrs = "control crs";
+constexpr const char* kRpc = "rpc:";               // + a key of GDAL's
+constexpr const char* kWcs = "wcs";                // FITS cards
+constexpr const char* kAuxiliary = "coordinates";  // the names of CF's auxiliary ones
+constexpr const char* kShape = "shape";            // as stored, where that is not the grid's
+constexpr const char* kFolded = "folded";          // the stored axes that make up the grid's first
+constexpr const char* kSeriesColumns = "series columns";  // of a table, one on each line
+constexpr const char* kValueColumns = "value columns";
+constexpr const char* kDateFormat = "date format";
 constexpr const char* kType = "type";         // NumPy's, such as "u2"
 constexpr const char* kStack = "stack";       // the axis whose slices are unrelated
 constexpr const char* kMapping = "mapping:";  // + the name of a CF grid mapping's text attribute
 constexpr const char* kMappingNumbers = "mapping numbers:";
-/// Of one axis: a CF attribute, or "values" for coordinates that are only nearly even.
+/// Of one axis: a CF attribute, or one of those in axes.h.
 inline std::string of_axis(const std::string& axis, const std::string& key) {
   return "axis:" + axis + ":" + key;
+}
+/// Of one band of a raster, from 0: its name, or its units where they are not the first band's.
+inline std::string of_band(std::size_t band, const std::string& key) {
+  return "band:" + std::to_string(band) + ":" + key;
 }
 }  // namespace attribute
 
@@ -33,9 +48,8 @@ std::string find_attribute(const GridInfo& grid, const std::string& key);
 std::string join_numbers(std::span<const double> numbers);
 std::vector<double> split_numbers(std::string_view text);
 
-/// Drops axes of length 1, the first ones first, until at most four are left, and notes the shape.
-/// Returns the axes that stay.
-std::vector<int> squeeze(GridInfo& grid, const Path& path);
+/// Each line has its ending.
+std::vector<std::string> split_lines(std::string_view text, char ending = '\n');
 
 /// The lower-case extension, with its dot.
 std::string extension_of(const Path& path);
@@ -43,13 +57,56 @@ std::string extension_of(const Path& path);
 /// The most readings that a writer holds at once.
 constexpr Index kWriteWindow = Index{1} << 19;
 
-/// What the GDAL and the netCDF plugins export.
+/// The new value of a reading that stays as it is.
+constexpr double kUnchanged = kInfinity;
+
+/// Whether cleaning gives a reading a new value: it is a fault, or a gap that was filled.
+inline bool is_replaced(const Options& options, Flag flag, double cleaned) {
+  return flag == Flag::faulty || (flag == Flag::missing && options.fill_gaps &&
+                                  is_finite(unless_nodata(options.nodata, cleaned)));
+}
+
+/// What cleaning does to a grid.
+struct Changes {
+  GridSource& values;  // kUnchanged, or a reading's new value, which is NaN if it has none
+  std::optional<double> placeholder;  // the user's mark for that, in place of NaN
+  std::string history;
+};
+
+/// How a file stores readings that it cannot give one by one.
+struct Chunking {
+  Extents shape = {1, 1, 1, 1};
+  Index bytes = 0;        // of a chunk, once it is decoded
+  bool in_order = false;  // a chunk can be decoded only after those before it
+};
+
+/// A grid in a file.
+class FileSource : public GridSource {
+ public:
+  [[nodiscard]] virtual std::optional<Chunking> chunking() const { return {}; }
+  /// How much its library may keep of decoded chunks.
+  virtual void set_cache(Index /*bytes*/) {}
+  /// Of all that has been read so far.
+  [[nodiscard]] virtual std::vector<std::string> warnings() const { return {}; }
+
+  /// Whether a cleaned file of this name is made by `write_changed`.
+  [[nodiscard]] virtual bool is_copied_to(const Path& destination) const = 0;
+  /// Whether such a file can mark a reading as missing.
+  [[nodiscard]] virtual bool has_missing_value() const = 0;
+  /// Writes the file again, with nothing changed but those readings and its history. Returns false
+  /// if its library cannot.
+  virtual bool write_changed(const Changes& changes, const PendingFile& output, OutputSet& set) = 0;
+};
+
+/// What a plugin for a format exports.
 struct GridFormat {
-  std::unique_ptr<GridSource> (*open)(const InputFile& input);
+  /// `each` names the axes whose slices are fitted each by itself.
+  std::unique_ptr<FileSource> (*open)(const InputFile& input, const std::vector<std::string>& each);
   /// Throws if the format cannot hold the grid.
   void (*check)(const GridInfo& grid, const Path& destination);
-  /// Returns the text of a .prj file, if the format wants one beside it.
-  std::string (*write)(GridSource& grid, Content content, const PendingFile& output);
+  /// `input` is the file that the grid has the results for, or null.
+  void (*write)(GridSource& grid, Content content, const FileSource* input,
+                const PendingFile& output, OutputSet& set);
 };
 
 const GridFormat& grid_format(const std::string& plugin);
@@ -57,5 +114,19 @@ const GridFormat& grid_format(const std::string& plugin);
 /// Calls visit(window, values) for all of a grid, a piece at a time, with the values as doubles.
 void for_each_window(GridSource& grid, const Box& part,
                      const std::function<void(const Box&, std::span<double>)>& visit);
+
+/// The same for the windows in which a reading changes, chunk by chunk.
+void for_each_change(const Changes& changes, const std::optional<Chunking>& chunking,
+                     const std::function<void(const Box&, std::span<double>)>& visit);
+
+/// Whole chunks that make a box of about `readings`, as wide as can be.
+Extents group_chunks(const Extents& chunk, const Extents& shape, Index readings);
+
+/// Calls visit(box) for the boxes of a size that meet `part`, among those that tile `whole`.
+void for_each_box(const Box& whole, const Extents& size, const Box& part,
+                  const std::function<void(const Box&)>& visit);
+
+/// Replaces what `to` holds. `shown` is its name for messages.
+void copy_file_to(const Path& from, const Path& to, const Path& shown);
 
 }  // namespace tilefit::detail

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <chrono>
 #include <memory>
 
 #include <fast_float/fast_float.h>
@@ -18,7 +17,6 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr auto kNone = std::string_view::npos;
-constexpr std::string_view kUtf8Mark = "\xef\xbb\xbf";
 
 const char* wide_encoding(std::string_view bytes) {
   if (bytes.starts_with("\xff\xfe\0\0"sv)) return "UTF-32LE";
@@ -34,8 +32,10 @@ const char* wide_encoding(std::string_view bytes) {
   return pairs >= 2 && 10 * ascii[1] >= 9 * pairs ? "UTF-16BE" : nullptr;
 }
 
-std::string to_utf8(std::string& bytes, const std::string& encoding) {
-  iconv_t opened = iconv_open("UTF-8", encoding.c_str());
+/// From the encoding to UTF-8, or `back`.
+std::string convert(std::string& bytes, const std::string& encoding, bool back) {
+  iconv_t opened =
+      back ? iconv_open(encoding.c_str(), "UTF-8") : iconv_open("UTF-8", encoding.c_str());
   if (reinterpret_cast<std::intptr_t>(opened) == -1)
     throw InvalidArgument(fmt::format("there is no encoding '{}'", encoding));
   const std::unique_ptr<void, decltype(&iconv_close)> converter(opened, iconv_close);
@@ -56,63 +56,8 @@ std::string to_utf8(std::string& bytes, const std::string& encoding) {
   return text;
 }
 
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_blank(char c) { return c == ' ' || c == '\t'; }
 bool is_line_end(char c) { return c == '\n' || c == '\r'; }
-
-class DateReader {
- public:
-  explicit DateReader(std::string_view text) : text_(text) {}
-
-  std::optional<double> read() {
-    const int year = digits(4);
-    const int month = skip("-") ? digits(2) : -1;
-    const int day = skip("-") ? digits(2) : -1;
-    if (year < 0 || month < 0 || day < 0) return {};
-    const std::chrono::year_month_day date = std::chrono::year(year) / month / day;
-    double seconds =
-        86400.0 * static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
-    if (skip("T ")) {
-      seconds += clock(true);
-      if (skip(":")) seconds += bounded(60);
-      if (skip(".,")) {
-        double fraction = 0;
-        for (double unit = 0.1; !text_.empty() && is_digit(text_[0]); unit /= 10)
-          fraction += unit * digits(1);
-        seconds += fraction;
-      }
-      const bool east = text_.starts_with('+');
-      if (!skip("Z") && skip("+-")) seconds += clock(false) * (east ? -1 : 1);
-    }
-    return ok_ && date.ok() && text_.empty() ? std::optional(seconds) : std::nullopt;
-  }
-
- private:
-  bool skip(std::string_view any_of) {
-    const bool found = !text_.empty() && any_of.find(text_[0]) != kNone;
-    if (found) text_.remove_prefix(1);
-    return found;
-  }
-  int digits(int count) {
-    int value = 0;
-    for (; count > 0 && !text_.empty() && is_digit(text_[0]); --count, text_.remove_prefix(1))
-      value = 10 * value + text_[0] - '0';
-    return count == 0 ? value : -1;
-  }
-  int bounded(int most) {
-    const int value = digits(2);
-    ok_ = ok_ && value >= 0 && value <= most;
-    return value;
-  }
-  int clock(bool needs_minutes) {
-    const int hours = bounded(24);
-    const bool minutes = skip(":") || needs_minutes || !text_.empty();
-    return 3600 * hours + (minutes ? 60 * bounded(59) : 0);
-  }
-
-  std::string_view text_;
-  bool ok_ = true;
-};
 
 std::optional<double> plain_number(std::string_view text, char decimal) {
   double value = 0;
@@ -135,14 +80,19 @@ bool ungroup(std::string& text, char decimal) {
 DecodedText decode_text(std::string bytes, const std::string& encoding) {
   const char* wide = wide_encoding(bytes);
   const bool converted = wide != nullptr || (!encoding.empty() && !bytes.starts_with(kUtf8Mark));
-  DecodedText decoded{
-      converted ? to_utf8(bytes, wide != nullptr ? wide : encoding) : std::move(bytes), converted};
+  DecodedText decoded;
+  if (converted) decoded.encoding = wide != nullptr ? wide : encoding;
+  decoded.text = converted ? convert(bytes, decoded.encoding, false) : std::move(bytes);
   if (decoded.text.starts_with(kUtf8Mark)) {
     decoded.text.erase(0, kUtf8Mark.size());
     decoded.marked = true;
   }
   if (decoded.text.ends_with('\x1a')) decoded.text.pop_back();  // the end-of-file mark of DOS
   return decoded;
+}
+
+std::string encode_text(std::string text, const std::string& encoding) {
+  return encoding.empty() ? text : convert(text, encoding, true);
 }
 
 bool looks_like_text(std::string_view head) {
@@ -236,7 +186,6 @@ std::optional<double> parse_number(std::string_view cell, char decimal, bool gro
   if (cell.empty()) return {};
   if (const auto value = plain_number(cell, decimal)) return value;
   cell = trimmed(cell);
-  if (cell.size() >= 10 && cell[4] == '-') return DateReader(cell).read();
   if (cell.size() > 64) return {};
   std::string text(cell);
   if (text.starts_with("\xe2\x88\x92")) text.replace(0, 3, "-");  // the typographic minus

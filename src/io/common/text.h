@@ -8,14 +8,20 @@
 
 namespace tilefit::detail {
 
+constexpr std::string_view kUtf8Mark = "\xef\xbb\xbf";
+
 struct DecodedText {
   std::string text;
-  bool marked = false;  // it had a byte-order mark
+  bool marked = false;   // it had a byte-order mark
+  std::string encoding;  // from which it was converted, if any
 };
 
 /// Converts UTF-16, UTF-32 and a named encoding to UTF-8. Any other bytes stay as they are: the
 /// digits and separators of Windows code pages are ASCII, so no guess is needed. Throws Malformed.
 DecodedText decode_text(std::string bytes, const std::string& encoding);
+
+/// The way back, for whole characters.
+std::string encode_text(std::string text, const std::string& encoding);
 
 /// Whether the start of a file is text in one of those encodings.
 bool looks_like_text(std::string_view head);
@@ -23,6 +29,7 @@ bool looks_like_text(std::string_view head);
 /// Valid UTF-8 with no control characters, for messages and names; other bytes count as Latin-1.
 std::string printable(std::string_view text);
 
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 std::string_view trimmed(std::string_view text);
 std::string lower_case(std::string_view text);
 
@@ -42,8 +49,7 @@ std::size_t next_line(std::string_view text, std::size_t at);
 /// Empty, NA, NaN, a spreadsheet's error, and the like.
 bool is_missing(std::string_view cell);
 
-/// A number with this decimal mark, or an ISO 8601 date as seconds since 1970 in UTC. With
-/// `grouped`, the other mark may separate thousands.
+/// A number with this decimal mark. With `grouped`, the other mark may separate thousands.
 std::optional<double> parse_number(std::string_view cell, char decimal, bool grouped = false);
 
 /// The shortest text that reads back as the same double.

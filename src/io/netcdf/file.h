@@ -12,13 +12,17 @@ namespace tilefit::detail {
 
 class NetcdfFile {
  public:
+  enum class Mode { read, edit, create_classic, create };
+
   /// `shown` is the name for messages. Paths are made absolute, as the library would take some
   /// relative ones for URLs.
-  NetcdfFile(const Path& path, const Path& shown, bool create)
-      : prefix_(fmt::format("cannot {} {}", create ? "write" : "read", shown.string())) {
+  NetcdfFile(const Path& path, const Path& shown, Mode mode)
+      : prefix_(
+            fmt::format("cannot {} {}", mode == Mode::read ? "read" : "write", shown.string())) {
     const Path full = absolute(path);
-    check(create ? nc_create(full.c_str(), NC_CLOBBER | NC_64BIT_OFFSET, &id_)
-                 : nc_open(full.c_str(), NC_NOWRITE, &id_));
+    check(mode <= Mode::edit
+              ? nc_open(full.c_str(), mode == Mode::edit ? NC_WRITE : NC_NOWRITE, &id_)
+              : nc_create(full.c_str(), mode == Mode::create ? NC_NETCDF4 : NC_64BIT_OFFSET, &id_));
     open_ = true;
   }
   NetcdfFile(const NetcdfFile&) = delete;
@@ -43,7 +47,15 @@ class NetcdfFile {
   bool open_ = false;
 };
 
-std::unique_ptr<GridSource> open_netcdf(const InputFile& input);
+/// A window as the library takes it.
+struct Hyperslab {
+  explicit Hyperslab(const Window& window)
+      : start(window.begin.begin(), window.begin.end()),
+        count(window.shape.begin(), window.shape.end()) {}
+
+  std::vector<std::size_t> start;
+  std::vector<std::size_t> count;
+};
 
 /// The attributes of a coordinate variable that outputs keep.
 constexpr const char* kAxisAttributes[] = {"units", "standard_name", "long_name",

@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 
 #include "src/base/bytes.h"
+#include "src/io/common/packing.h"
 #include "src/readings/view_source.h"
 
 namespace tilefit::detail {
@@ -13,40 +14,6 @@ namespace {
 
 constexpr bool kLittleEndian = std::endian::native == std::endian::little;
 constexpr Index kLongestHeader = Index{1} << 16;
-
-struct Half {
-  std::uint16_t bits;
-  explicit operator double() const {
-    const int exponent = (bits >> 10) & 31;
-    const int fraction = bits & 1023;
-    const double infinite = fraction == 0 ? HUGE_VAL : kNan;
-    const double size = exponent == 31 ? infinite
-                                       : std::ldexp(exponent == 0 ? fraction : fraction + 1024,
-                                                    std::max(exponent, 1) - 25);
-    return bits >= 0x8000 ? -size : size;
-  }
-};
-
-/// Calls body(T{}) for NumPy's type; false if there is none.
-template <class Body>
-bool with_type(std::string_view type, Body body) {
-  const auto match = [&](std::string_view name, auto zero) {
-    if (type == name) body(zero);
-    return type == name;
-  };
-  return match("f4", float{}) || match("f8", double{}) || match("f2", Half{}) ||
-         match("b1", std::uint8_t{}) || match("u1", std::uint8_t{}) ||
-         match("u2", std::uint16_t{}) || match("u4", std::uint32_t{}) ||
-         match("u8", std::uint64_t{}) || match("i1", std::int8_t{}) ||
-         match("i2", std::int16_t{}) || match("i4", std::int32_t{}) ||
-         match("i8", std::int64_t{}) || (sizeof(long double) == 16 && match("f16", 0.0L));
-}
-
-Index width_of_type(std::string_view type) {
-  Index width = 0;
-  with_type(type, [&](auto zero) { width = sizeof zero; });
-  return width;
-}
 
 /// The text after `'key':` in the header's dictionary.
 std::string_view value_of(std::string_view header, std::string_view key) {
@@ -72,94 +39,133 @@ std::vector<Index> parse_shape(std::string_view text) {
   return shape;
 }
 
-/// Calls visit(offset, count) for each contiguous stretch of a box of a row-major array, in order.
-template <class Visit>
-void for_each_stretch(const Box& box, const Box& whole, Visit visit) {
-  int axis = kAxes - 1;
-  Index count = box.extents()[axis];
-  while (axis > 0 && box.extents()[axis] == whole.extents()[axis]) count *= box.extents()[--axis];
-  const Layout layout = Layout::dense(whole);
-  for_each_row(box, axis + 1, [&](const Extents& at) { visit(layout(at), count); });
-}
-
-class NpySource final : public GridSource {
+class NpySource final : public FileSource {
  public:
-  NpySource(const Path& path, const GridInfo* described) : file_(path, File::Mode::read) {
+  NpySource(const Path& path, const std::vector<std::string>& each, const GridInfo* described)
+      : path_(path), file_(path, File::Mode::read) {
     try {
       header_ = parse_npy_header(file_.read(0, std::min(file_.size(), kLongestHeader + 12)),
                                  file_.size());
     } catch (const Malformed& error) {
       throw Error(fmt::format("cannot read {} as .npy: {}", path.string(), error.what()));
     }
-    info_.shape = header_.shape;
-    squeeze(info_, path);
-    info_.attributes[attribute::kType] = header_.type;
-    info_.resolution = header_.type[0] == 'f' ? 0 : 1;
-    if (described != nullptr) info_ = *described;
-    info_.is_double = width_of_type(header_.type) > (header_.type[0] == 'f' ? 4 : 2);
+    width_ = width_of_type(header_.type);
+    if (described != nullptr) {
+      info_ = *described;
+    } else {
+      info_.shape = header_.shape;
+      reduce_to_grid(info_, each, path);
+      info_.attributes[attribute::kType] = header_.type;
+      info_.resolution = is_whole_type(header_.type) ? 1 : 0;
+    }
+    info_.is_double = width_ > (is_whole_type(header_.type) ? 2 : 4);
+    stored_.emplace(info_);
   }
 
   [[nodiscard]] GridInfo info() const override { return info_; }
 
   void read(const Window& window, void* values) override {
-    if (!header_.fortran) return read_stored(window, info_.shape, values);
-    // Column-major data is the row-major data of the reversed axes.
-    const Window reversed{{window.begin.rbegin(), window.begin.rend()},
-                          {window.shape.rbegin(), window.shape.rend()}};
-    const Box box = Box::of(window);
-    transposed_.resize(box.volume() * width_of(info_.is_double) / sizeof(double) + 1);
-    read_stored(reversed, {info_.shape.rbegin(), info_.shape.rend()}, transposed_.data());
-    Layout layout = Layout::dense(box);
-    const auto dims = static_cast<int>(window.shape.size());
-    for (int a = 0; a < dims; ++a)
-      layout.stride[a] = a == 0 ? 1 : layout.stride[a - 1] * window.shape[a - 1];
-    copy_box(numbers_in(transposed_.data(), info_.is_double), layout, box, dims, values);
+    const std::size_t width = width_of(info_.is_double);
+    for (const StoredShape::Slab& slab : stored_->slabs(Box::of(window))) {
+      char* to = static_cast<char*>(values) + slab.offset * width;
+      if (!header_.fortran) {
+        read_numbers(slab, to);
+        continue;
+      }
+      transposed_.resize(slab.box.volume());
+      read_numbers(slab, transposed_.data());
+      copy_box(numbers_in(transposed_.data(), info_.is_double), column_major(slab.box), slab.box,
+               static_cast<int>(info_.shape.size()), to);
+    }
+  }
+
+  /// NpyWriter gives the same bytes sooner for the usual types.
+  [[nodiscard]] bool is_copied_to(const Path& destination) const override {
+    const bool usual =
+        header_.type == "f8" || (width_ <= 4 && header_.type != "f2" && header_.type != "b1");
+    return extension_of(destination) == ".npy" && (!usual || header_.swapped || header_.fortran);
+  }
+  [[nodiscard]] bool has_missing_value() const override { return !is_whole_type(header_.type); }
+
+  bool write_changed(const Changes& changes, const PendingFile& output,
+                     OutputSet& /*set*/) override {
+    copy_file_to(path_, output.path(), output.destination());
+    const File copy(output.path(), File::Mode::update, output.destination());
+    for_each_change(changes, {}, [&](const Box& box, std::span<double> values) {
+      for (const StoredShape::Slab& slab : stored_->slabs(box)) {
+        const std::span<const double> own = values.subspan(slab.offset, slab.box.volume());
+        transposed_.assign(own.begin(), own.end());
+        if (header_.fortran) {
+          const Layout layout = column_major(slab.box);
+          auto next = own.begin();
+          for_each_index(slab.box, kAxes,
+                         [&](const Extents& at) { transposed_[layout(at)] = *next++; });
+        }
+        read_raw(slab);
+        Packing{header_.type}.apply(transposed_, changes, raw_.data());
+        if (header_.swapped) swap_bytes(raw_, width_);
+        each_stretch(slab, [&](Index in_file, Index at, Index bytes) {
+          copy.write(in_file, std::string_view(raw_).substr(at, bytes));
+        });
+      }
+    });
+    return true;
   }
 
  private:
-  void read_stored(const Window& window, const std::vector<Index>& shape, void* values) {
-    const Box box = Box::of(window);
-    const Index width = width_of_type(header_.type);
-    const bool as_is = !header_.swapped && (header_.type == "f4" || header_.type == "f8");
-    if (!as_is) raw_.resize(box.volume() * width);
-    char* to = as_is ? static_cast<char*>(values) : raw_.data();
-    for_each_stretch(box, Box::of({{}, shape}), [&](Index offset, Index count) {
-      file_.read(header_.data + offset * width, to, count * width);
-      to += count * width;
-    });
-    if (as_is) return;
-    with_type(header_.type, [&](auto number) {
-      const auto convert = [&]<class To>(To* out) {
-        for (char* at = raw_.data(); at != to; at += sizeof number) {
-          if (header_.swapped) std::reverse(at, at + sizeof number);
-          std::memcpy(&number, at, sizeof number);
-          *out++ = static_cast<To>(static_cast<double>(number));
-        }
-      };
-      if (info_.is_double) return convert(static_cast<double*>(values));
-      convert(static_cast<float*>(values));
+  static Layout column_major(const Box& box) {
+    Layout layout = Layout::dense(box);
+    for (int a = 0; a < kAxes; ++a)
+      layout.stride[a] = a == 0 ? 1 : layout.stride[a - 1] * box.extents()[a - 1];
+    return layout;
+  }
+
+  /// Calls visit(place in the file, place among the slab's bytes, bytes), in the file's order.
+  template <class Visit>
+  void each_stretch(const StoredShape::Slab& slab, Visit visit) const {
+    Window window = slab.stored;
+    std::vector<Index> shape = header_.shape;
+    if (header_.fortran) {  // column-major data is the row-major data of the reversed axes
+      for (std::vector<Index>* list : {&window.begin, &window.shape, &shape})
+        std::ranges::reverse(*list);
+    }
+    Index at = 0;
+    for_each_stretch(window, shape, [&](Index offset, Index count) {
+      visit(header_.data + offset * width_, at, count * width_);
+      at += count * width_;
     });
   }
 
+  void read_bytes(const StoredShape::Slab& slab, char* to) const {
+    each_stretch(
+        slab, [&](Index in_file, Index at, Index bytes) { file_.read(in_file, to + at, bytes); });
+  }
+
+  void read_raw(const StoredShape::Slab& slab) {
+    raw_.resize(slab.box.volume() * width_);
+    read_bytes(slab, raw_.data());
+    if (header_.swapped) swap_bytes(raw_, width_);
+  }
+
+  void read_numbers(const StoredShape::Slab& slab, void* values) {
+    if (!header_.swapped && (header_.type == "f4" || header_.type == "f8"))
+      return read_bytes(slab, static_cast<char*>(values));
+    read_raw(slab);
+    if (info_.is_double)
+      return load_numbers(header_.type, raw_.data(), slab.box.volume(),
+                          static_cast<double*>(values));
+    load_numbers(header_.type, raw_.data(), slab.box.volume(), static_cast<float*>(values));
+  }
+
+  Path path_;
   File file_;
   NpyHeader header_;
+  Index width_ = 0;
   GridInfo info_;
+  std::optional<StoredShape> stored_;
   std::string raw_;
   std::vector<double> transposed_;
 };
-
-template <class T>
-T narrowed(double value) {
-  if constexpr (std::is_integral_v<T>) {
-    if (!(value > static_cast<double>(std::numeric_limits<T>::min())))
-      return std::numeric_limits<T>::min();
-    if (value >= static_cast<double>(std::numeric_limits<T>::max()))
-      return std::numeric_limits<T>::max();
-    return static_cast<T>(std::nearbyint(value));
-  } else {
-    return static_cast<T>(value);
-  }
-}
 
 }  // namespace
 
@@ -207,29 +213,31 @@ NpyHeader parse_npy_header(std::string_view head, Index size) {
   return header;
 }
 
-std::unique_ptr<GridSource> open_npy(const Path& path, const GridInfo* described) {
-  return std::make_unique<NpySource>(path, described);
+std::unique_ptr<FileSource> open_npy(const Path& path, const std::vector<std::string>& each) {
+  return std::make_unique<NpySource>(path, each, nullptr);
+}
+
+std::unique_ptr<FileSource> reopen_npy(const Path& path, const GridInfo& described) {
+  return std::make_unique<NpySource>(path, std::vector<std::string>{}, &described);
 }
 
 NpyWriter::NpyWriter(const Path& path, const Path& shown, const GridInfo& grid, std::string type)
     : file_(path, File::Mode::update, shown),
-      whole_(Box::of({{}, grid.shape})),
+      readings_(Box::of({{}, grid.shape}).volume()),
+      stored_(grid),
       type_(std::move(type)) {
-  std::vector<double> shape = split_numbers(find_attribute(grid, attribute::kShape));
-  if (shape.empty()) shape.assign(grid.shape.begin(), grid.shape.end());
+  const std::vector<Index>& shape = stored_.lengths();
   const char order = type_[1] == '1' ? '|' : (kLittleEndian ? '<' : '>');
   std::string text =
-      fmt::format("{{'descr': '{}{}', 'fortran_order': False, 'shape': ({:.0f}{}), }}", order,
-                  type_, fmt::join(shape, ", "), shape.size() == 1 ? "," : "");
+      fmt::format("{{'descr': '{}{}', 'fortran_order': False, 'shape': ({}{}), }}", order, type_,
+                  fmt::join(shape, ", "), shape.size() == 1 ? "," : "");
   text.resize((text.size() + 11 + 63) / 64 * 64 - 11, ' ');
   text += '\n';
   header_ = std::string(kNpyMagic) + '\1' + '\0' + static_cast<char>(text.size() % 256) +
             static_cast<char>(text.size() / 256) + text;
 }
 
-Index NpyWriter::size() const {
-  return std::ssize(header_) + whole_.volume() * width_of_type(type_);
-}
+Index NpyWriter::size() const { return std::ssize(header_) + readings_ * width_of_type(type_); }
 
 void NpyWriter::start() {
   file_.resize(0);
@@ -239,26 +247,21 @@ void NpyWriter::start() {
 
 void NpyWriter::write(const Box& box, std::span<const double> values) {
   if (type_ == "f8") return write_bytes(box, values.data());
-  with_type(type_, [&]<class T>(T /*zero*/) {
-    if constexpr (std::is_arithmetic_v<T>) {
-      converted_.resize(values.size() * sizeof(T));
-      for (std::size_t i = 0; i < values.size(); ++i) {
-        const T number = narrowed<T>(values[i]);
-        std::memcpy(&converted_[i * sizeof(T)], &number, sizeof(T));
-      }
-    }
-  });
+  converted_.resize(values.size() * width_of_type(type_));
+  store_numbers(type_, values, converted_.data());
   write_bytes(box, converted_.data());
 }
 
 void NpyWriter::write_bytes(const Box& box, const void* bytes) const {
   const Index width = width_of_type(type_);
   const char* from = static_cast<const char*>(bytes);
-  for_each_stretch(box, whole_, [&](Index offset, Index count) {
-    file_.write(std::ssize(header_) + offset * width,
-                {from, static_cast<std::size_t>(count * width)});
-    from += count * width;
-  });
+  for (const StoredShape::Slab& slab : stored_.slabs(box)) {
+    for_each_stretch(slab.stored, stored_.lengths(), [&](Index offset, Index count) {
+      file_.write(std::ssize(header_) + offset * width,
+                  {from, static_cast<std::size_t>(count * width)});
+      from += count * width;
+    });
+  }
   file_.start_sync();
 }
 

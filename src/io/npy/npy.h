@@ -1,7 +1,7 @@
 // NumPy's .npy files. They also hold other formats' outputs until those are complete.
 #pragma once
 
-#include "src/io/common/formats.h"
+#include "src/io/common/stored_shape.h"
 
 namespace tilefit::detail {
 
@@ -18,8 +18,9 @@ struct NpyHeader {
 /// `head` is the start of a file of `size` bytes. Throws Malformed.
 NpyHeader parse_npy_header(std::string_view head, Index size);
 
-/// `described` replaces what the file says of its axes and attributes.
-std::unique_ptr<GridSource> open_npy(const Path& path, const GridInfo* described = nullptr);
+std::unique_ptr<FileSource> open_npy(const Path& path, const std::vector<std::string>& each = {});
+/// A file that NpyWriter wrote for this grid.
+std::unique_ptr<FileSource> reopen_npy(const Path& path, const GridInfo& described);
 
 /// Writes a row-major array a window at a time, in any order, from any number of processes.
 class NpyWriter {
@@ -39,7 +40,8 @@ class NpyWriter {
   void write_bytes(const Box& box, const void* bytes) const;
 
   File file_;
-  Box whole_;
+  Index readings_;
+  StoredShape stored_;
   std::string type_;
   std::string header_;
   std::string converted_;

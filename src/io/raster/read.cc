@@ -1,17 +1,47 @@
-// Reading rasters. Several bands make a stack, whose slices are fitted each by itself.
-#include "src/io/raster/session.h"
+// Reading rasters.
+#include <cpl_string.h>
+
+#include "src/io/raster/source.h"
 
 namespace tilefit::detail {
 namespace {
 
-class RasterSource final : public GridSource {
- public:
-  explicit RasterSource(const InputFile& input) : path_(input.path) {
-    GdalSession session("read", path_);
-    dataset_.reset(GDALOpenEx(absolute(path_).c_str(),
-                              GDAL_OF_RASTER | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, nullptr,
-                              nullptr, nullptr));
-    session.check(dataset_ != nullptr, false);
+/// NumPy's name.
+std::string type_of(GDALRasterBandH band) {
+  const GDALDataType type = GDALGetRasterDataType(band);
+  const bool is_signed =
+      GDALDataTypeIsSigned(type) != 0 || structure_item(band, "PIXELTYPE") == "SIGNEDBYTE";
+  return fmt::format("{}{}", GDALDataTypeIsInteger(type) == 0 ? 'f' : (is_signed ? 'i' : 'u'),
+                     GDALGetDataTypeSizeBytes(type));
+}
+
+void note_control_points(GDALDatasetH dataset, GridInfo& info) {
+  std::vector<double> numbers;
+  for (const GDAL_GCP& point : std::span(GDALGetGCPs(dataset), GDALGetGCPCount(dataset)))
+    numbers.insert(numbers.end(),
+                   {point.dfGCPPixel, point.dfGCPLine, point.dfGCPX, point.dfGCPY, point.dfGCPZ});
+  if (!numbers.empty()) {
+    info.attributes[attribute::kControlPoints] = join_numbers(numbers);
+    info.attributes[attribute::kControlCrs] = GDALGetGCPProjection(dataset);
+  }
+  char** items = GDALGetMetadata(dataset, "RPC");
+  for (const std::string item : std::span(items, CSLCount(items)))
+    info.attributes[attribute::kRpc + item.substr(0, item.find('='))] =
+        item.substr(item.find('=') + 1);
+}
+
+}  // namespace
+
+RasterSource::RasterSource(const InputFile& input, const std::vector<std::string>& each)
+    : path_(input.path) {
+  GdalSession session("read", path_);
+  if (is_directory(path_)) {
+    driver_ = "Zarr";
+    dataset_ = open_zarr(session, input, info_);
+    for (int number = 1; number <= GDALGetRasterCount(dataset_.get()); ++number)
+      add_band(GDALGetRasterBand(dataset_.get(), number));
+  } else {
+    open_raster(session);
     choose_bands(input.variable);
     if (bands_.size() > 1) {
       info_.shape = {std::ssize(bands_)};
@@ -21,122 +51,182 @@ class RasterSource final : public GridSource {
     info_.shape.push_back(GDALGetRasterYSize(dataset_.get()));
     info_.shape.push_back(GDALGetRasterXSize(dataset_.get()));
     describe_place();
-    for (GDALRasterBandH band : bands_) {
-      const GDALDataType type = GDALGetRasterDataType(band);
-      if (GDALDataTypeIsComplex(type) != 0)
-        throw Error(fmt::format("cannot read {}: it holds complex numbers", path_.string()));
-      const double scale = GDALGetRasterScale(band, nullptr);
-      const bool packed = scale != 1 || GDALGetRasterOffset(band, nullptr) != 0;
-      info_.is_double =
-          info_.is_double || packed || (type != GDT_Float32 && GDALGetDataTypeSizeBytes(type) > 2);
-      if (GDALDataTypeIsInteger(type) != 0)
-        info_.resolution = std::max(info_.resolution, std::abs(scale));
-    }
-    const std::string units = GDALGetRasterUnitType(bands_.front());
-    if (!units.empty()) info_.attributes[attribute::kUnits] = units;
   }
+  reduce_to_grid(info_, each, path_);
+  stored_.emplace(info_);
+  describe_bands();
+}
 
-  [[nodiscard]] GridInfo info() const override { return info_; }
+void RasterSource::open_raster(GdalSession& session) {
+  const auto open = [&](const char* option) {
+    const char* options[] = {option, nullptr};
+    dataset_.reset(GDALOpenEx(absolute(path_).c_str(),
+                              GDAL_OF_RASTER | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, nullptr,
+                              options, nullptr));
+    session.check(dataset_ != nullptr, false);
+  };
+  open(nullptr);
+  driver_ = GDALGetDriverShortName(GDALGetDatasetDriver(dataset_.get()));
+  if (driver_ != "AAIGrid" && driver_ != "GRASSASCIIGrid") return;
+  // By themselves, these drivers keep only 32 bits of a number.
+  is_whole_text_ = is_whole_type(type_of(GDALGetRasterBand(dataset_.get(), 1)));
+  const GdalSetting wide("GRASSASCIIGRID_DATATYPE", "Float64");
+  open(driver_ == "AAIGrid" ? "DATATYPE=Float64" : nullptr);
+}
 
-  void read(const Window& window, void* values) override {
-    GdalSession session("read", path_);
-    const std::size_t y = info_.shape.size() - 2;
-    Index done = 0;
-    for (const Box& whole : cut_into_windows(Box::of(window), kWriteWindow)) {
-      const Window part = whole.window(static_cast<int>(info_.shape.size()));
-      const auto width = static_cast<int>(part.shape[y + 1]);
-      const auto height = static_cast<int>(part.shape[y]);
-      const auto fetch = [&](GDALRasterBandH band, auto& buffer, GDALDataType type) {
-        buffer.resize(part.shape[y] * part.shape[y + 1]);
-        session.check(GDALRasterIO(band, GF_Read, static_cast<int>(part.begin[y + 1]),
-                                   static_cast<int>(part.begin[y]), width, height, buffer.data(),
-                                   width, height, type, 0, 0) == CE_None);
-      };
-      for (Index b = 0; b < (y > 0 ? part.shape[0] : 1); ++b) {
-        GDALRasterBandH band = bands_[y > 0 ? part.begin[0] + b : 0];
-        fetch(band, stored_, GDT_Float64);
-        mask_.assign(stored_.size(), 1);
-        if ((GDALGetMaskFlags(band) & GMF_ALL_VALID) == 0)
-          fetch(GDALGetMaskBand(band), mask_, GDT_Byte);
-        const double scale = GDALGetRasterScale(band, nullptr);
-        const double offset = GDALGetRasterOffset(band, nullptr);
-        const char* pixel_type = GDALGetMetadataItem(band, "PIXELTYPE", "IMAGE_STRUCTURE");
-        const double wrap =
-            pixel_type != nullptr && std::string_view(pixel_type) == "SIGNEDBYTE" ? 128 : HUGE_VAL;
-        const auto convert = [&]<class T>(T* out) {
-          for (std::size_t i = 0; i < stored_.size(); ++i) {
-            const double stored = stored_[i] >= wrap ? stored_[i] - 256 : stored_[i];
-            out[done++] = static_cast<T>(mask_[i] != 0 ? stored * scale + offset : kNan);
-          }
-        };
-        info_.is_double ? convert(static_cast<double*>(values))
-                        : convert(static_cast<float*>(values));
+void RasterSource::choose_bands(const std::string& wanted) {
+  const int count = GDALGetRasterCount(dataset_.get());
+  if (count == 0)
+    throw Error(
+        fmt::format("cannot read {}: it has no band; extract a subdataset with gdal_translate",
+                    path_.string()));
+  for (int number = 1; number <= count; ++number) {
+    GDALRasterBandH band = GDALGetRasterBand(dataset_.get(), number);
+    const bool is_mask = count > 1 && GDALGetRasterColorInterpretation(band) == GCI_AlphaBand;
+    if (wanted.empty() ? !is_mask
+                       : wanted == std::to_string(number) || wanted == GDALGetDescription(band)) {
+      add_band(band);
+    } else if (is_mask) {
+      alpha_ = band;
+    }
+  }
+  if (bands_.empty())
+    throw InvalidArgument(
+        fmt::format("{} has no band '{}': its bands are 1 to {}", path_.string(), wanted, count));
+  if (!wanted.empty()) info_.attributes[attribute::kName] = wanted;
+}
+
+void RasterSource::add_band(GDALRasterBandH band) {
+  if (GDALDataTypeIsComplex(GDALGetRasterDataType(band)) != 0)
+    throw Error(fmt::format("cannot read {}: it holds complex numbers", path_.string()));
+  Packing packing{is_whole_text_ ? "i8" : type_of(band), GDALGetRasterScale(band, nullptr),
+                  GDALGetRasterOffset(band, nullptr)};
+  int has_marker = 0;
+  const double marker = GDALGetRasterNoDataValue(band, &has_marker);
+  if (has_marker != 0) packing.marker = marker;
+  bands_.push_back({band, packing});
+}
+
+void RasterSource::describe_bands() {
+  // The finest step holds for all. A coarser one shows in its own slice's readings.
+  info_.resolution = HUGE_VAL;
+  const std::string units = GDALGetRasterUnitType(bands_.front().handle);
+  if (!units.empty()) info_.attributes[attribute::kUnits] = units;
+  for (std::size_t b = 0; b < bands_.size(); ++b) {
+    const Packing& packing = bands_[b].packing;
+    info_.is_double = info_.is_double || packing.scale != 1 || packing.offset != 0 ||
+                      (packing.type != "f4" && width_of_type(packing.type) > 2);
+    info_.resolution =
+        std::min(info_.resolution, is_whole_type(packing.type) ? std::abs(packing.scale) : 0);
+    const std::string own = GDALGetRasterUnitType(bands_[b].handle);
+    const std::string name = GDALGetDescription(bands_[b].handle);
+    if (own != units) info_.attributes[attribute::of_band(b, attribute::kUnits)] = own;
+    if (!name.empty()) info_.attributes[attribute::of_band(b, attribute::kName)] = name;
+  }
+}
+
+void RasterSource::describe_place() {
+  std::array<double, 6> transform{};
+  const bool placed = GDALGetGeoTransform(dataset_.get(), transform.data()) == CE_None;
+  if (placed) info_.attributes[attribute::kGeoTransform] = join_numbers(transform);
+  OGRSpatialReferenceH reference = GDALGetSpatialRef(dataset_.get());
+  if (reference != nullptr)
+    info_.attributes[attribute::kCrs] = GDALGetProjectionRef(dataset_.get());
+  note_control_points(dataset_.get(), info_);
+  if (!placed || transform[2] != 0 ||
+      transform[4] != 0) {  // a rotated grid is fitted by its indices
+    info_.axes.push_back({"row"});
+    info_.axes.push_back({"column"});
+    return;
+  }
+  info_.axes.push_back({"y", transform[3] + transform[5] / 2, transform[5]});
+  info_.axes.push_back({"x", transform[0] + transform[1] / 2, transform[1]});
+  const bool geographic = reference != nullptr && OSRIsGeographic(reference) != 0;
+  const bool metres =
+      reference != nullptr && !geographic && OSRGetLinearUnits(reference, nullptr) == 1;
+  const auto describe = [&](const std::string& axis, const char* letter, const char* angle,
+                            const char* degrees) {
+    info_.attributes[attribute::of_axis(axis, "axis")] = letter;
+    info_.attributes[attribute::of_axis(axis, "standard_name")] =
+        geographic ? angle : "projection_" + axis + "_coordinate";
+    if (geographic || metres)
+      info_.attributes[attribute::of_axis(axis, "units")] = geographic ? degrees : "m";
+  };
+  describe("x", "X", "longitude", "degrees_east");
+  describe("y", "Y", "latitude", "degrees_north");
+}
+
+void RasterSource::each_band(
+    const Box& box, const std::function<void(const Band&, const Window&, Index)>& visit) const {
+  const std::size_t y = stored_->lengths().size() - 2;
+  Index offset = 0;
+  for (const StoredShape::Slab& slab : stored_->slabs(box)) {
+    for_each_position(slab.stored, y, [&](const std::vector<Index>& at) {
+      visit(bands_[offset_in(stored_->lengths(), at, y)], slab.stored, offset);
+      offset += slab.stored.shape[y] * slab.stored.shape[y + 1];
+    });
+  }
+}
+
+/// Leaves the readings in `numbers_`.
+void RasterSource::read_band(GdalSession& session, const Band& band, const Window& window) {
+  numbers_.resize(window.shape.back() * window.shape[window.shape.size() - 2]);
+  session.check(transfer(band.handle, GF_Read, window, numbers_.data(), GDT_Float64));
+  const Packing& packing = band.packing;
+  const double wrap = packing.type == "i1" ? 128 : HUGE_VAL;
+  for (double& x : numbers_) x = x >= wrap && x < 256 ? x - 256 : x;
+  // In text, a huge marker is spelled with more digits in one place than in another.
+  if (packing.marker && (packing.type == "i1" || std::abs(*packing.marker) > 1e18)) {
+    for (double& x : numbers_) x = unless_nodata({&*packing.marker, 1}, x);
+  }
+  const bool has_mask = (GDALGetMaskFlags(band.handle) & (GMF_ALL_VALID | GMF_ALPHA)) == 0;
+  for (GDALRasterBandH mask : {has_mask ? GDALGetMaskBand(band.handle) : nullptr, alpha_}) {
+    if (mask == nullptr) continue;
+    mask_.resize(numbers_.size());
+    session.check(transfer(mask, GF_Read, window, mask_.data(), GDT_Float32));
+    for (std::size_t i = 0; i < numbers_.size(); ++i)
+      numbers_[i] = mask_[i] > 0 ? numbers_[i] : kNan;
+  }
+  for (double& x : numbers_) x = x * packing.scale + packing.offset;
+}
+
+void RasterSource::read(const Window& window, void* values) {
+  GdalSession session("read", path_);
+  Index done = 0;
+  for (const Box& box : cut_into_windows(Box::of(window), kWriteWindow)) {
+    each_band(box, [&](const Band& band, const Window& part, Index /*offset*/) {
+      read_band(session, band, part);
+      if (info_.is_double) {
+        std::ranges::copy(numbers_, static_cast<double*>(values) + done);
+      } else {
+        std::ranges::copy(numbers_, static_cast<float*>(values) + done);
       }
-    }
+      done += std::ssize(numbers_);
+    });
   }
+}
 
- private:
-  void choose_bands(const std::string& wanted) {
-    const int count = GDALGetRasterCount(dataset_.get());
-    if (count == 0)
-      throw Error(
-          fmt::format("cannot read {}: it has no band; extract a subdataset with gdal_translate",
-                      path_.string()));
-    for (int number = 1; number <= count; ++number) {
-      GDALRasterBandH band = GDALGetRasterBand(dataset_.get(), number);
-      const bool is_mask = count > 1 && GDALGetRasterColorInterpretation(band) == GCI_AlphaBand;
-      if (wanted.empty() ? !is_mask
-                         : wanted == std::to_string(number) || wanted == GDALGetDescription(band))
-        bands_.push_back(band);
-    }
-    if (bands_.empty())
-      throw InvalidArgument(
-          fmt::format("{} has no band '{}': its bands are 1 to {}", path_.string(), wanted, count));
-    if (!wanted.empty()) info_.attributes[attribute::kName] = wanted;
+std::optional<Chunking> RasterSource::chunking() const {
+  const int count = GDALGetRasterCount(dataset_.get());
+  const bool interleaved = count > 1 && structure_item(dataset_.get(), "INTERLEAVE") != "BAND";
+  const bool compressed = !structure_item(dataset_.get(), "COMPRESSION").empty();
+  if (driver_ == "GTiff" && !interleaved && !compressed) return {};
+  int columns = 0;
+  int rows = 0;
+  GDALGetBlockSize(bands_.front().handle, &columns, &rows);
+  std::vector<Index> chunk = stored_->lengths();
+  const std::vector<double> deep = split_numbers(find_attribute(info_, kZarrChunk));
+  Index bands = 1;
+  for (std::size_t a = 0; a + 2 < chunk.size(); ++a) {
+    chunk[a] = a < deep.size() ? static_cast<Index>(deep[a]) : (interleaved ? chunk[a] : 1);
+    bands *= chunk[a];
   }
-
-  void describe_place() {
-    std::array<double, 6> transform{};
-    const bool placed = GDALGetGeoTransform(dataset_.get(), transform.data()) == CE_None;
-    if (placed) info_.attributes[attribute::kGeoTransform] = join_numbers(transform);
-    OGRSpatialReferenceH reference = GDALGetSpatialRef(dataset_.get());
-    if (reference != nullptr)
-      info_.attributes[attribute::kCrs] = GDALGetProjectionRef(dataset_.get());
-    if (!placed || transform[2] != 0 ||
-        transform[4] != 0) {  // a rotated grid is fitted by its indices
-      info_.axes.push_back({"row"});
-      info_.axes.push_back({"column"});
-      return;
-    }
-    info_.axes.push_back({"y", transform[3] + transform[5] / 2, transform[5]});
-    info_.axes.push_back({"x", transform[0] + transform[1] / 2, transform[1]});
-    const bool geographic = reference != nullptr && OSRIsGeographic(reference) != 0;
-    const bool metres =
-        reference != nullptr && !geographic && OSRGetLinearUnits(reference, nullptr) == 1;
-    const auto describe = [&](const std::string& axis, const char* letter, const char* angle,
-                              const char* degrees) {
-      info_.attributes[attribute::of_axis(axis, "axis")] = letter;
-      info_.attributes[attribute::of_axis(axis, "standard_name")] =
-          geographic ? angle : "projection_" + axis + "_coordinate";
-      if (geographic || metres)
-        info_.attributes[attribute::of_axis(axis, "units")] = geographic ? degrees : "m";
-    };
-    describe("x", "X", "longitude", "degrees_east");
-    describe("y", "Y", "latitude", "degrees_north");
-  }
-
-  Path path_;
-  Dataset dataset_{nullptr, GDALClose};
-  std::vector<GDALRasterBandH> bands_;
-  GridInfo info_;
-  std::vector<double> stored_;
-  std::vector<std::uint8_t> mask_;
-};
-
-}  // namespace
-
-std::unique_ptr<GridSource> open_raster(const InputFile& input) {
-  return std::make_unique<RasterSource>(input);
+  chunk[chunk.size() - 2] = rows;
+  chunk.back() = columns;
+  // Masks take room in the cache too, and so does each block's own record.
+  const Index each = Index{rows} * columns * (width_of_type(bands_.front().packing.type) + 1) + 256;
+  return Chunking{stored_->on_grid(chunk), each * (deep.empty() && interleaved ? count : bands),
+                  rows == 1 && driver_ != "Zarr"};
 }
 
 }  // namespace tilefit::detail

@@ -26,14 +26,18 @@ class GdalSession {
     std::call_once(once, [] {
       if (GDALGetDriverCount() > 0) return;  // the program uses GDAL itself
       GDALAllRegister();
-      if (CPLGetConfigOption("GDAL_CACHEMAX", nullptr) == nullptr)
-        GDALSetCacheMax64(64 << 20);  // not 5% of all memory
+      owns_cache = CPLGetConfigOption("GDAL_CACHEMAX", nullptr) == nullptr;
+      set_cache(0);  // not 5% of all memory
     });
     CPLPushErrorHandlerEx(remember, this);
   }
   GdalSession(const GdalSession&) = delete;
   GdalSession& operator=(const GdalSession&) = delete;
   ~GdalSession() { CPLPopErrorHandler(); }
+
+  static void set_cache(Index bytes) {
+    if (owns_cache) GDALSetCacheMax64(std::max<Index>(bytes, 16 << 20));
+  }
 
   /// Throws unless `ok`; with `strict`, also if GDAL has reported a failure.
   void check(bool ok, bool strict = true) {
@@ -48,10 +52,40 @@ class GdalSession {
     if (level >= CE_Failure && failure.empty()) failure = message;
   }
 
+  static inline bool owns_cache = false;
   std::string prefix_;
   std::string failure_;
 };
 
-std::unique_ptr<GridSource> open_raster(const InputFile& input);
+/// One of GDAL's settings, for this thread and for as long as this lives.
+class GdalSetting {
+ public:
+  GdalSetting(const char* key, const char* value) : key_(key) {
+    CPLSetThreadLocalConfigOption(key, value);
+  }
+  GdalSetting(const GdalSetting&) = delete;
+  GdalSetting& operator=(const GdalSetting&) = delete;
+  ~GdalSetting() { CPLSetThreadLocalConfigOption(key_, nullptr); }
+
+ private:
+  const char* key_;
+};
+
+/// Empty if there is none.
+inline std::string structure_item(GDALMajorObjectH object, const char* key) {
+  const char* value = GDALGetMetadataItem(object, key, "IMAGE_STRUCTURE");
+  return value != nullptr ? value : "";
+}
+
+/// Reads or writes the part of a band that the last two axes of a window cover.
+inline bool transfer(GDALRasterBandH band, GDALRWFlag way, const Window& window, void* data,
+                     GDALDataType type) {
+  const std::size_t y = window.shape.size() - 2;
+  const auto width = static_cast<int>(window.shape[y + 1]);
+  const auto height = static_cast<int>(window.shape[y]);
+  return GDALRasterIO(band, way, static_cast<int>(window.begin[y + 1]),
+                      static_cast<int>(window.begin[y]), width, height, data, width, height, type,
+                      0, 0) == CE_None;
+}
 
 }  // namespace tilefit::detail

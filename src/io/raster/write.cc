@@ -2,7 +2,9 @@
 // raster, and the others its bands.
 #include <optional>
 
-#include "src/io/raster/session.h"
+#include "src/io/common/axes.h"
+#include "src/io/raster/source.h"
+#include "src/io/raster/staging.h"
 
 namespace tilefit::detail {
 namespace {
@@ -38,7 +40,8 @@ std::string crs_of(const GridInfo& grid) {
   const auto in_degrees = [&](const Axis& axis) {
     return axis_attribute(grid, axis, "units").starts_with("degrees_");
   };
-  return crs.empty() && in_degrees(grid.axes.back()) && in_degrees(grid.axes[grid.axes.size() - 2])
+  return crs.empty() && !grid.axes.empty() && in_degrees(grid.axes.back()) &&
+                 in_degrees(grid.axes[grid.axes.size() - 2])
              ? SRS_WKT_WGS84_LAT_LONG
              : crs;
 }
@@ -51,8 +54,10 @@ void check(const GridInfo& grid, const Path& destination) {
   };
   refuse_if(grid.shape.size() < 2, "a grid of one dimension");
   const std::vector<Axis> axes = normalized(grid).axes;
-  refuse_if(!axes.back().coordinates.empty() || !axes[axes.size() - 2].coordinates.empty(),
-            "unevenly spaced coordinates");
+  for (const Axis& axis : std::span(axes).last(2)) {
+    refuse_if(!axis.coordinates.empty() || axis_attribute(grid, axis, axis_key::kOrder) == "none",
+              "unevenly spaced coordinates");
+  }
   refuse_if(bands_of(grid) > (is_ascii(destination) ? 1 : 65535), "so many slices");
   refuse_if(
       *std::max_element(grid.shape.begin(), grid.shape.end()) > std::numeric_limits<int>::max(),
@@ -66,78 +71,104 @@ void check(const GridInfo& grid, const Path& destination) {
             "a rotated grid");
 }
 
+void place_raster(GDALDatasetH dataset, const GridInfo& info) {
+  if (auto transform = transform_of(info)) GDALSetGeoTransform(dataset, transform->data());
+  if (const std::string crs = crs_of(info); !crs.empty()) GDALSetProjection(dataset, crs.c_str());
+  const std::vector<double> x = split_numbers(find_attribute(info, attribute::kControlPoints));
+  std::vector<GDAL_GCP> points;
+  char unnamed[] = "";
+  for (std::size_t i = 0; i + 5 <= x.size(); i += 5)
+    points.push_back({unnamed, unnamed, x[i], x[i + 1], x[i + 2], x[i + 3], x[i + 4]});
+  if (!points.empty() && !transform_of(info)) {
+    GDALSetGCPs(dataset, static_cast<int>(points.size()), points.data(),
+                find_attribute(info, attribute::kControlCrs).c_str());
+  }
+  for (const auto& [key, value] : info.attributes) {
+    if (key.starts_with(attribute::kRpc))
+      GDALSetMetadataItem(dataset, key.substr(key.find(':') + 1).c_str(), value.c_str(), "RPC");
+  }
+}
+
 void write_geotiff(GdalSession& session, GridSource& grid, Content content, const Path& path,
                    double nodata) {
-  const GridInfo info = grid.info();
+  const GridInfo info = normalized(grid.info());
   const std::size_t y = info.shape.size() - 2;
   const bool flags = content == Content::flags;
   const GDALDataType real = info.is_double ? GDT_Float64 : GDT_Float32;
   const char* options[] = {"INTERLEAVE=BAND", "BIGTIFF=IF_SAFER", "PHOTOMETRIC=MINISBLACK",
                            flags ? "COMPRESS=DEFLATE" : nullptr, nullptr};
-  std::filesystem::remove(path);  // or GDAL would try to open it first
   Dataset dataset(GDALCreate(GDALGetDriverByName("GTiff"), absolute(path).c_str(),
                              static_cast<int>(info.shape[y + 1]), static_cast<int>(info.shape[y]),
                              static_cast<int>(bands_of(info)), flags ? GDT_Byte : real, options),
                   GDALClose);
   session.check(dataset != nullptr);
-  if (auto transform = transform_of(info)) GDALSetGeoTransform(dataset.get(), transform->data());
-  if (const std::string crs = crs_of(info); !crs.empty())
-    GDALSetProjection(dataset.get(), crs.c_str());
+  place_raster(dataset.get(), info);
   for (int number = 1; number <= bands_of(info); ++number) {
     GDALRasterBandH band = GDALGetRasterBand(dataset.get(), number);
+    const auto own = [&](const char* key, const std::string& otherwise) {
+      const auto found = info.attributes.find(attribute::of_band(number - 1, key));
+      return found != info.attributes.end() ? found->second : otherwise;
+    };
+    GDALSetDescription(band, own(attribute::kName, "").c_str());
     if (flags) {
       GDALSetMetadataItem(band, "flag_values", "0 1 2 3", nullptr);
       GDALSetMetadataItem(band, "flag_meanings", "kept faulty missing unjudged", nullptr);
     } else {
       GDALSetRasterNoDataValue(band, nodata);
-      GDALSetRasterUnitType(band, find_attribute(info, attribute::kUnits).c_str());
+      GDALSetRasterUnitType(
+          band, own(attribute::kUnits, find_attribute(info, attribute::kUnits)).c_str());
     }
   }
   Index written = 0;
   for_each_window(grid, Box::of({{}, info.shape}), [&](const Box& box, std::span<double> values) {
-    const auto width = static_cast<int>(box.extents()[y + 1]);
-    const auto height = static_cast<int>(box.extents()[y]);
+    const Window window = box.window(static_cast<int>(y + 2));
+    const Index each = window.shape[y] * window.shape[y + 1];
     for (double& value : values) value = is_finite(value) ? value : nodata;
-    for (Index at = 0; at < std::ssize(values);
-         at += Index{width} * height, written += Index{width} * height) {
+    for (Index at = 0; at < std::ssize(values); at += each, written += each) {
       GDALRasterBandH band = GDALGetRasterBand(
           dataset.get(), static_cast<int>(written / (info.shape[y] * info.shape[y + 1])) + 1);
-      session.check(GDALRasterIO(band, GF_Write, static_cast<int>(box.lo[y + 1]),
-                                 static_cast<int>(box.lo[y]), width, height, &values[at], width,
-                                 height, GDT_Float64, 0, 0) == CE_None);
+      session.check(transfer(band, GF_Write, window, &values[at], GDT_Float64));
     }
   });
   dataset.reset();
   session.check(true);
 }
 
-std::string write(GridSource& grid, Content content, const PendingFile& output) {
-  GdalSession session("write", output.destination());
-  CPLSetThreadLocalConfigOption("GDAL_PAM_ENABLED", "NO");  // no side files under the hidden name
-  const std::shared_ptr<void> restore(
-      nullptr, [](void*) { CPLSetThreadLocalConfigOption("GDAL_PAM_ENABLED", nullptr); });
-  if (!is_ascii(output.destination())) {
-    write_geotiff(session, grid, content, output.path(), kNan);
-    return {};
+/// That driver can only copy a raster, and its readers expect a number for nodata.
+void write_ascii_grid(GdalSession& session, GridSource& grid, Content content,
+                      const Staging& staging) {
+  write_geotiff(session, grid, content, staging.draft(), -0x1p100);
+  const Dataset draft(GDALOpen(staging.draft().c_str(), GA_Update), GDALClose);
+  session.check(draft != nullptr);
+  if (!transform_of(normalized(grid.info()))) {  // GDAL would put the first row at the bottom
+    std::array<double, 6> top_down = {0, 1, 0, static_cast<double>(GDALGetRasterYSize(draft.get())),
+                                      0, -1};
+    GDALSetGeoTransform(draft.get(), top_down.data());
   }
-  // That driver can only copy a raster, and its readers expect a number for nodata.
-  const PendingFile copy(output.destination());
-  write_geotiff(session, grid, content, copy.path(), -0x1p100);
-  const Dataset source(GDALOpen(absolute(copy.path()).c_str(), GA_ReadOnly), GDALClose);
-  session.check(source != nullptr);
   const char* options[] = {content == Content::flags ? nullptr : "SIGNIFICANT_DIGITS=17", nullptr};
-  std::filesystem::remove(output.path());
-  Dataset written(GDALCreateCopy(GDALGetDriverByName("AAIGrid"), absolute(output.path()).c_str(),
-                                 source.get(), FALSE, options, nullptr, nullptr),
-                  GDALClose);
-  const bool ok = written != nullptr;
-  written.reset();
-  const Path beside = Path(output.path()).replace_extension(".prj");
-  std::string projection =
-      exists(beside) ? File(beside, File::Mode::read).read(0, file_size(beside)) : "";
-  std::filesystem::remove(beside);
-  session.check(ok);
-  return projection;
+  const Dataset written(GDALCreateCopy(GDALGetDriverByName("AAIGrid"), staging.path().c_str(),
+                                       draft.get(), FALSE, options, nullptr, nullptr),
+                        GDALClose);
+  session.check(written != nullptr);
+}
+
+void write(GridSource& grid, Content content, const FileSource* /*input*/,
+           const PendingFile& output, OutputSet& set) {
+  GdalSession session("write", output.destination());
+  const GdalSetting no_side_file("GDAL_PAM_ENABLED", "NO");
+  const Staging staging(output);
+  if (is_ascii(output.destination())) {
+    write_ascii_grid(session, grid, content, staging);
+  } else {
+    write_geotiff(session, grid, content, staging.path(), kNan);
+  }
+  session.check(true);
+  staging.deliver(set);
+}
+
+std::unique_ptr<FileSource> open_raster(const InputFile& input,
+                                        const std::vector<std::string>& each) {
+  return std::make_unique<RasterSource>(input, each);
 }
 
 }  // namespace

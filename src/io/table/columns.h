@@ -1,27 +1,43 @@
-// What a table's columns mean: coordinates and a value, or a bare grid.
+// Finding a table's columns, and what their names say of them.
 #pragma once
+
+#include <algorithm>
 
 #include "src/io/table/table.h"
 
 namespace tilefit::detail {
 
-struct Roles {
-  std::vector<int> coordinates;  // none: the rows are a series, or the table is a matrix
-  int value = -1;                // none: the table is a matrix
-};
+template <class Test>
+std::vector<int> columns_where(const Table& table, Test test) {
+  std::vector<int> columns;
+  for (int c = 0; c < table.columns(); ++c) {
+    if (test(c)) columns.push_back(c);
+  }
+  return columns;
+}
 
-/// Adds to the table's warnings where it had a choice. Throws Malformed or InvalidArgument.
-Roles choose_roles(Table& table, const InputFile& options);
-
-/// The columns that hold a model's coordinates: those that the options name, else those with the
-/// axes' names, else the first columns of numbers.
-std::vector<int> choose_coordinates(const Table& table, const InputFile& options,
-                                    const std::vector<Axis>& axes);
+inline bool contains(const std::vector<int>& columns, int column) {
+  return std::ranges::find(columns, column) != columns.end();
+}
 
 /// The column with this name, in any letter case, or with this number from 1.
 std::optional<int> find_column(const Table& table, const std::string& name);
+/// The same, but throws if there is none, or one is named twice.
+std::vector<int> named_columns(const Table& table, const std::vector<std::string>& names);
+/// For a message.
+std::string names_of(const Table& table, const std::vector<int>& columns);
 
-/// The columns of a matrix: all but an empty last one, which a trailing delimiter makes.
-std::vector<int> matrix_columns(const Table& table);
+/// All but an empty last one, which a trailing delimiter makes.
+std::vector<int> filled_columns(const Table& table);
+
+/// In lower case, without a unit in brackets. Empty with no header.
+std::string plain_name(const Table& table, int column);
+/// Where a column of this name comes among the coordinates, if it is the usual name of one.
+std::optional<int> coordinate_rank(std::string_view name);
+/// Whether one of its words is one for a time.
+bool is_time_name(std::string_view name);
+bool is_longitude_name(std::string_view name);
+/// Row numbers, identifiers, and what tilefit itself adds to a table.
+bool is_bookkeeping(const Table& table, int column);
 
 }  // namespace tilefit::detail

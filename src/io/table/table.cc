@@ -7,6 +7,7 @@
 
 #include "kernels/shared/scalar.h"
 #include "src/base/bytes.h"
+#include "src/io/table/stamps.h"
 
 namespace tilefit::detail {
 namespace {
@@ -15,11 +16,6 @@ using namespace std::string_view_literals;
 
 constexpr std::size_t kSampleRecords = 400;
 constexpr std::size_t kSampleCells = 200'000;
-
-bool is_number(const Cell& cell) {
-  return parse_number(cell.text, '.', true) || parse_number(cell.text, ',', true);
-}
-bool is_text(const Cell& cell) { return !is_missing(cell.text) && !is_number(cell); }
 
 bool is_empty(const std::vector<Cell>& cells) {
   return std::all_of(cells.begin(), cells.end(),
@@ -35,30 +31,6 @@ bool is_comment(std::string_view text, std::size_t at) {
   return start.starts_with('%') || start.starts_with("//") || start.starts_with("```");
 }
 
-/// The commonest number of cells among the records that hold a number.
-template <class Records>
-std::size_t usual_width(const Records& records) {
-  std::map<std::size_t, std::size_t> counts;
-  std::size_t usual = 0;
-  for (const auto& record : records) {
-    if (std::none_of(record.cells.begin(), record.cells.end(), is_number)) continue;
-    if (++counts[record.cells.size()] >= counts[usual]) usual = record.cells.size();
-  }
-  return usual;
-}
-
-/// How well a row serves as the names of the columns, among several above the data.
-int naming_merit(const std::vector<Cell>& cells) {
-  int merit = 0;
-  for (auto cell = cells.begin(); cell != cells.end(); ++cell) {
-    const bool unit = cell->text.starts_with('(') || cell->text.starts_with('[') ||
-                      cell->text.find('\xb0') != std::string_view::npos;
-    const bool repeated = cell != cells.begin() && cell->text == cell[-1].text;
-    merit += coordinate_rank(cell->text) ? 4 : (cell->text.empty() || unit || repeated ? 0 : 1);
-  }
-  return merit;
-}
-
 /// "1,234" may be a little over one, or a little over a thousand.
 bool may_be_thousands(std::string_view cell) {
   cell = trimmed(cell);
@@ -69,22 +41,25 @@ bool may_be_thousands(std::string_view cell) {
 
 }  // namespace
 
-std::optional<int> coordinate_rank(std::string_view name) {
-  constexpr std::array kNames = {
-      "row"sv, "x"sv,      "lon"sv,  "long"sv, "lng"sv,      "longitude"sv, "easting"sv,
-      "col"sv, "column"sv, "y"sv,    "lat"sv,  "latitude"sv, "northing"sv,  "z"sv,
-      "w"sv,   "t"sv,      "time"sv, "date"sv, "datetime"sv, "timestamp"sv};
-  constexpr std::array kUnits = {"m"sv,  "km"sv, "mm"sv, "ft"sv,  "deg"sv, "degrees"sv,
-                                 "dd"sv, "s"sv,  "ms"sv, "utc"sv, "px"sv};
-  std::string word = lower_case(trimmed(name.substr(0, name.find_first_of("(["))));
-  if (const std::size_t gap = word.find_last_of("_ /"); gap != std::string::npos) {
-    if (std::find(kUnits.begin(), kUnits.end(), word.substr(gap + 1)) != kUnits.end())
-      word.resize(gap);
+bool is_number(const Cell& cell) {
+  return parse_number(cell.text, '.', true) || parse_number(cell.text, ',', true);
+}
+
+bool is_datum(const Cell& cell) { return is_number(cell) || parse_stamp(cell.text); }
+
+double number_in(const Cell& cell) {
+  const std::optional<double> value = parse_number(cell.text, '.');
+  return value ? *value : parse_number(cell.text, ',').value_or(kNan);
+}
+
+std::size_t usual_width(const std::vector<Record>& records) {
+  std::map<std::size_t, std::size_t> counts;
+  std::size_t usual = 0;
+  for (const Record& record : records) {
+    if (std::ranges::none_of(record.cells, is_datum)) continue;
+    if (++counts[record.cells.size()] >= counts[usual]) usual = record.cells.size();
   }
-  if (word.size() == 2 && word[0] == 'x' && word[1] >= '0' && word[1] <= '9')
-    return 100 + word[1] - '0';
-  const auto* found = std::find(kNames.begin(), kNames.end(), word);
-  return found == kNames.end() ? std::nullopt : std::optional<int>(found - kNames.begin());
+  return usual;
 }
 
 Table::Table(std::string bytes, const InputFile& options)
@@ -101,6 +76,7 @@ Table::Table(std::string bytes, const InputFile& options)
     start = next_line(text_, 0);
   }
   if (delimiter_ == 0) delimiter_ = detect_delimiter(start);
+  header_delimiter_ = delimiter_;
   find_rows(find_header(sample(start, delimiter_)));
   drop_totals();
   classify_columns();
@@ -119,7 +95,7 @@ std::string Table::name(int column) const {
                                                        : std::to_string(column + 1);
 }
 
-std::vector<Table::Record> Table::sample(std::size_t at, char delimiter) const {
+std::vector<Record> Table::sample(std::size_t at, char delimiter) const {
   std::vector<Record> records;
   for (std::size_t cells = 0; at < text_.size() && records.size() < kSampleRecords &&
                               (cells < kSampleCells || records.size() < 8);) {
@@ -144,99 +120,18 @@ char Table::detect_delimiter(std::size_t at) const {
     const std::size_t width = usual_width(records);
     double merit = 0;
     for (const Record& record : records) {
-      const auto numbers =
-          static_cast<double>(std::count_if(record.cells.begin(), record.cells.end(), is_number));
-      if (record.cells.size() == width)
-        merit += numbers + numbers / static_cast<double>(width) / 2 + 0.01;
+      if (record.cells.size() != width) continue;
+      for (const Cell& cell : record.cells) {
+        if (!is_datum(cell)) continue;
+        // A date counts for all the numbers that blanks would cut it into.
+        const auto parts = is_number(cell) ? 0 : std::ranges::count(cell.text, ' ');
+        merit += 1 + static_cast<double>(parts) + 0.5 / static_cast<double>(width);
+      }
+      merit += 0.01;
     }
     if (merit > best_merit) std::tie(best, best_merit) = std::pair(delimiter, merit);
   }
   return best;
-}
-
-std::size_t Table::find_header(const std::vector<Record>& records) {
-  const std::size_t width = usual_width(records);
-  require(width > 0, "it has no row of numbers");
-  std::vector<Index> lead(width);  // numbers over texts
-  for (const Record& record : records) {
-    if (record.cells.size() != width ||
-        std::none_of(record.cells.begin(), record.cells.end(), is_number))
-      continue;
-    for (std::size_t c = 0; c < width; ++c)
-      lead[c] += is_number(record.cells[c]) ? 1 : (is_text(record.cells[c]) ? -1 : 0);
-  }
-  for (const Index balance : lead) kinds_.push_back(balance > 0 ? Kind::numbers : Kind::text);
-  const auto count_in_number_columns = [&](const std::vector<Cell>& cells, auto test) {
-    Index count = 0;
-    for (std::size_t c = 0; c < std::min(width, cells.size()); ++c)
-      count += lead[c] > 0 && test(cells[c]) ? 1 : 0;
-    return count;
-  };
-  const Index number_columns = std::count(kinds_.begin(), kinds_.end(), Kind::numbers);
-
-  // The data start at the first full row of numbers, or right after the header if that is earlier.
-  std::size_t first = 0;
-  std::size_t after_header = 0;
-  for (int best_merit = -1; first < records.size(); ++first) {
-    std::vector<Cell> cells = records[first].cells;
-    const Index texts = count_in_number_columns(cells, is_text);
-    const Index numbers = count_in_number_columns(cells, is_number);
-    if (cells.size() == width && texts == 0 && numbers == number_columns) break;
-    if (cells.size() == width + 1 && cells.front().text.ends_with(':'))
-      cells.erase(cells.begin());  // "Data: y x"
-    const bool fits = cells.size() == width ||
-                      (cells.size() == width + 1 && cells.back().text.empty()) ||
-                      (cells.size() + 1 == width && lead.back() == 0);
-    if (!fits || numbers > 0 || 2 * texts < number_columns || texts == 0) continue;
-    if (after_header != first) best_merit = -1;
-    after_header = first + 1;
-    if (naming_merit(cells) < best_merit) continue;
-    best_merit = naming_merit(cells);
-    cells.resize(width);
-    header_ = cells;
-  }
-  if (has_header()) {
-    require(after_header < records.size(), "it has no row of numbers");
-    return records[after_header].start;
-  }
-  // With no header, only rows without a number are titles; the others must be data.
-  first = 0;
-  while (std::all_of(records[first].cells.begin(), records[first].cells.end(),
-                     [](const Cell& cell) { return is_text(cell) || cell.text.empty(); }) &&
-         first + 1 < records.size())
-    ++first;
-  if (first > 0 && records[first - 1].cells.size() > 1 && delimiter_ != ' ') {
-    throw Malformed(
-        fmt::format("{} names {} columns, and the rows have {}: if commas are both decimal marks "
-                    "and delimiters, save it with semicolons",
-                    where(records[first - 1].start), records[first - 1].cells.size(), width));
-  }
-  if (first > 0 && width == 2 && delimiter_ == ',' &&
-      text_.find('.', records[first].start) == std::string_view::npos && !decimal_given_) {
-    throw Malformed(
-        fmt::format("{} may be two columns or one number with a decimal comma: give --decimal",
-                    where(records[first].start)));
-  }
-  take_comment_as_header(records[first].start);
-  if (first > 0)
-    warnings.push_back(fmt::format("the text above {} was skipped", where(records[first].start)));
-  return records[first].start;
-}
-
-void Table::take_comment_as_header(std::size_t first_row) {
-  std::size_t last = first_row;
-  for (std::size_t at = 0; at < first_row; at = next_line(text_, at)) last = at;
-  if (last == first_row || text_[last] != '#') return;
-  std::vector<Cell> cells;
-  for (const char delimiter : {delimiter_, ',', ' '}) {
-    const bool split = split_record(text_, last + 1, delimiter, cells).has_value();
-    const bool named = std::any_of(cells.begin(), cells.end(), [](const Cell& cell) {
-      return coordinate_rank(cell.text).has_value();
-    });
-    if (split && std::ssize(cells) == columns() &&
-        std::all_of(cells.begin(), cells.end(), is_text) && (named || delimiter != ' '))
-      header_ = cells;
-  }
 }
 
 void Table::find_rows(std::size_t at) {
@@ -288,19 +183,31 @@ void Table::drop_totals() {
 void Table::classify_columns() {
   require(rows() > 0, "it has no row of numbers");
   // A column that is empty at the top may have numbers further down.
-  std::vector<Index> numbers(columns());
-  std::vector<Index> texts(columns());
+  std::vector<std::array<Index, 4>> counts(columns());  // [kind]
   std::vector<Cell> row;
   const Index stride = std::max<Index>(1, rows() * columns() / static_cast<Index>(kSampleCells));
   for (Index r = 0; r < rows(); r += stride) {
     cells(r, row);
     for (int c = 0; c < columns(); ++c) {
-      if (!is_missing(row[c].text)) ++(is_number(row[c]) ? numbers : texts)[c];
+      if (is_missing(row[c].text)) continue;
+      const Kind kind =
+          is_number(row[c]) ? Kind::numbers : (is_datum(row[c]) ? Kind::times : Kind::text);
+      ++counts[c][static_cast<int>(kind)];
     }
   }
-  for (int c = 0; c < columns(); ++c)
-    kinds_[c] = numbers[c] + texts[c] == 0 ? Kind::empty
-                                           : (numbers[c] >= texts[c] ? Kind::numbers : Kind::text);
+  for (int c = 0; c < columns(); ++c) {
+    const auto [empty, texts, numbers, times] = counts[c];
+    const Kind data = numbers >= times ? Kind::numbers : Kind::times;
+    kinds_[c] =
+        texts + numbers + times == 0 ? Kind::empty : (numbers + times >= texts ? data : Kind::text);
+  }
+}
+
+std::vector<std::vector<Cell>> Table::some_rows() const {
+  const Index count = std::min<Index>(rows(), columns() > 200 ? 20 : 300);
+  std::vector<std::vector<Cell>> found(count);
+  for (Index k = 0; k < count; ++k) cells(k * rows() / count, found[k]);
+  return found;
 }
 
 void Table::cells(Index row, std::vector<Cell>& out) const {
@@ -358,12 +265,15 @@ std::vector<double> Table::numbers(std::span<const int> wanted) {
     cells(r, row);
     for (std::size_t k = 0; k < wanted.size(); ++k) {
       const Cell& cell = row[wanted[k]];
-      const std::optional<double> value = parse_number(cell.text, marks[k], decimal_given_);
+      std::optional<double> value = parse_number(cell.text, marks[k], decimal_given_);
+      if (const auto stamp = value ? std::nullopt : parse_stamp(cell.text);
+          stamp && stamp->date == Stamp::Date::settled && kinds_[wanted[k]] == Kind::times)
+        value = stamp->since_1970(DateOrder::ymd);
       if (!value && !is_missing(cell.text)) {
-        throw Malformed(fmt::format("{}, column {}: '{}' is not a number{}", where(rows_[r]),
-                                    name(wanted[k]), printable(cell.text),
-                                    is_number(cell) ? " with this decimal mark: give --decimal"
-                                                    : " or an ISO date (2024-12-31)"));
+        throw Malformed(
+            fmt::format("{}, column {}: '{}' is not a number{}", where(rows_[r]), name(wanted[k]),
+                        printable(cell.text),
+                        is_number(cell) ? " with this decimal mark: give --decimal" : ""));
       }
       values[k * rows() + r] = value.value_or(kNan);
     }

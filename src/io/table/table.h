@@ -9,6 +9,21 @@
 
 namespace tilefit::detail {
 
+struct Record {
+  std::size_t start;
+  std::vector<Cell> cells;
+};
+
+/// With either decimal mark.
+bool is_number(const Cell& cell);
+/// A number, a date or a time of day.
+bool is_datum(const Cell& cell);
+inline bool is_text(const Cell& cell) { return !is_missing(cell.text) && !is_datum(cell); }
+/// With either decimal mark; NaN for anything else.
+double number_in(const Cell& cell);
+/// The commonest number of cells among the records that hold a datum.
+std::size_t usual_width(const std::vector<Record>& records);
+
 /// Every method throws Malformed, with the line and the cause.
 class Table {
  public:
@@ -24,7 +39,13 @@ class Table {
   /// The column's name for people, or else its number.
   [[nodiscard]] std::string name(int column) const;
 
-  enum class Kind { empty, text, numbers };
+  /// Whether the header is a row of numbers or dates.
+  [[nodiscard]] bool has_labels() const { return has_labels_; }
+  /// The rows above the data that have a cell for each column, the header among them.
+  [[nodiscard]] const std::vector<std::vector<Cell>>& headings() const { return headings_; }
+  [[nodiscard]] char header_delimiter() const { return header_delimiter_; }
+
+  enum class Kind { empty, text, numbers, times };
   [[nodiscard]] Kind kind(int column) const { return kinds_[column]; }
 
   /// One cell for each column.
@@ -34,26 +55,29 @@ class Table {
 
   [[nodiscard]] char delimiter() const { return delimiter_; }
   [[nodiscard]] char decimal() const { return decimal_; }
-  [[nodiscard]] bool marked() const { return decoded_.marked; }
+  [[nodiscard]] const DecodedText& decoded() const { return decoded_; }
+  /// Where a row starts in the decoded text.
+  [[nodiscard]] std::size_t start_of(Index row) const { return rows_[row]; }
+  /// "line N"
+  [[nodiscard]] std::string where(std::size_t at) const;
+  /// Some hundred rows, from all over the table.
+  [[nodiscard]] std::vector<std::vector<Cell>> some_rows() const;
 
   std::vector<std::string> warnings;
 
  private:
-  struct Record {
-    std::size_t start;
-    std::vector<Cell> cells;
-  };
-
   [[nodiscard]] std::vector<Record> sample(std::size_t at, char delimiter) const;
   [[nodiscard]] char detect_delimiter(std::size_t at) const;
+  // In heading.cc. The first two return where the data start.
   std::size_t find_header(const std::vector<Record>& records);
+  std::size_t skip_titles(const std::vector<Record>& records);
   void take_comment_as_header(std::size_t first_row);
+
   void find_rows(std::size_t at);
   void drop_totals();
   void classify_columns();
   /// Returns the mark of each wanted column.
   std::string settle_decimal(std::span<const int> wanted);
-  [[nodiscard]] std::string where(std::size_t at) const;
 
   DecodedText decoded_;
   std::string_view text_;
@@ -62,10 +86,10 @@ class Table {
   bool decimal_given_;
   std::vector<Kind> kinds_;
   std::vector<Cell> header_;
+  std::vector<std::vector<Cell>> headings_;
+  char header_delimiter_ = 0;
+  bool has_labels_ = false;
   std::vector<std::size_t> rows_;  // where each starts
 };
-
-/// Where a column of this name comes among the coordinates, if it is the usual name of one.
-std::optional<int> coordinate_rank(std::string_view name);
 
 }  // namespace tilefit::detail

@@ -5,10 +5,20 @@
 #include <fmt/core.h>
 
 #include "src/io/table/columns.h"
+#include "src/io/table/rewrite.h"
 #include "tilefit/error.h"
 
 namespace tilefit::detail {
 namespace {
+
+/// A spreadsheet would run such a cell; an apostrophe before it keeps it text.
+bool looks_like_formula(std::string_view text) {
+  const std::size_t first = text.find_first_not_of(" \t\r\n");
+  if (first == std::string_view::npos ||
+      std::string_view("=+-@").find(text[first]) == std::string_view::npos)
+    return false;
+  return !parse_number(text, '.', true) && !parse_number(text, ',', true) && !is_missing(text);
+}
 
 class TextWriter {
  public:
@@ -39,29 +49,79 @@ class TextWriter {
   }
 
  private:
-  /// A spreadsheet would run such a cell; an apostrophe before it keeps it text.
-  static bool looks_like_formula(std::string_view text) {
-    const std::size_t first = text.find_first_not_of(" \t\r\n");
-    if (first == std::string_view::npos ||
-        std::string_view("=+-@").find(text[first]) == std::string_view::npos)
-      return false;
-    return !parse_number(text, '.', true) && !parse_number(text, ',', true) && !is_missing(text);
-  }
-
   File file_;
   char delimiter_;
   std::string buffer_;
   bool at_start_ = true;
 };
 
-std::string unused_name(const Table& table, std::string name) {
-  const auto taken = [&] {
-    return std::any_of(table.header().begin(), table.header().end(),
-                       [&](const Cell& cell) { return lower_case(cell.text) == name; });
-  };
-  while (taken()) name += "_2";
-  return name;
-}
+/// The cells that a table gains, and those that it has replaced.
+class NewCells {
+ public:
+  NewCells(const Table& table, const Additions& additions)
+      : table_(table),
+        additions_(additions),
+        results_(additions.results),
+        each_(std::max<std::size_t>(additions.values.size(), 1)) {}
+
+  /// How many of its own columns the table keeps.
+  [[nodiscard]] std::size_t kept() const {
+    return table_.has_header() && !table_.header().back().text.empty()
+               ? table_.columns()
+               : filled_columns(table_).size();
+  }
+
+  [[nodiscard]] std::vector<std::string> names() const {
+    std::vector<std::string> found;
+    for (std::size_t v = 0; v < each_; ++v) {
+      const std::string suffix = each_ > 1 && table_.has_header()
+                                     ? "_" + std::string(table_.header()[additions_.values[v]].text)
+                                     : "";
+      found.push_back(unused_name("fitted" + suffix));
+      if (!results_.flags.empty()) found.push_back(unused_name("flag" + suffix));
+      if (!results_.deltas.empty()) found.push_back(unused_name("delta" + suffix));
+    }
+    return found;
+  }
+
+  const std::vector<std::string>& added(Index row) {
+    added_.clear();
+    for (std::size_t i = row * each_; i < (row + 1) * each_; ++i) {
+      added_.push_back(format_number(results_.fitted[i], table_.decimal()));
+      if (!results_.flags.empty())
+        added_.push_back(std::to_string(static_cast<int>(results_.flags[i])));
+      if (!results_.deltas.empty())
+        added_.push_back(format_number(results_.deltas[i], table_.decimal()));
+    }
+    return added_;
+  }
+
+  /// Empty if the cell stays.
+  [[nodiscard]] std::string replacement(Index row, std::size_t column) const {
+    const auto found = std::ranges::find(additions_.values, static_cast<int>(column));
+    if (results_.cleaned.empty() || found == additions_.values.end()) return {};
+    const std::size_t i = row * each_ + (found - additions_.values.begin());
+    // A point with no position is flagged missing too, and keeps its value.
+    const bool is_placed =
+        results_.flags[i] == Flag::faulty || results_.cleaned[i] == results_.fitted[i];
+    return is_placed && is_replaced(*additions_.options, results_.flags[i], results_.cleaned[i])
+               ? format_number(results_.cleaned[i], table_.decimal())
+               : std::string();
+  }
+
+ private:
+  [[nodiscard]] std::string unused_name(std::string name) const {
+    const auto is_it = [&](const Cell& cell) { return lower_case(cell.text) == lower_case(name); };
+    while (std::ranges::any_of(table_.header(), is_it)) name += "_2";
+    return name;
+  }
+
+  const Table& table_;
+  const Additions& additions_;
+  const Outputs& results_;
+  std::size_t each_;  // results for a row
+  std::vector<std::string> added_;
+};
 
 }  // namespace
 
@@ -70,38 +130,66 @@ bool is_text_format(const Path& path) {
   return extension == ".csv" || extension == ".tsv" || extension == ".txt";
 }
 
+char delimiter_for(const Table& table, const Path& destination) {
+  if (extension_of(destination) == ".tsv") return '\t';
+  return table.delimiter() == ';' || table.decimal() == ',' ? ';' : ',';
+}
+
 void write_table(const Table& table, const Additions& additions, const PendingFile& output) {
-  const char for_csv = table.delimiter() == ';' || table.decimal() == ',' ? ';' : ',';
-  TextWriter out(output, extension_of(output.destination()) == ".tsv" ? '\t' : for_csv);
-  if (table.marked()) out.raw("\xef\xbb\xbf");
-  const auto columns = static_cast<int>(matrix_columns(table).size());
-  const int kept =
-      table.has_header() && !table.header().back().text.empty() ? table.columns() : columns;
+  TextWriter out(output, delimiter_for(table, output.destination()));
+  if (table.decoded().marked || !table.decoded().encoding.empty()) out.raw(kUtf8Mark);
+  NewCells cells(table, additions);
+  const std::size_t kept = cells.kept();
   if (table.has_header()) {
-    for (int c = 0; c < kept; ++c) out.cell(table.header()[c]);
-    out.cell({unused_name(table, "fitted")});
-    if (!additions.flags.empty()) out.cell({unused_name(table, "flag")});
-    if (!additions.deltas.empty()) out.cell({unused_name(table, "delta")});
+    for (std::size_t c = 0; c < kept; ++c) out.cell(table.header()[c]);
+    for (const std::string& name : cells.names()) out.cell({name});
     out.end_row();
   }
   std::vector<Cell> row;
   for (Index r = 0; r < table.rows(); ++r) {
     table.cells(r, row);
-    std::string replaced;
-    if (!additions.cleaned.empty()) {
-      // A point with no position is flagged missing too, and keeps its value.
-      const bool filled =
-          additions.flags[r] == Flag::missing && additions.cleaned[r] == additions.fitted[r];
-      replaced = format_number(additions.cleaned[r], table.decimal());
-      if (filled || additions.flags[r] == Flag::faulty) row[additions.value] = {replaced};
+    for (std::size_t c = 0; c < kept; ++c) {
+      const std::string replaced = cells.replacement(r, c);
+      out.cell(replaced.empty() ? row[c] : Cell{replaced});
     }
-    for (int c = 0; c < kept; ++c) out.cell(row[c]);
-    out.cell({format_number(additions.fitted[r], table.decimal())});
-    if (!additions.flags.empty()) out.cell({std::to_string(static_cast<int>(additions.flags[r]))});
-    if (!additions.deltas.empty()) out.cell({format_number(additions.deltas[r], table.decimal())});
+    for (const std::string& text : cells.added(r)) out.cell({text});
     out.end_row();
   }
   out.flush();
+}
+
+void rewrite_table(const Table& table, const Additions& additions, const PendingFile& output) {
+  Rewriter out(table, output);
+  NewCells cells(table, additions);
+  const std::size_t kept = cells.kept();
+  const std::vector<std::string> names = cells.names();
+  const bool has_one = table.columns() == 1;  // and so no delimiter of its own
+  const char delimiter = has_one ? delimiter_for(table, output.destination()) : table.delimiter();
+  for (const std::vector<Cell>& heading : table.headings()) {
+    const bool is_header = std::ranges::equal(
+        heading, table.header(), {}, [](const Cell& cell) { return cell.text.data(); },
+        [](const Cell& cell) { return cell.text.data(); });
+    for (std::size_t c = 0; is_header && c < kept; ++c) {
+      if (looks_like_formula(heading[c].text)) out.put_before(heading[c], "'");
+    }
+    out.add_cells(heading, kept, nullptr,
+                  is_header ? names : std::vector<std::string>(names.size()),
+                  has_one ? delimiter : table.header_delimiter());
+  }
+  std::vector<Cell> row;
+  for (Index r = 0; r < table.rows(); ++r) {
+    table.cells(r, row);
+    for (std::size_t c = 0; c < kept; ++c) {
+      if (const std::string replaced = cells.replacement(r, c); !replaced.empty()) {
+        out.replace(row[c], replaced);
+      } else if (looks_like_formula(row[c].text)) {
+        out.put_before(row[c], "'");
+      }
+    }
+    out.add_cells(row, kept, table.decoded().text.data() + table.start_of(r), cells.added(r),
+                  delimiter);
+  }
+  out.finish();
 }
 
 void check_matrix(const GridInfo& grid, const Path& destination) {

@@ -8,17 +8,20 @@ namespace tilefit::detail {
 
 bool is_text_format(const Path& path);
 
+/// The one that the extension asks for.
+char delimiter_for(const Table& table, const Path& destination);
+
+/// Results for each row and each value column, in that order.
 struct Additions {
-  std::span<const double> fitted;
-  std::span<const Flag> flags;  // optional
-  std::span<const double>
-      cleaned;  // optional: replaces the faults and filled gaps of column `value`
-  int value = -1;
-  std::span<const double> deltas = {};  // optional
+  Outputs results;                   // `fitted` is needed. With `cleaned`, it replaces the values.
+  std::vector<int> values = {};      // the columns; needed with `cleaned`, or if there are several
+  const Options* options = nullptr;  // needed with `cleaned`
 };
 
 /// Writes the table's header and rows again, each cell as it was, with columns added.
 void write_table(const Table& table, const Additions& additions, const PendingFile& output);
+/// The same within the table's own text, all the rest of which stays.
+void rewrite_table(const Table& table, const Additions& additions, const PendingFile& output);
 
 /// Throws unless the grid has at most two axes longer than 1.
 void check_matrix(const GridInfo& grid, const Path& destination);

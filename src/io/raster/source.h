@@ -1,0 +1,65 @@
+// A raster as a grid. Several bands make a stack, whose slices are fitted each by itself.
+#pragma once
+
+#include "src/io/common/packing.h"
+#include "src/io/common/stored_shape.h"
+#include "src/io/raster/session.h"
+
+namespace tilefit::detail {
+
+class Staging;
+
+class RasterSource final : public FileSource {
+ public:
+  RasterSource(const InputFile& input, const std::vector<std::string>& each);
+
+  [[nodiscard]] GridInfo info() const override { return info_; }
+  void read(const Window& window, void* values) override;
+  [[nodiscard]] std::optional<Chunking> chunking() const override;
+  void set_cache(Index bytes) override { GdalSession::set_cache(bytes); }
+  [[nodiscard]] bool is_copied_to(const Path& destination) const override;
+  [[nodiscard]] bool has_missing_value() const override;
+  bool write_changed(const Changes& changes, const PendingFile& output, OutputSet& set) override;
+
+ private:
+  struct Band {
+    GDALRasterBandH handle;
+    Packing packing;
+  };
+
+  void open_raster(GdalSession& session);
+  void choose_bands(const std::string& wanted);
+  void add_band(GDALRasterBandH band);
+  void describe_bands();
+  void describe_place();
+  /// Calls visit(band, window, offset) for each band's part of a box.
+  void each_band(const Box& box,
+                 const std::function<void(const Band&, const Window&, Index)>& visit) const;
+  void read_band(GdalSession& session, const Band& band, const Window& window);
+  void edit_bands(GdalSession& session, GDALDatasetH copy, const Changes& changes) const;
+  void write_copy(GdalSession& session, const Changes& changes, const Staging& staging) const;
+
+  Path path_;
+  std::string driver_;
+  Dataset dataset_{nullptr, GDALClose};
+  std::vector<Band> bands_;
+  GDALRasterBandH alpha_ = nullptr;
+  bool is_whole_text_ = false;  // a grid in text with no fraction in it
+  GridInfo info_;
+  std::optional<StoredShape> stored_;
+  std::vector<double> numbers_;
+  std::vector<float> mask_;
+};
+
+/// The attribute for the shape of a Zarr array's chunks.
+constexpr const char* kZarrChunk = "chunk";
+
+/// Opens one array of a Zarr store, with the axes before its last two as bands. Sets the shape, the
+/// axes and the name.
+Dataset open_zarr(GdalSession& session, const InputFile& input, GridInfo& info);
+
+/// Copies an ESRI ASCII grid, with the changed cells spelled anew.
+void edit_ascii_grid(const Path& input, const Changes& changes, const Packing& packing,
+                     File& output);
+
+}  // namespace tilefit::detail

@@ -1,0 +1,316 @@
+#include "src/io/table/roles.h"
+
+#include <map>
+
+#include <fmt/format.h>
+
+#include "src/base/bytes.h"
+#include "src/io/table/clouds.h"
+#include "src/io/table/matrix.h"
+
+namespace tilefit::detail {
+namespace {
+
+std::vector<int> columns_of(const std::vector<Coordinate>& coordinates) {
+  std::vector<int> columns;
+  for (const Coordinate& coordinate : coordinates)
+    std::ranges::copy(coordinate.columns(), std::back_inserter(columns));
+  return columns;
+}
+
+/// The columns with the usual name of a coordinate. A y or a z is one only beside an x.
+std::vector<int> named_coordinates(const Table& table) {
+  const auto rank = [&](int c) {
+    return table.has_header() ? coordinate_rank(table.header()[c].text) : std::nullopt;
+  };
+  const bool has_x =
+      !columns_where(table, [&](int c) { return rank(c) == coordinate_rank("x"); }).empty();
+  std::vector<int> columns = columns_where(table, [&](int c) {
+    const bool needs_x = rank(c) == coordinate_rank("y") || rank(c) == coordinate_rank("z") ||
+                         rank(c) == coordinate_rank("w");
+    return rank(c) && (has_x || !needs_x);
+  });
+  std::stable_sort(columns.begin(), columns.end(), [&](int a, int b) { return rank(a) < rank(b); });
+  return columns;
+}
+
+/// Columns that make up one of the times are taken together.
+std::vector<Coordinate> given_coordinates(const Table& table, const std::vector<Coordinate>& times,
+                                          const std::vector<std::string>& names) {
+  std::vector<Coordinate> coordinates;
+  if (names.size() == 1 && !times.empty() && names[0] == times[0].name &&
+      !find_column(table, names[0]))
+    return {times[0]};
+  const std::vector<int> columns = named_columns(table, names);
+  for (const int column : columns) {
+    if (contains(columns_of(coordinates), column)) continue;
+    const auto whole = std::ranges::find_if(times, [&](const Coordinate& time) {
+      // A year and a month are as often the two axes of a climatology.
+      return contains(time.columns(), column) && time.parts.back().second != Part::month &&
+             std::ranges::all_of(time.columns(), [&](int c) { return contains(columns, c); });
+    });
+    coordinates.push_back(whole != times.end() ? *whole : coordinate_in(table, column));
+  }
+  return coordinates;
+}
+
+class RoleChooser {
+ public:
+  RoleChooser(Table& table, const InputFile& options, const std::vector<std::string>& each)
+      : table_(table), options_(options), given_(!options.coordinates.empty()) {
+    roles_.each = named_columns(table, each);
+    name_values(table, options, roles_);
+    times_ = find_times(table, options.date_format);
+    std::erase_if(times_, [&](const Coordinate& time) {
+      return std::ranges::any_of(time.columns(), [&](int c) {
+        return contains(roles_.values, c) || contains(roles_.each, c);
+      });
+    });
+  }
+
+  Roles run() {
+    const bool free_choice = !given_ && options_.value.empty() && roles_.each.empty();
+    const bool has_date = !times_.empty() && !times_.front().is_plain();
+    if (free_choice && !has_date && !table_.has_header() && is_unnamed_cloud(table_)) {
+      roles_ = {{coordinate_in(table_, 0), coordinate_in(table_, 1)}, {2}};
+      guessed_ = true;
+    } else if (free_choice && !has_date &&
+               is_matrix(table_, !named_coordinates(table_).empty() || !times_.empty())) {
+      return {};
+    } else {
+      roles_.coordinates =
+          given_ ? given_coordinates(table_, times_, options_.coordinates) : usual_coordinates();
+      if (roles_.values.empty() && !roles_.several) choose_value();
+      check_overlaps();
+      if (roles_.coordinates.empty()) guess_coordinates();
+      if (roles_.values.empty()) roles_.values = unused_numbers();
+    }
+    check_counts();
+    tell();
+    return roles_;
+  }
+
+ private:
+  [[nodiscard]] bool is_free(int c) const {
+    return !contains(columns_of(roles_.coordinates), c) && !contains(roles_.values, c) &&
+           !contains(roles_.each, c) && !is_bookkeeping(table_, c);
+  }
+  [[nodiscard]] std::vector<int> unused_numbers() const {
+    const std::vector<int> timed = columns_of(times_);
+    return columns_where(table_, [&](int c) {
+      return table_.kind(c) == Table::Kind::numbers && !contains(timed, c) && is_free(c);
+    });
+  }
+
+  /// Where a column says where each station is, it is no coordinate of that station's series.
+  [[nodiscard]] bool is_fixed_for_each(int column) const {
+    std::map<std::string, std::string_view> seen;
+    std::vector<Cell> row;
+    for (Index r = 0; r < table_.rows() && !roles_.each.empty(); ++r) {
+      table_.cells(r, row);
+      std::string key;
+      for (const int c : roles_.each) (key += row[c].text) += '\n';
+      if (seen.try_emplace(key, row[column].text).first->second != row[column].text) return false;
+    }
+    return !roles_.each.empty();
+  }
+
+  std::vector<Coordinate> usual_coordinates() {
+    const bool has_date = !times_.empty() && !times_.front().is_plain();
+    const std::vector<int> timed = has_date ? columns_of(times_) : std::vector<int>{};
+    std::vector<Coordinate> coordinates;
+    bool is_time_named = false;
+    for (const int c : named_coordinates(table_)) {
+      const std::optional<int> rank = coordinate_rank(table_.header()[c].text);
+      const bool is_time = rank >= coordinate_rank("t") && rank <= coordinate_rank("timestamp");
+      is_time_named = is_time_named || contains(timed, c);
+      // Beside dates, "T" is a temperature.
+      if (!contains(timed, c) && !(has_date && is_time) && !contains(roles_.each, c) &&
+          !contains(roles_.values, c) && !is_fixed_for_each(c))
+        coordinates.push_back(coordinate_in(table_, c));
+    }
+    if (!times_.empty() && (coordinates.empty() || is_time_named))
+      coordinates.push_back(times_.front());
+    return coordinates;
+  }
+
+  /// In a cloud of X, Y and Z, takes Z for the value.
+  bool choose_height(const std::vector<int>& scanned) {
+    std::vector<Coordinate>& axes = roles_.coordinates;
+    if (given_ || scanned.empty() || axes.size() < 3 ||
+        coordinate_rank(axes[2].name) != coordinate_rank("z") ||
+        has_stacked_points(table_, axes[0].parts[0].first, axes[1].parts[0].first))
+      return false;
+    roles_.values = axes[2].columns();
+    axes.resize(2);
+    return true;
+  }
+
+  void choose_value() {
+    for (const char* name : {"value", "reading"}) {
+      if (const auto column = find_column(table_, name); column && is_free(*column))
+        return roles_.values.push_back(*column);
+    }
+    const std::vector<int> scanned =
+        roles_.coordinates.size() >= 2 ? scanner_columns(table_) : std::vector<int>{};
+    if (choose_height(scanned)) return;
+    std::vector<int> candidates = unused_numbers();
+    if (!std::ranges::all_of(candidates, [&](int c) { return contains(scanned, c); }))
+      std::erase_if(candidates, [&](int c) { return contains(scanned, c); });
+    if (!candidates.empty()) return roles_.values.push_back(candidates.back());
+    // A last column that is empty or not numbers gets its message from reading it. In "x, y, z" and
+    // "x, y", the last letter is the value.
+    std::vector<Coordinate>& axes = roles_.coordinates;
+    const std::vector<int> timed = columns_of(times_);
+    const std::vector<int> others =
+        columns_where(table_, [&](int c) { return is_free(c) && !contains(timed, c); });
+    const bool has_time =
+        !axes.empty() &&
+        (!axes.back().is_plain() || coordinate_rank(axes.back().name) >= coordinate_rank("t")) &&
+        coordinate_rank(axes.back().name) < coordinate_rank("x0");
+    const auto last = std::ssize(axes) - (has_time ? 2 : 1);
+    const bool letters = !given_ && axes.size() > 1 && axes[last].name.size() == 1;
+    if (!others.empty() && (!letters || others.back() + 1 == table_.columns()))
+      return roles_.values.push_back(others.back());
+    if (!letters)
+      throw Malformed(fmt::format("it has coordinates ({}) but no column of values",
+                                  names_of(table_, columns_of(axes))));
+    roles_.values = axes[last].columns();
+    axes.erase(axes.begin() + last);
+  }
+
+  void check_overlaps() const {
+    for (const int c : columns_of(roles_.coordinates)) {
+      if (contains(roles_.values, c) || contains(roles_.each, c)) {
+        throw InvalidArgument(fmt::format("column '{}' is both a coordinate and {}", table_.name(c),
+                                          contains(roles_.each, c) ? "in --each" : "the value"));
+      }
+    }
+    for (const int c : roles_.each) {
+      if (contains(roles_.values, c))
+        throw InvalidArgument(
+            fmt::format("column '{}' is both a value and in --each", table_.name(c)));
+    }
+  }
+
+  void guess_coordinates() {
+    std::vector<int> columns = unused_numbers();
+    std::erase_if(columns, [&](int c) { return is_fixed_for_each(c); });
+    // Beside a list of sensors, other numbers are more sensors, but for a first column that grows.
+    if (roles_.several)
+      columns.resize(!columns.empty() && is_growing(table_, columns.front()) ? 1 : 0);
+    for (const int c : columns) roles_.coordinates.push_back(coordinate_in(table_, c));
+    guessed_ = !columns.empty();
+    if (columns.empty() && table_.columns() > 1)
+      table_.warnings.emplace_back(
+          "no column holds coordinates, so the rows are taken as evenly spaced");
+  }
+
+  void check_counts() const {
+    if (roles_.values.empty()) throw Malformed("it has no column of values");
+    const std::size_t most = kAxes - (roles_.several || !roles_.each.empty() ? 1 : 0);
+    if (roles_.coordinates.size() <= most) return;
+    throw InvalidArgument(fmt::format(
+        "{} columns could be coordinates ({}), and the limit is {}: choose with "
+        "--coords, or read a grid with --matrix",
+        roles_.coordinates.size(), names_of(table_, columns_of(roles_.coordinates)), most));
+  }
+
+  void tell() {
+    const std::vector<int> left = columns_where(table_, [&](int c) {
+      return is_free(c) &&
+             (table_.kind(c) == Table::Kind::numbers || contains(columns_of(times_), c));
+    });
+    if (roles_.coordinates.empty() || (given_ && !options_.value.empty()) ||
+        (left.empty() && !guessed_ && table_.has_header()))
+      return;
+    table_.warnings.push_back(fmt::format(
+        "{}fitting {} over {}{}; --value and --coords choose{}",
+        table_.has_header() ? "" : "the table has no header: by their numbers, ",
+        names_of(table_, roles_.values), names_of(table_, columns_of(roles_.coordinates)),
+        left.empty() ? "" : ", and not using " + names_of(table_, left),
+        table_.has_header() ? "" : ", and --matrix reads a grid"));
+  }
+
+  Table& table_;
+  const InputFile& options_;
+  bool given_;  // the coordinates are
+  bool guessed_ = false;
+  std::vector<Coordinate> times_;
+  Roles roles_;
+};
+
+}  // namespace
+
+void name_values(const Table& table, const InputFile& options, Roles& roles) {
+  if (options.value.empty()) return;
+  std::vector<std::string> names = {options.value};
+  if (!find_column(table, options.value)) {
+    names = split_lines(options.value + ',', ',');
+    roles.several = names.size() > 1 || options.value == "all";
+  }
+  if (options.value != "all" || !roles.several) roles.values = named_columns(table, names);
+}
+
+Roles choose_roles(Table& table, const InputFile& options, const std::vector<std::string>& each) {
+  if (options.matrix && (!options.coordinates.empty() || !options.value.empty()))
+    throw InvalidArgument("a matrix has no columns of coordinates or values to choose");
+  // The axes of a matrix are no columns.
+  const bool names_axes = std::ranges::none_of(each, [&](const std::string& name) {
+    return table.has_header() && find_column(table, name);
+  });
+  if (options.matrix) return {};
+  if (!each.empty() && names_axes && options.value.empty() && options.coordinates.empty() &&
+      find_times(table, options.date_format).empty() &&
+      is_matrix(table, !named_coordinates(table).empty()))
+    return {};
+  return RoleChooser(table, options, each).run();
+}
+
+std::vector<Coordinate> choose_coordinates(const Table& table, const InputFile& options,
+                                           const GridInfo& model, std::size_t dims) {
+  const std::span<const Axis> axes = std::span(model.axes).first(dims);
+  const auto is_dated = [&](const Axis& axis) {
+    return find_attribute(model, attribute::of_axis(axis.name, "units")) == kTimeUnits;
+  };
+  // Any other model was fitted to the numbers as they stand, even if they look like dates.
+  const std::vector<Coordinate> times = std::ranges::any_of(axes, is_dated)
+                                            ? find_times(table, options.date_format)
+                                            : std::vector<Coordinate>{};
+  if (!options.coordinates.empty()) return given_coordinates(table, times, options.coordinates);
+  std::vector<Coordinate> coordinates;
+  std::vector<std::string> names;
+  for (const Axis& axis : axes) {
+    names.push_back(axis.name);
+    const auto column = find_column(table, axis.name);
+    const auto time = std::ranges::find(times, axis.name, &Coordinate::name);
+    if (is_dated(axis) && (time != times.end() || (!column && !times.empty()))) {
+      coordinates.push_back(time != times.end() ? *time : times.front());
+    } else if (column) {
+      coordinates.push_back(coordinate_in(table, *column));
+    }
+  }
+  if (coordinates.size() == dims) return coordinates;
+  const bool none_named = coordinates.empty();
+  const std::vector<int> columns = columns_where(table, [&](int c) {
+    return table.kind(c) >= Table::Kind::numbers && !is_bookkeeping(table, c);
+  });
+  // Taking "lat, lon" in order for a model of "longitude, latitude" would give wrong values
+  // silently.
+  const bool model_named = std::all_of(axes.begin(), axes.end(), [](const Axis& axis) {
+    return axis.name != "row" && coordinate_rank(axis.name);
+  });
+  if (columns.size() < axes.size() ||
+      (table.has_header() &&
+       (!none_named || (model_named && axes.size() > 1 && !named_coordinates(table).empty())))) {
+    throw InvalidArgument(
+        fmt::format("the model's coordinates are {}, and the table has {}: name them, in that "
+                    "order, with --coords",
+                    fmt::join(names, ", "), names_of(table, columns)));
+  }
+  coordinates.clear();
+  for (std::size_t a = 0; a < dims; ++a) coordinates.push_back(coordinate_in(table, columns[a]));
+  return coordinates;
+}
+
+}  // namespace tilefit::detail

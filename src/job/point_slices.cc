@@ -1,0 +1,139 @@
+#include "src/job/point_slices.h"
+
+#include <fmt/core.h>
+
+#include "src/job/driver.h"
+#include "src/job/point_partition.h"
+
+namespace tilefit::detail {
+namespace {
+
+/// A copy of some points without their last coordinate, with room for their results.
+class Slice {
+ public:
+  Slice(const PointsView& all, std::span<const Index> rows, const Outputs& wanted)
+      : rows_(rows),
+        flags_(wanted.flags.empty() ? 0 : rows.size()),
+        fitted_(wanted.fitted.empty() ? 0 : rows.size()),
+        cleaned_(wanted.cleaned.empty() ? 0 : rows.size()),
+        deltas_(wanted.deltas.empty() ? 0 : rows.size()) {
+    numbers_.reserve(all.coordinates.size() * rows.size());
+    const auto gather = [&](const Column& column) {
+      const double* first = numbers_.data() + numbers_.size();
+      for (const Index row : rows) numbers_.push_back(column[row]);
+      return Column{first, 1, column.name};
+    };
+    points = {std::ssize(rows), {}, gather(all.values)};
+    for (std::size_t a = 0; a + 1 < all.coordinates.size(); ++a)
+      points.coordinates.push_back(gather(all.coordinates[a]));
+  }
+
+  Outputs outputs() { return {flags_, fitted_, cleaned_, deltas_}; }
+  void publish(const Outputs& all) {
+    for_each_output(outputs(), all, [&](auto from, auto to) {
+      for (std::size_t i = 0; i < from.size(); ++i) to[rows_[i]] = from[i];
+    });
+  }
+
+  PointsView points;
+
+ private:
+  std::span<const Index> rows_;
+  std::vector<double> numbers_;
+  std::vector<Flag> flags_;
+  std::vector<double> fitted_;
+  std::vector<double> cleaned_;
+  std::vector<double> deltas_;
+};
+
+/// The slices' patches, with one more axis on which slice k reaches from k - 1/2 to k + 1/2.
+Model stack_models(const std::vector<Model>& slices, const Axis& axis, Index readings) {
+  ModelInfo info = slices.front().info();
+  const auto last = info.grid.axes.size();
+  info.grid.axes.push_back(axis);
+  if (info.basis == Basis::trig) info.periods.push_back(1);
+  info.counts.readings = readings;
+  std::vector<PatchSet> sets;
+  DeltaCounts deltas;
+  for (std::size_t k = 0; k < slices.size(); ++k) {
+    const ModelData& model = slices[k].data();
+    if (model.info.counts.missing == model.info.counts.readings) continue;
+    for (std::size_t chunk = 0; chunk < model.chunks.size(); ++chunk) {
+      for (PatchData& patch : sets.emplace_back(model.decode(chunk)->set).patches) {
+        patch.frame.centre[last] = static_cast<double>(k);
+        patch.box.lo[last] = static_cast<double>(k) - 0.5;
+        patch.box.hi[last] = static_cast<double>(k) + 0.5;
+        deltas[patch.delta] += patch.present;
+      }
+    }
+  }
+  summarise_deltas(deltas, info);
+  const Space space(info);
+  std::vector<ChunkStore> stores(1);
+  std::vector<ChunkEntry> entries;
+  entries.reserve(sets.size());
+  for (const PatchSet& set : sets)
+    entries.push_back(stores[0].keep(encode_chunk(set, space, info), 0));
+  return Model(std::make_shared<ModelData>(info, std::move(entries), std::move(stores)));
+}
+
+}  // namespace
+
+Result fit_points(Runtime& runtime, Settings& settings, const PointsView& points,
+                  const Outputs& outputs) {
+  PointPartition partition(settings, runtime, points, outputs);
+  BlockLog log;
+  const Ranks alone;
+  Result result = Driver(runtime, settings, alone).run(partition, log);
+  if (result.report.missing > 0)
+    judge_missing_points(result.model, points, outputs, settings.options.fill_gaps);
+  return result;
+}
+
+Result fit_point_slices(Runtime& runtime, const Options& options, const PointsView& points,
+                        const GridInfo& described, std::span<const std::string> labels,
+                        const Outputs& outputs) {
+  constexpr std::size_t kMostWarnings = 10;
+  std::vector<std::vector<Index>> rows(labels.size());
+  for (Index i = 0; i < points.count; ++i)
+    rows[static_cast<std::size_t>(points.coordinates.back()[i])].push_back(i);
+
+  Options own = options;
+  if (options.basis == Basis::trig && options.periods.empty()) {  // a model has one for each axis
+    const Box bounds = bounds_of(points, options.nodata);
+    for (std::size_t a = 0; a + 1 < points.coordinates.size(); ++a)
+      own.periods.push_back(bounds.hi[a] - bounds.lo[a]);
+  }
+  Index done = 0;
+  if (options.progress) {
+    own.progress = [&](Progress progress) {
+      progress.done += done;
+      progress.total = points.count;
+      return options.progress(progress);
+    };
+  }
+  std::vector<Model> models;
+  Report report;
+  std::size_t warnings = 0;
+  for (std::size_t k = 0; k < labels.size(); ++k) {
+    Slice slice(points, rows[k], outputs);
+    Settings settings = point_settings(own, slice.points, k == 0 ? described : GridInfo{});
+    runtime.choose_backend(slice.points.count, settings.tile_readings());
+    const Result result = fit_points(runtime, settings, slice.points, slice.outputs());
+    slice.publish(outputs);
+    models.push_back(result.model);
+    done += slice.points.count;
+    report.unrepaired += result.report.unrepaired;
+    for (const std::string& warning : result.report.warnings) {
+      if (++warnings <= kMostWarnings)
+        report.warnings.push_back(fmt::format("{}: {}", labels[k], warning));
+    }
+  }
+  if (warnings > kMostWarnings)
+    report.warnings.push_back(fmt::format("and {} more like those", warnings - kMostWarnings));
+  const Model model = stack_models(models, {points.coordinates.back().name}, points.count);
+  summarise_model(model.info(), report);
+  return {model, report};
+}
+
+}  // namespace tilefit::detail

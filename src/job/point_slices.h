@@ -1,0 +1,20 @@
+// Fitting scattered points: all together, or as slices that are fitted each by itself.
+#pragma once
+
+#include "src/solve/runtime.h"
+
+namespace tilefit::detail {
+
+struct Settings;
+
+/// On this rank alone, and with no log on disk.
+Result fit_points(Runtime& runtime, Settings& settings, const PointsView& points,
+                  const Outputs& outputs);
+
+/// The last coordinate is the number of each point's slice, and `labels` names the slices in
+/// warnings. The model has that coordinate too, and the attributes of `described`.
+Result fit_point_slices(Runtime& runtime, const Options& options, const PointsView& points,
+                        const GridInfo& described, std::span<const std::string> labels,
+                        const Outputs& outputs);
+
+}  // namespace tilefit::detail
