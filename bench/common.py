@@ -26,6 +26,21 @@ def fit(source: Path, *options: object) -> dict[str, Any]:
     return summary
 
 
+class Measured:
+    """A whole process that fits a file and writes its model and flags. A call runs it."""
+
+    def __init__(self, source: Path, *options: object) -> None:
+        self.folder = source.parent
+        outputs = ("-o", self.folder / "m.tfit", "--flags", self.folder / "flags.npy")
+        self.command = (BUILD / "tilefit", "fit", source, *outputs, *options)
+        self.mebibytes = 0.0  # its peak resident memory
+
+    def __call__(self) -> None:
+        log = self.folder / "memory.txt"
+        run("time", "-f%M", "-o", log, *self.command)
+        self.mebibytes = int(log.read_text()) / 1024
+
+
 def seconds_of(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()

@@ -1,12 +1,11 @@
 """Whole processes on large and small files, on one thread. Needs 6 GiB in the temporary folder."""
 
 import json
-import re
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import BUILD, best_in_turns, print_head, print_row, run
+from common import BUILD, Measured, best_in_turns, print_head, print_row, run
 from tile_peers import DELTA, cubic_design
 
 OPTIONS = ("--delta", DELTA, "--threads", 1, "--backend", "cpu")
@@ -51,12 +50,9 @@ def write_points(path: Path, count: int) -> None:
 
 def measure(source: Path, rounds: int, *options: object) -> tuple[float, float]:
     """The least seconds and the peak resident MiB of a fit that writes its model and flags."""
-    folder = source.parent
-    outputs = ("-o", folder / "m.tfit", "--flags", folder / "flags.npy")
-    command = (BUILD / "tilefit", "fit", source, *OPTIONS, *outputs, *options)
-    log = folder / "memory.txt"
-    (seconds,) = best_in_turns(lambda: run("time", "-f%M", "-o", log, *command), rounds=rounds)
-    return seconds, int(re.sub(r"\D", "", log.read_text())) / 1024
+    job = Measured(source, *OPTIONS, *options)
+    (seconds,) = best_in_turns(job, rounds=rounds)
+    return seconds, job.mebibytes
 
 
 def compare_with_memory(source: Path, side: int) -> None:

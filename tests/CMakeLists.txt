@@ -67,7 +67,7 @@ if(NOT TILEFIT_IO)
 endif()
 include(examples.cmake)
 
-foreach(topic commands grids jobs reference_data review saved_models tables)
+foreach(topic axes commands fits grids jobs loggers netcdf rasters reference_data review saved_models tables)
   add_test(NAME program.${topic} COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${topic}.py)
   set_tests_properties(program.${topic} PROPERTIES
     LABELS program

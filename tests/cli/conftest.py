@@ -36,6 +36,17 @@ def tilefit(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def as_read(tilefit):
+    """With a delta this wide nothing is a fault, so the cleaned output is what was read."""
+
+    def read(line):
+        tilefit(f"fit {line} --delta 1e30 --degree 0 --cleaned seen.npy")
+        return np.load("seen.npy")
+
+    return read
+
+
+@pytest.fixture
 def field():
     """Makes (readings, truth, faulty): hills with noise under 0.01 and 5% spikes."""
 

@@ -155,3 +155,15 @@ def test_help_and_version(tilefit):
     assert "Examples" in tilefit("--help").stdout
     assert re.fullmatch(r"tilefit \d+\.\d+\.\d+\n", tilefit("--version").stdout)
     tilefit([], status=2)
+
+
+def test_an_output_does_not_replace_the_points_or_hide_a_model(tilefit, field):
+    np.save("in.npy", field()[0])
+    for name in ("out.csv", "out.npy", "out.nc", "out.png"):
+        assert "--cleaned" in tilefit.error(f"fit in.npy -o {name}", 2)
+    tilefit("fit in.npy -o m.tfit")
+    assert ".tfit" in tilefit.error("merge m.tfit m.tfit -o out.csv", 2)
+    np.save("at.npy", [[1.0, 2.0]])
+    assert "replace" in tilefit.error("eval m.tfit --at at.npy -o ./at.npy", 2)
+    assert np.array_equal(np.load("at.npy"), [[1, 2]])
+    assert not list(Path().glob("out.*"))

@@ -12,20 +12,14 @@ from osgeo import gdal, osr
 gdal.UseExceptions()
 
 
-def as_read(tilefit, line):
-    """With a delta this wide nothing is a fault, so the cleaned output is what was read."""
-    tilefit(f"fit {line} --delta 1e30 --degree 0 --cleaned seen.npy")
-    return np.load("seen.npy")
-
-
 @pytest.mark.parametrize(
     "code", ["?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8"]
 )
-def test_npy_in_every_type_order_and_layout(tilefit, code):
+def test_npy_in_every_type_order_and_layout(as_read, code):
     values = np.random.default_rng(1).uniform(0, 100, (5, 6, 7)).astype(code)
     for order, layout in itertools.product("<>", "CF"):
         np.save("in.npy", np.array(values, dtype=order + code, order=layout))
-        assert np.array_equal(as_read(tilefit, "in.npy"), values)
+        assert np.array_equal(as_read("in.npy"), values)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +60,7 @@ def write_netcdf(readings, form):
 
 
 @pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
-def test_netcdf_by_the_cf_conventions(tilefit, field, form):
+def test_netcdf_by_the_cf_conventions(tilefit, as_read, field, form):
     readings, _, faulty = field()
     write_netcdf(readings, form)
     message = tilefit.error("fit in.nc", 2)
@@ -74,7 +68,7 @@ def test_netcdf_by_the_cf_conventions(tilefit, field, form):
     with netCDF4.Dataset("in.nc") as file:
         expected = {name: file[name][:].filled(np.nan) for name in ("sst", "partial")}
     for name, values in expected.items():
-        np.testing.assert_allclose(as_read(tilefit, f"in.nc --var {name}"), values, rtol=1e-15)
+        np.testing.assert_allclose(as_read(f"in.nc --var {name}"), values, rtol=1e-15)
 
     tilefit("fit in.nc --var sst --each time --delta 0.01 --flags flags.nc --cleaned clean.nc")
     given, clean = xarray.load_dataset("in.nc"), xarray.load_dataset("clean.nc")
@@ -86,7 +80,7 @@ def test_netcdf_by_the_cf_conventions(tilefit, field, form):
 
 
 @pytest.mark.parametrize("output", ["out.tif", "out.asc", "out.nc"])
-def test_rasters_keep_their_place_on_the_map(tilefit, field, output):
+def test_rasters_keep_their_place_on_the_map(tilefit, as_read, field, output):
     readings, _, faulty = field()
     stored = np.round(readings * 1000).astype(np.int16)
     stored[5, 6] = -32768
@@ -103,7 +97,7 @@ def test_rasters_keep_their_place_on_the_map(tilefit, field, output):
     band.SetOffset(7)
     del band, raster
     expected = np.where(stored == -32768, np.nan, stored * 0.001 + 7)
-    np.testing.assert_allclose(as_read(tilefit, "in.tif"), expected, rtol=1e-15)
+    np.testing.assert_allclose(as_read("in.tif"), expected, rtol=1e-15)
 
     tilefit(f"fit in.tif --delta 0.01 --flags {output}")
     written = gdal.Open(output)

@@ -10,6 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray
+from astropy.io import fits
+from osgeo import gdal_array
 
 OUTPUTS = ("m.tfit", "flags.npy")
 JOB = "fit in.npy --delta 0.01 -o m.tfit --flags flags.npy --backend cpu"
@@ -30,6 +33,11 @@ def take_outputs():
     for name in OUTPUTS:
         Path(name).unlink()
     return contents
+
+
+def files_up_to(size):
+    """For preexec_fn: a disk that is full once any file has this size."""
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 
 def launch(tilefit, ranks, line):
@@ -76,14 +84,15 @@ def save_rough_input(field, kind):
 @pytest.mark.parametrize("kind", ["grid", "points"])
 def test_the_review_gives_the_same_bytes_however_it_is_run(tilefit, field, kind):
     job = f"fit {save_rough_input(field, kind)} -o m.tfit --flags flags.npy --backend cpu"
-    job += " --cleaned cleaned.npy"
+    job += " --cleaned cleaned.npy --fitted fit.csv"
 
     def outputs():
         return [*take_outputs(), Path("cleaned.npy").read_bytes()]
 
     tilefit(f"{job} --threads 3")
     expected = outputs()
-    assert interrupt(tilefit, signal.SIGTERM, 2000, f"{job} --threads 1") == 128 + signal.SIGTERM
+    room = Path("fit.csv").stat().st_size - 1
+    assert "--resume" in tilefit.error(f"{job} --threads 1", preexec_fn=files_up_to(room))
     assert tilefit.json(f"{job} --resume")["resumed"] > 0
     assert outputs() == expected
     done = launch(tilefit, 2, f"{job} --memory 64M")
@@ -105,11 +114,12 @@ def test_a_failure_on_one_rank_ends_the_job(tilefit, field):
 SLOW_JOB = f"{JOB} --tile 16 --method lp --threads 1 --memory 16M"
 
 
-def interrupt(tilefit, how, journal_bytes, line=SLOW_JOB):
+def interrupt(tilefit, how, journal_bytes, line=SLOW_JOB, model="m"):
     """Signals a job once its journal has this size. Returns its exit status."""
     with subprocess.Popen(tilefit.command(line), stderr=subprocess.DEVNULL) as job:
         while job.poll() is None:
-            if sum(path.stat().st_size for path in Path().glob(".*journal*")) >= journal_bytes:
+            journals = Path().glob(f".{model}.*journal*")
+            if sum(path.stat().st_size for path in journals) >= journal_bytes:
                 job.send_signal(how)
                 break
             time.sleep(0.002)
@@ -141,17 +151,71 @@ def test_resume_refuses_a_changed_job(tilefit, field):
     assert "input has changed" in tilefit.error(f"{SLOW_JOB} --resume")
 
 
-@pytest.mark.parametrize("output", ["out.npy", "out.csv", "out.nc", "out.tif"])
+def test_two_jobs_cannot_share_any_output(tilefit, field):
+    readings, _, faulty = field(1024, 1024)
+    np.save("in.npy", readings.astype(np.float32))
+    np.save("other.npy", field()[0])
+    with subprocess.Popen(tilefit.command(SLOW_JOB)) as first:
+        while first.poll() is None and not list(Path().glob(".*journal*")):
+            time.sleep(0.002)
+        first.send_signal(signal.SIGSTOP)
+        second = subprocess.run(
+            tilefit.command("fit other.npy -o other.tfit --flags ./flags.npy"),
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        first.send_signal(signal.SIGCONT)
+    assert (first.returncode, second.returncode) == (0, 1)
+    assert "another tilefit job is writing ./flags.npy" in second.stderr
+    assert np.load("flags.npy").shape == faulty.shape
+    assert sorted(os.listdir()) == ["flags.npy", "in.npy", "m.tfit", "other.npy"]
+
+
+def test_resume_does_not_take_another_jobs_partial_output(tilefit, field):
+    readings = field(1024, 1024)[0].astype(np.float32)
+    np.save("in.npy", readings)
+    np.save("other.npy", readings[::-1])
+    tilefit(SLOW_JOB)
+    expected = take_outputs()
+    assert interrupt(tilefit, signal.SIGTERM, 0.2 * len(expected[0])) == 128 + signal.SIGTERM
+    other = SLOW_JOB.replace("in.npy", "other.npy").replace("m.tfit", "other.tfit")
+    assert interrupt(tilefit, signal.SIGTERM, 0.2 * len(expected[0]), other, "other") > 128
+    assert tilefit.json(f"{SLOW_JOB} --resume")["resumed"] == 0
+    assert take_outputs() == expected
+
+
+@pytest.mark.parametrize("output", ["out.npy", "out.csv", "out.nc", "out.tif", "out.fits"])
 def test_a_full_disk_keeps_the_earlier_output(tilefit, field, output):
     np.save("in.npy", field(200, 200)[0])
     Path(output).write_text("earlier")
-
-    def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-
-    assert output in tilefit.error(f"fit in.npy --fitted {output}", preexec_fn=limit_files)
+    assert output in tilefit.error(f"fit in.npy --fitted {output}", preexec_fn=files_up_to(100_000))
     assert Path(output).read_text() == "earlier"
     assert sorted(os.listdir()) == ["in.npy", output]
+
+
+@pytest.mark.parametrize("name", ["classic.nc", "hdf5.nc", "in.tif", "in.fits"])
+def test_a_full_disk_in_the_last_conversion_keeps_the_work(tilefit, field, name):
+    """Each input has more in it than the readings, so its copy is the job's largest file."""
+    readings = field(200, 200)[0]
+    more = np.random.default_rng(1).random((3, 200, 200))
+    both = xarray.Dataset({"1": (("y", "x"), readings), "more": (("z", "y", "x"), more)})
+    both.to_netcdf("classic.nc", format="NETCDF3_CLASSIC")
+    both.to_netcdf("hdf5.nc", encoding={"1": {"zlib": True}})
+    gdal_array.SaveArray(np.array([readings, *more]), "in.tif").FlushCache()
+    fits.HDUList([fits.PrimaryHDU(more), fits.ImageHDU(readings)]).writeto("in.fits")
+    output = Path("out" + Path(name).suffix)
+    job = f"fit {name} --var 1 --cleaned {output} --flags flags.npy"
+    tilefit(job)
+    size, flags = output.stat().st_size, np.load("flags.npy")
+    for room in (size // 2, size - 10):
+        output.write_text("earlier")
+        assert "--resume" in tilefit.error(job, preexec_fn=files_up_to(room))
+        assert output.read_text() == "earlier"
+        assert tilefit.json(f"{job} --resume")["resumed"] > 0
+        assert output.stat().st_size == size
+        assert np.array_equal(np.load("flags.npy"), flags)
+        assert not list(Path().glob(".*"))
 
 
 def test_progress_shows_on_a_terminal_and_not_in_a_log(tilefit, field):

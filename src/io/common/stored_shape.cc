@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "src/io/common/axes.h"
 #include "src/io/common/text.h"
 #include "tilefit/error.h"
 
@@ -65,6 +66,9 @@ void reduce_to_grid(GridInfo& info, const std::vector<std::string>& each, const 
     for (const int a : folded) {
       shape[0] *= info.shape[a];
       axes[0].name += (a == folded.front() ? "" : "+") + name_of_axis(info, a);
+      if (info.axes.empty()) continue;
+      info.attributes[attribute::of_axis(name_of_axis(info, a), axis_key::kValues)] =
+          join_numbers(exact_coordinates(info, a));
     }
     info.attributes[attribute::kFolded] = fmt::format("{}", fmt::join(folded, " "));
     info.attributes[attribute::kStack] = "0";
@@ -95,6 +99,22 @@ StoredShape::StoredShape(const GridInfo& grid) {
   lengths_ = grid.shape;
   folded_.clear();
   kept_ = kept_axes(lengths_, folded_);
+}
+
+GridInfo StoredShape::unfolded(GridInfo grid) const {
+  if (folded_.empty()) return grid;
+  std::vector<Axis> axes(lengths_.size());
+  const std::vector<std::string> names = split_lines(grid.axes[0].name + '+', '+');
+  for (std::size_t k = 0; k < folded_.size() && names.size() == folded_.size(); ++k)
+    axes[folded_[k]].name = names[k];
+  for (std::size_t k = 0; k < kept_.size(); ++k) axes[kept_[k]] = std::move(grid.axes[k + 1]);
+  grid.shape = lengths_;
+  grid.axes = std::move(axes);
+  for (int a = 0; a < std::ssize(lengths_); ++a) {
+    if (grid.axes[a].name.starts_with("axis")) grid.axes[a].name.clear();
+    grid.axes[a].name = name_of_axis(grid, a);
+  }
+  return grid;
 }
 
 Extents StoredShape::on_grid(std::span<const Index> chunk) const {

@@ -20,6 +20,8 @@ class StoredShape {
   explicit StoredShape(const GridInfo& grid);
 
   [[nodiscard]] const std::vector<Index>& lengths() const { return lengths_; }
+  /// With the stored axes in place of the folded one. The grid's axes must all be there.
+  [[nodiscard]] GridInfo unfolded(GridInfo grid) const;
   /// The least box of the grid that holds a chunk of this stored shape.
   [[nodiscard]] Extents on_grid(std::span<const Index> chunk) const;
 

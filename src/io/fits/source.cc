@@ -157,16 +157,22 @@ class FitsSource final : public FileSource {
                 packing_.marker ? std::optional(*packing_.marker + 0x1p63) : std::nullopt};
   }
 
-  void note_cards() {
-    if (const std::string units = file_.text("BUNIT"); !units.empty())
-      info_.attributes[attribute::kUnits] = units;
+  void each_card(const std::function<void(char*)>& visit) const {
     int cards = 0;
     file_.call(fits_get_hdrspace, &cards, nullptr);
     for (int i = 1; i <= cards; ++i) {
       char card[FLEN_CARD] = {};
       file_.call(fits_read_record, i, card);
-      if (is_world_card(card)) info_.attributes[attribute::kWcs] += printable(card) + '\n';
+      visit(card);
     }
+  }
+
+  void note_cards() {
+    if (const std::string units = file_.text("BUNIT"); !units.empty())
+      info_.attributes[attribute::kUnits] = units;
+    each_card([&](char* card) {
+      if (is_world_card(card)) info_.attributes[attribute::kWcs] += printable(card) + '\n';
+    });
   }
 
   void flip_signs() {
@@ -201,6 +207,13 @@ class FitsSource final : public FileSource {
     flip_signs();
   }
 
+  void write_stored(const FitsFile& file, const StoredShape::Slab& slab) {
+    flip_signs();
+    each_stretch(file, slab, [&](Index first, Index count, char* from) {
+      file.call(fits_write_img, code_, first, count, from);
+    });
+  }
+
   /// The current unit of `copy` is a plain image.
   void edit(const FitsFile& copy, const Changes& changes) {
     copy.call(fits_write_history, changes.history.c_str());
@@ -209,22 +222,42 @@ class FitsSource final : public FileSource {
       for (const StoredShape::Slab& slab : stored_->slabs(box)) {
         read_stored(copy, slab);
         packing_.apply(values.subspan(slab.offset, slab.box.volume()), changes, raw_.data());
-        flip_signs();
-        each_stretch(copy, slab, [&](Index first, Index count, char* from) {
-          copy.call(fits_write_img, code_, first, count, from);
-        });
+        write_stored(copy, slab);
       }
     });
+  }
+
+  /// The library's own way fails on astropy's files, where BZERO comes before the image's keywords.
+  void decompress(const FitsFile& plain) {
+    int bits = 0;
+    file_.call(fits_get_img_type, &bits);
+    std::vector<LONGLONG> lengths(stored_->lengths().rbegin(), stored_->lengths().rend());
+    if (file_.text("ZSIMPLE").empty()) plain.call(fits_create_imgll, BYTE_IMG, 0, nullptr);
+    plain.call(fits_create_imgll, bits, static_cast<int>(lengths.size()), lengths.data());
+    each_card([&](char* card) {
+      const int kind = fits_get_keyclass(card);
+      if (kind != TYP_STRUC_KEY && kind != TYP_CMPRS_KEY && kind != TYP_CKSUM_KEY)
+        plain.call(fits_write_record, card);
+    });
+    if (packing_.marker)
+      plain.call([&](fitsfile* to, int* status) {
+        auto blank = static_cast<LONGLONG>(*packing_.marker);
+        fits_update_key(to, TLONGLONG, "BLANK", &blank, nullptr, status);
+      });
+    plain.call(fits_set_hdustruc);
+    for (const Box& box : cut_into_windows(Box::of({{}, info_.shape}), kWriteWindow)) {
+      for (const StoredShape::Slab& slab : stored_->slabs(box)) {
+        read_stored(file_, slab);
+        write_stored(plain, slab);
+      }
+    }
   }
 
   /// With no loss: to quantise floats again would change the good readings.
   void write_compressed(const Changes& changes, const FitsFile& copy, const PendingFile& output) {
     const PendingFile name(output.destination());
     const FitsFile plain(name.path(), output.destination(), FitsFile::Mode::create);
-    plain.call([&](fitsfile* to, int* status) {
-      fits_create_img(to, 8, 0, nullptr, status);
-      fits_img_decompress(file_.get(), to, status);
-    });
+    decompress(plain);
     edit(plain, changes);
     const bool whole = is_whole_type(packing_.type);
     copy.call(fits_set_compression_type,

@@ -35,24 +35,25 @@ class NetcdfWriter {
     if (std::ranges::all_of(carried_, is_classic))
       file_.check(nc_set_fill(file_.id(), NC_NOFILL, nullptr));
     put_text(NC_GLOBAL, "Conventions", "CF-1.8");
-    const int variable = input_ != nullptr ? start_from_input() : start_from_description();
-    const StoredShape stored(input_ != nullptr ? info_ : GridInfo{info_.shape});
-    for_each_window(grid_, Box::of({{}, info_.shape}),
-                    [&](const Box& box, std::span<double> values) {
-                      for (double& value : values) value = is_finite(value) ? value : kNan;
-                      for (const StoredShape::Slab& slab : stored.slabs(box)) {
-                        const Hyperslab part(slab.stored);
-                        file_.check(nc_put_vara_double(file_.id(), variable, part.start.data(),
-                                                       part.count.data(), &values[slab.offset]));
-                      }
-                    });
+    const Box whole = Box::of({{}, info_.shape});
+    const bool as_stored = input_ != nullptr || info_.attributes.contains(attribute::kFolded);
+    const StoredShape stored(as_stored ? info_ : GridInfo{info_.shape});
+    const int variable = input_ != nullptr ? start_from_input() : start_from_description(stored);
+    for_each_window(grid_, whole, [&](const Box& box, std::span<double> values) {
+      for (double& value : values) value = is_finite(value) ? value : kNan;
+      for (const StoredShape::Slab& slab : stored.slabs(box)) {
+        const Hyperslab part(slab.stored);
+        file_.check(nc_put_vara_double(file_.id(), variable, part.start.data(), part.count.data(),
+                                       &values[slab.offset]));
+      }
+    });
     file_.close();
   }
 
  private:
   // These two return the variable for the grid's values, once all else is written.
-  int start_from_description() {
-    info_ = normalized(std::move(info_));
+  int start_from_description(const StoredShape& stored) {
+    info_ = stored.unfolded(normalized(std::move(info_)));
     std::vector<int> dims(info_.shape.size());
     std::vector<int> axes(dims.size());
     for (std::size_t a = 0; a < dims.size(); ++a) {

@@ -153,7 +153,9 @@ void RasterSource::write_copy(GdalSession& session, const Changes& changes,
     note_change(draft.get(), changes.history);
     rebuild_overviews(session, input, draft.get());
     for (const std::string& option : compression_options(input)) options.push_back(option);
-    options.emplace_back("COPY_SRC_OVERVIEWS=YES");
+    if (GDALGetOverviewCount(GDALGetRasterBand(input, 1)) > 0 ||
+        structure_item(input, "LAYOUT") == "COG")
+      options.emplace_back("COPY_SRC_OVERVIEWS=YES");
   } else {
     const std::string order = structure_item(input, "INTERLEAVE");
     options.clear();

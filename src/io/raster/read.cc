@@ -58,11 +58,15 @@ RasterSource::RasterSource(const InputFile& input, const std::vector<std::string
 }
 
 void RasterSource::open_raster(GdalSession& session) {
+  // Text never comes here. Raw numbers that look like it have a header beside them.
+  GDALDriverH guess = GDALIdentifyDriver(absolute(path_).c_str(), nullptr);
+  const bool is_raw = guess != nullptr && std::string(GDALGetDriverShortName(guess)) == "XYZ";
+  const char* raw_drivers[] = {"ENVI", "EHdr", nullptr};
   const auto open = [&](const char* option) {
     const char* options[] = {option, nullptr};
     dataset_.reset(GDALOpenEx(absolute(path_).c_str(),
-                              GDAL_OF_RASTER | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, nullptr,
-                              options, nullptr));
+                              GDAL_OF_RASTER | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR,
+                              is_raw ? raw_drivers : nullptr, options, nullptr));
     session.check(dataset_ != nullptr, false);
   };
   open(nullptr);
