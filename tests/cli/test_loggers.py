@@ -109,6 +109,23 @@ def test_several_sensors_of_a_wide_table(tilefit, value, names):
     assert all(np.array_equal(out[f"flag_{name}"], spikes[name]) for name in names)
 
 
+@pytest.mark.parametrize("delimiter", ["\t", ", ", ";", "|"])
+def test_the_blank_in_a_time_is_no_delimiter(tilefit, delimiter):
+    rows = [("site", "time", "temp"), *zip(["north"] * 500, TIMES, sensor(1), strict=True)]
+    Path("in.csv").write_text("".join(delimiter.join(map(str, row)) + "\n" for row in rows))
+    tilefit("fit in.csv --each site --flags flags.npy")
+    assert np.array_equal(np.load("flags.npy"), SPIKES)
+
+
+@pytest.mark.parametrize("mark", ["\xa0", "\u202f", "'"])
+def test_a_sensor_is_not_left_out_silently_for_its_spelling(tilefit, mark):
+    grouped = [f"{value + 2e6:,.3f}".replace(",", mark) for value in sensor(1)]
+    table = pd.DataFrame({"a": grouped, "b": [f"{value} hPa" for value in sensor(2)]}, TIMES)
+    table.to_csv("in.csv", index_label="time")
+    assert "not using b" in tilefit("fit in.csv --value all --cleaned out.npy").stderr
+    np.testing.assert_allclose(np.load("out.npy")[~SPIKES, 0] - 2e6, sensor(1)[~SPIKES], atol=1e-6)
+
+
 HEADS = {
     "behind a mark": "# Station 7\n# time,pressure,temp\n",
     "units": "time,pressure,temp\nUTC,hPa,°C\n",

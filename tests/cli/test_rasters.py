@@ -159,7 +159,7 @@ def test_rasters_that_look_like_text_are_no_tables(as_read):
     Path("in.pgm").write_bytes(b"P5 64 48 255\n" + stored.tobytes())
     save(in_memory(stored[None]), "in.dat", "ENVI")
     for name in ("in.pgm", "in.dat"):
-        assert np.array_equal(as_read(name), read(name))
+        assert np.array_equal(as_read(name), stored)
 
 
 def test_zarr_is_read_with_its_coordinates(tilefit, field):

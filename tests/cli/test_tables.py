@@ -68,6 +68,7 @@ def test_a_bare_matrix_is_a_grid(tilefit, field):
         ("x;value\n0,5;1.234\n1,5;2.345\n", ["line 2", "--decimal"]),
         ("x;value\n1;1.5\n2;2,5\n", ["line 2", "line 3", "--decimal"]),
         ("x,y,value\n1,2,\n2,3,\n", ["missing"]),
+        ("about 1,2,3,4,5,6.5\n" + "1,2,3,4,5,6.5\n" * 9, ["line 1", "about 1"]),
         ("", ["empty"]),
     ],
 )

@@ -190,6 +190,15 @@ std::optional<double> parse_number(std::string_view cell, char decimal, bool gro
   std::string text(cell);
   if (text.starts_with("\xe2\x88\x92")) text.replace(0, 3, "-");  // the typographic minus
   if (text.starts_with('+') && !text.starts_with("+-")) text.erase(0, 1);
+  // These marks between thousands can be nothing else: three kinds of space, and the Swiss one.
+  for (const std::string_view mark : {"\xc2\xa0"sv, "\xe2\x80\xaf"sv, "\xe2\x80\x89"sv, "'"sv}) {
+    std::size_t end = std::min(text.find(decimal), text.size());
+    for (const std::size_t group = 3 + mark.size();
+         end > group && text.compare(end - group, mark.size(), mark) == 0 &&
+         is_digit(text[end - group - 1]);
+         end -= group)
+      text.erase(end - group, mark.size());
+  }
   // Fortran's exponent; its sign tells it from a name such as 4D2.
   if (const std::size_t d = text.find_first_of("dD");
       d != kNone && text.find_first_of("+-", d) == d + 1)

@@ -92,7 +92,11 @@ class Body {
     if (cells.size() != lead_.size() || cells.size() < 3 || is_datum(cells[0])) return false;
     const auto labels = std::span(cells).subspan(1, cells.size() - (ends_empty() ? 2 : 1));
     if (!std::ranges::all_of(labels, is_datum)) return false;
-    if (has_data(0) && is_text(cells[0])) return labels.size() > 1;
+    // A corner with a digit may be a reading that is badly spelled.
+    if (has_data(0) && is_text(cells[0])) {
+      return labels.size() > 1 &&
+             (std::ranges::none_of(cells[0].text, is_digit) || stands_apart(labels, below));
+    }
     if (lead_[0] < 0 && cells[0].text.empty()) return true;
     return lead_[0] != 0 && labels.size() > 2 && are_in_order(labels) &&
            stands_apart(labels, below);

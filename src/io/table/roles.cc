@@ -216,10 +216,22 @@ class RoleChooser {
         roles_.coordinates.size(), names_of(table_, columns_of(roles_.coordinates)), most));
   }
 
+  /// Such as "21.5 C" or "(1.5)", which the user may expect to be fitted.
+  [[nodiscard]] bool has_spelled_numbers(int c) const {
+    const std::vector<std::vector<Cell>> rows = table_.some_rows();
+    return std::ssize(rows) < 2 * std::ranges::count_if(
+                                      rows,
+                                      [&](const std::vector<Cell>& row) {
+                                        const std::string_view text = row[c].text;
+                                        return text.find_first_of("0123456789") < 3 &&
+                                               text[0] < 'A';
+                                      });
+  }
+
   void tell() {
     const std::vector<int> left = columns_where(table_, [&](int c) {
-      return is_free(c) &&
-             (table_.kind(c) == Table::Kind::numbers || contains(columns_of(times_), c));
+      return is_free(c) && (table_.kind(c) == Table::Kind::numbers ||
+                            contains(columns_of(times_), c) || has_spelled_numbers(c));
     });
     if (roles_.coordinates.empty() || (given_ && !options_.value.empty()) ||
         (left.empty() && !guessed_ && table_.has_header()))

@@ -125,7 +125,7 @@ char Table::detect_delimiter(std::size_t at) const {
         if (!is_datum(cell)) continue;
         // A date counts for all the numbers that blanks would cut it into.
         const auto parts = is_number(cell) ? 0 : std::ranges::count(cell.text, ' ');
-        merit += 1 + static_cast<double>(parts) + 0.5 / static_cast<double>(width);
+        merit += static_cast<double>(1 + parts) * (1 + 0.5 / static_cast<double>(width));
       }
       merit += 0.01;
     }
