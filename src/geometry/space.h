@@ -102,7 +102,7 @@ class Space {
 };
 
 /// The first coordinate that is not finite, or breaks their rise or fall; else their number.
-Index first_out_of_order(std::span<const double> coordinates);
+Index first_out_of_order(std::span<const double> x);
 
 /// Sets the origin and the step from coordinates that are in order. Returns whether those two give
 /// them all, but for rounding.

@@ -57,43 +57,68 @@ void DecodedSource::give_up(const std::string& why) {
     warnings.push_back("parts of the input are decoded again and again, which is slow: " + why);
 }
 
-void DecodedSource::decode(const Box& group) {
+Index DecodedSource::number_of(const Box& group) const {
   Extents at{};
   for (int a = 0; a < kAxes; ++a) at[a] = static_cast<Index>(group.lo[a]) / size_[a];
-  const Index number = Layout::dense(groups_)(at);
-  if (done_[number] || !scratch_) return;
+  return Layout::dense(groups_)(at);
+}
+
+template <class Visit>
+void DecodedSource::each_stretch(const Box& group, Box part, Visit visit) const {
+  for (int a = 0; a < kAxes; ++a) {
+    part.lo[a] -= group.lo[a];
+    part.hi[a] -= group.lo[a];
+  }
+  const Index start = number_of(group) * product_of(size_);
+  Index done = 0;
+  for_each_stretch(part.window(kAxes), group.extents(), [&](Index offset, Index count) {
+    visit((start + offset) * width_, done * width_, count * width_);
+    done += count;
+  });
+}
+
+void DecodedSource::decode(const Box& group) {
+  if (done_[number_of(group)] || !scratch_) return;
   std::vector<double> buffer(std::min(group.volume(), kWriteWindow));
+  const char* bytes = reinterpret_cast<const char*>(buffer.data());
   for (const Box& box : cut_into_windows(group, kWriteWindow)) {
     keep_going();
-    const Window window = box.window(static_cast<int>(shape_.size()));
-    file_.read(window, buffer.data());
-    const char* from = reinterpret_cast<const char*>(buffer.data());
+    file_.read(box.window(static_cast<int>(shape_.size())), buffer.data());
     try {
-      for_each_stretch(window, shape_, [&](Index offset, Index count) {
-        scratch_->write(offset * width_, {from, static_cast<std::size_t>(count * width_)});
-        from += count * width_;
+      each_stretch(group, box, [&](Index at, Index from, Index count) {
+        scratch_->write(at, {bytes + from, static_cast<std::size_t>(count)});
       });
     } catch (const Error& failure) {
       return give_up(failure.what());
     }
   }
-  done_[number] = true;
+  done_[number_of(group)] = true;
   if (--left_ == 0) file_.set_cache(0);
 }
 
 void DecodedSource::read(const Window& window, void* values) {
-  Box needed = Box::of(window);
+  const Box wanted = Box::of(window);
+  Box needed = wanted;
   if (chunking_.in_order) needed.lo = whole_.lo;
   if (left_ > 0) for_each_box(whole_, size_, needed, [&](const Box& group) { decode(group); });
   if (!scratch_) {
     keep_going();
     return file_.read(window, values);
   }
-  char* to = static_cast<char*>(values);
-  const Window placed = Box::of(window).window(static_cast<int>(shape_.size()));
-  for_each_stretch(placed, shape_, [&](Index offset, Index count) {
-    scratch_->read(offset * width_, to, count * width_);
-    to += count * width_;
+  const Layout layout = Layout::dense(wanted);
+  const auto dims = static_cast<int>(shape_.size());
+  std::string buffer;
+  for_each_box(whole_, size_, wanted, [&](const Box& group) {
+    const Box part = group.clipped(wanted);
+    buffer.resize(part.volume() * width_);
+    each_stretch(group, part,
+                 [&](Index at, Index to, Index count) { scratch_->read(at, &buffer[to], count); });
+    const Index row = part.extents()[dims - 1] * width_;
+    const char* from = buffer.data();
+    for_each_row(part, dims, [&](const Extents& at) {
+      std::copy_n(std::exchange(from, from + row), row,
+                  static_cast<char*>(values) + layout(at) * width_);
+    });
   });
 }
 

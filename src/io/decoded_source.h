@@ -22,6 +22,11 @@ class DecodedSource final : public GridSource {
   std::vector<std::string> warnings;
 
  private:
+  [[nodiscard]] Index number_of(const Box& group) const;
+  /// The scratch file has group after group. Calls visit(place in it, place in the part, size), all
+  /// in bytes.
+  template <class Visit>
+  void each_stretch(const Box& group, Box part, Visit visit) const;
   void decode(const Box& group);
   void give_up(const std::string& why);
 

@@ -11,7 +11,9 @@ SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 10.0, "CRVAL2": 41.
 
 
 def cards(header):
-    return [tuple(card) for card in header.cards if card[0] not in ("HISTORY", "CHECKSUM", "DATASUM")]
+    return [
+        tuple(card) for card in header.cards if card[0] not in ("HISTORY", "CHECKSUM", "DATASUM")
+    ]
 
 
 @pytest.mark.parametrize("code", ["u1", "i1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])

@@ -129,7 +129,7 @@ def test_a_sensor_is_not_left_out_silently_for_its_spelling(tilefit, mark):
 HEADS = {
     "behind a mark": "# Station 7\n# time,pressure,temp\n",
     "units": "time,pressure,temp\nUTC,hPa,°C\n",
-    "campbell": '"TOA5","north","CR1000"\n"time","pressure","temp"\n"TS","hPa","C"\n"","Smp","Avg"\n',
+    "campbell": '"TOA5","north"\n"time","pressure","temp"\n"TS","hPa","C"\n"","Smp","Avg"\n',
     "preamble": "Logger:,7\nInterval:,20 min\n\ntime,pressure,temp\n",
 }
 
@@ -177,7 +177,9 @@ def test_a_point_cloud_has_its_heights_fitted(tilefit, header, more):
     x, y = random.uniform(0, 60, (2, 3000))
     faulty = random.random(3000) < 0.01
     z = np.sin(x / 20) + y / 30 + random.uniform(-0.01, 0.01, 3000) + 3 * faulty
-    table = pd.DataFrame({"X": x, "Y": y, "Z": z} | {c: random.integers(0, 256, 3000) for c in more})
+    table = pd.DataFrame(
+        {"X": x, "Y": y, "Z": z} | {c: random.integers(0, 256, 3000) for c in more}
+    )
     table.round(3).to_csv("in.xyz", sep=" ", index=False, header=header)
     said = tilefit("fit in.xyz --flags flags.npy").stderr
     assert ("fitting Z over X, Y, and not using" if header else "fitting 3 over 1, 2, and") in said

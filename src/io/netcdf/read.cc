@@ -14,7 +14,7 @@ namespace tilefit::detail {
 namespace {
 
 /// Returns the path.
-const Path& checked_for_length(const Path& path) {
+Path checked_for_length(const Path& path) {
   const File file(path, File::Mode::read);
   if (file.size() < 3 || file.read(0, 3) != "CDF") return path;
   try {
@@ -135,8 +135,9 @@ std::vector<Variable> NetcdfSource::placing_variables() const {
         std::ranges::find(found, other->name, &Variable::name) == found.end())
       found.push_back(*other);
   };
-  for (std::size_t i = 0; i < found.size(); ++i) {
-    const Variable next = found[i];
+  for (std::size_t done = 0; done < found.size();) {
+    // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): the list grows
+    const Variable next = found[done++];
     for (const Dimension& dim : next.dims) add(coordinate_of(dim));
     for (const std::string& name : next.references()) add(find_variable(name));
   }

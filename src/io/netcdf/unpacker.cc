@@ -26,7 +26,7 @@ double first_number(const Variable& variable, const char* key, double otherwise)
 }
 
 std::vector<double> valid_range(const Variable& variable) {
-  const std::vector<double> range = variable.numbers("valid_range");
+  std::vector<double> range = variable.numbers("valid_range");
   if (range.size() == 2) return range;
   return {first_number(variable, "valid_min", -HUGE_VAL),
           first_number(variable, "valid_max", HUGE_VAL)};

@@ -83,8 +83,9 @@ class RowReader {
     const std::size_t width = sensors.size();
     for (const std::string& station : groups.labels) {
       for (const std::string& sensor : sensors)
-        input_.series.push_back(station +
-                                (roles_.several ? (roles_.each.empty() ? "" : "+") + sensor : ""));
+        input_.series.push_back(
+            roles_.several ? fmt::format("{}{}{}", station, roles_.each.empty() ? "" : "+", sensor)
+                           : station);
     }
     if (names_.empty()) count_rows(groups);
     const std::vector<double> renumbered =

@@ -31,13 +31,13 @@ void Rewriter::put_cell(std::string_view text, char delimiter) {
 
 void Rewriter::replace(const Cell& cell, std::string_view text) {
   if (cell.text.data() == nullptr) return;  // the row ends before it
-  copy_to(cell.text.data());
+  copy_to(std::to_address(cell.text.begin()));
   put_cell(text, cell.quoted ? '"' : table_.delimiter());
   copied_ += cell.text.size();
 }
 
 void Rewriter::put_before(const Cell& cell, std::string_view text) {
-  copy_to(cell.text.data());
+  copy_to(std::to_address(cell.text.begin()));
   buffer_ += text;
 }
 
@@ -45,7 +45,7 @@ void Rewriter::add_cells(const std::vector<Cell>& row, std::size_t count, const 
                          std::span<const std::string> added, char delimiter) {
   std::size_t present = count;
   while (present > 0 && row[present - 1].text.data() == nullptr) --present;
-  const Cell last = present > 0 ? row[present - 1] : Cell{{start, 0}};
+  const Cell last = present > 0 ? row[present - 1] : Cell{{start, start}};
   copy_to(last.text.data() + last.text.size() + (last.quoted ? 1 : 0));
   if (present == 0 && delimiter == ' ') buffer_ += "NaN";
   buffer_.append(count - std::max<std::size_t>(present, 1), delimiter);

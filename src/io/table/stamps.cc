@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 #include <ctime>
+#include <utility>
 
 #include "src/io/common/text.h"
 
@@ -333,9 +334,7 @@ std::optional<Stamp> parse_stamp(std::string_view text, const std::string& patte
   if (end != nullptr && split != std::string::npos) {
     std::string_view rest(end);
     fraction = take_fraction(rest);
-    end = strptime(
-        rest.data(), pattern.c_str() + split + 2,
-        &parts);  // NOLINT(bugprone-suspicious-stringview-data-usage): it ends where `whole` does
+    end = strptime(whole.c_str() + whole.size() - rest.size(), pattern.c_str() + split + 2, &parts);
   }
   if (whole.empty() || end != whole.c_str() + whole.size()) return {};
   const auto has_any = [&](std::string_view letters) {
