@@ -50,7 +50,8 @@ void suggest_each(Table& table, const Roles& roles, std::span<const double> coor
   std::vector<int> columns = columns_where(table, [&](int c) {
     return !contains(roles.values, c) && !contains(roles.coordinates[0].columns(), c);
   });
-  std::ranges::stable_partition(columns, [&](int c) { return table.kind(c) == Table::Kind::text; });
+  std::stable_partition(columns.begin(), columns.end(),
+                        [&](int c) { return table.kind(c) == Table::Kind::text; });
   for (const int c : std::span(columns).first(std::min(columns.size(), kMostTries))) {
     const Grouping groups = group_rows(table, {c});
     if (4 * std::ssize(groups.labels) > table.rows() ||
