@@ -16,9 +16,12 @@ BUILD = ROOT / "build"
 Array = NDArray[Any]
 
 
-def run(*command: object) -> str:
+def run(*command: object, quiet: bool = False) -> str:
     words = [str(word) for word in command]
-    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+    warnings = subprocess.DEVNULL if quiet else None
+    return subprocess.run(
+        words, check=True, stdout=subprocess.PIPE, stderr=warnings, text=True
+    ).stdout
 
 
 def fit(source: Path, *options: object) -> dict[str, Any]:

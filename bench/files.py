@@ -8,18 +8,14 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 from common import Array, Measured, best_in_turns, print_head, print_row
+from inputs import wavy, with_spikes
 from osgeo import gdal, gdal_array
 
 OPTIONS = ("--threads", 1, "--backend", "cpu", "--memory", "64M")
 
 
-def wavy(*shape: int) -> Array:
-    """With noise of 0.01 and 2% spikes."""
-    random = np.random.default_rng(1)
-    y, x = np.ogrid[: shape[-2], : shape[-1]]
-    values = np.sin(x / 31) * np.cos(y / 43) + random.normal(0, 0.01, shape)
-    readings: Array = (values + (random.random(shape) < 0.02)).astype(np.float32)
-    return readings
+def faulty(*shape: int) -> Array:
+    return with_spikes(wavy(*shape), 0.02)
 
 
 def write_netcdf(path: Path, readings: Array, chunks: tuple[int, ...]) -> None:
@@ -63,7 +59,7 @@ def long_series(path: Path) -> None:
     with netCDF4.Dataset(path, "w") as file:
         file.createDimension("time", count)
         file.createVariable("time", "f8", ("time",))[:] = 19000 + np.arange(count) / 86400
-        file.createVariable("v", "f4", ("time",))[:] = wavy(1, count)[0]
+        file.createVariable("v", "f4", ("time",))[:] = faulty(count)
     job = Measured(path, *OPTIONS)
     (seconds,) = best_in_turns(job, rounds=1)
     print_head("20 million nearly even times", "seconds", "resident MiB", "MiB of times")
@@ -76,12 +72,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         one_chunk = partial(write_netcdf, chunks=(4200, 4200))
-        compare("one NetCDF chunk of 70 MB", folder / "a.nc", wavy(4200, 4200), one_chunk)
+        compare("one NetCDF chunk of 70 MB", folder / "a.nc", faulty(4200, 4200), one_chunk)
         columns_in_time = partial(write_netcdf, chunks=(480, 20, 20))
-        compare("chunks of 480 x 20 x 20", folder / "a.nc", wavy(480, 200, 300), columns_in_time)
+        compare("chunks of 480 x 20 x 20", folder / "a.nc", faulty(480, 200, 300), columns_in_time)
         pixels = partial(write_raster, driver="GTiff", options=["COMPRESS=DEFLATE"])
-        compare("120 bands, pixel by pixel", folder / "a.tif", wavy(120, 512, 512), pixels)
-        counts = (wavy(6000, 6000) * 9000 + 20000).astype(np.uint16)
+        compare("120 bands, pixel by pixel", folder / "a.tif", faulty(120, 512, 512), pixels)
+        counts = (faulty(6000, 6000) * 9000 + 20000).astype(np.uint16)
         png = partial(write_raster, driver="PNG", options=["ZLEVEL=1"])
         compare("a PNG of 6000 x 6000", folder / "a.png", counts, png)
         long_series(folder / "a.nc")

@@ -3,7 +3,8 @@
 //   tilefit_native_peers FOLDER FAULT SHARE uniform|gaussian TILES
 //
 // Writes values, truth, faulty and each method's fitted values to FOLDER as .npy, and prints each
-// method's name and its tiles a second.
+// method's name and its tiles a second. With the one argument `baseline`, prints only the Eigen
+// baseline's readings a second.
 #include <fmt/core.h>
 
 #include "bench/eigen_baseline.h"
@@ -16,7 +17,16 @@ namespace {
 
 using namespace testing;  // NOLINT(google-build-using-namespace)
 
+void time_baseline() {
+  const Workload work({.tiles = 1024});
+  double best = HUGE_VAL;
+  for (int round = 0; round < 5; ++round)
+    best = std::min(best, seconds_of([&] { benchmark::DoNotOptimize(eigen_baseline(work)); }));
+  fmt::print("{}\n", static_cast<double>(work.spec.tiles * work.readings) / best);
+}
+
 void run(const std::vector<std::string>& arguments) {
+  if (arguments.at(0) == "baseline") return time_baseline();
   Spec spec{.share = std::stod(arguments.at(2)),
             .noise = arguments.at(3) == "gaussian" ? Noise::gaussian : Noise::uniform,
             .tiles = std::stoll(arguments.at(4))};

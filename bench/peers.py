@@ -4,11 +4,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import Array, best_in_turns, fit, print_head, print_row
+from common import best_in_turns, fit, print_head, print_row
+from inputs import faulty_geoid
 from scipy.ndimage import median_filter
 from tile_peers import FAULTS, NAMES, compare
-
-GEOID = Path("/usr/share/proj/egm96_15.gtx")
 
 
 def percent(share: float) -> str:
@@ -35,21 +34,6 @@ def every_fault() -> None:
         ratio = ours.tiles_per_second / theirs.tiles_per_second
         speed = f"{ours.tiles_per_second:,.0f}", f"{ratio:,.0f}x"
         print_row([fault, *speed, percent(ours.recovered), percent(theirs.recovered)])
-
-
-def faulty_geoid() -> tuple[Array, Array]:
-    """EGM96 in metres, with 5% spikes of 5 to 100 m, stuck rows, and raised 3 x 3 blocks."""
-    truth = np.frombuffer(GEOID.read_bytes()[40:], ">f4").reshape(721, -1).astype(np.float32)
-    random = np.random.default_rng(7)
-    error = np.zeros_like(truth)
-    spiked = random.choice(truth.size, truth.size // 20, replace=False)
-    error.flat[spiked] = random.uniform(5, 100, spiked.size) * random.choice([-1, 1], spiked.size)
-    tops, lefts = (random.integers(0, extent - 3, 300) for extent in truth.shape)
-    for down, right in np.ndindex(3, 3):
-        error[tops + down, lefts + right] = 30
-    readings = truth + error
-    readings[11::37] = 250
-    return readings, truth
 
 
 def geoid() -> None:

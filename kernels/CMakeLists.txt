@@ -2,7 +2,10 @@ add_library(tilefit_cpu OBJECT cpu/stages.cc)
 tilefit_add_unit(tilefit_cpu cpu
   cpu/algorithm1_noise_search.cc cpu/algorithm2_decoder.cc cpu/backend.cc cpu/grid_tables.cc)
 tilefit_configure_internal(tilefit_cpu)
-target_link_libraries(tilefit_cpu PRIVATE hwy::hwy Eigen3::Eigen TBB::tbb)
+# Only Highway's headers are used.
+target_link_libraries(tilefit_cpu PRIVATE Eigen3::Eigen TBB::tbb)
+target_include_directories(tilefit_cpu SYSTEM PRIVATE $<TARGET_PROPERTY:hwy::hwy,INTERFACE_INCLUDE_DIRECTORIES>)
+target_compile_definitions(tilefit_cpu PRIVATE NDEBUG)  # its assertions would need the library
 # AVX-512, AVX2 and the compiler's baseline: each further target would add to the build time.
 target_compile_definitions(tilefit_cpu PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 

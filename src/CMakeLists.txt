@@ -42,6 +42,7 @@ tilefit_add_unit(tilefit review
   review/repair.cc
   review/scattered_mesh.cc
   review/screen.cc
+  review/spreads.cc
   review/stuck.cc
   review/surprises.cc
   review/witnesses.cc
@@ -53,10 +54,12 @@ tilefit_add_unit(tilefit review
 tilefit_add_unit(tilefit job
   judge/noise.cc
   judge/notes.cc
+  judge/prober.cc
   judge/probes.cc
   judge/repeats.cc
   judge/verify.cc
   tiling/cuts.cc
+  tiling/forecast.cc
   tiling/merge_blocks.cc
   tiling/merge_tiles.cc
   tiling/own_delta.cc

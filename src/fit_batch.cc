@@ -151,7 +151,7 @@ class BatchFitter {
       }
     }
     BlockFit fit(field_, tile, set);
-    fit.flag(set);
+    fit.flag(set, 0);
     add_supports(fit, set);
     unrepaired_ += publish_block(settings_, set, fit, nullptr, {}, field_, tile);
   }

@@ -1,5 +1,7 @@
 #include "kernels/cpu/grid_tables.h"
 
+#include <algorithm>
+
 #include "kernels/shared/scalar.h"
 
 namespace tilefit::detail {
@@ -56,12 +58,18 @@ void CpuTables::build(const BatchView& batch) {
   transposed(wide.column, columns, pitch, basis.rows.functions, check_column);
   transposed(wide.term_outer, rows, basis.rows.outers, basis.rows.outers, check_outer);
 
-  wide.position.clear();
   if (batch.longest > kLargestInLanes) return;
+  wide.position.resize(batch.longest * basis.dims * basis.planes());
+  double* plane = wide.position.data();
+  Index stride = batch.longest;
   for (int a = 0; a < basis.dims; ++a) {
-    for (int p = 0; p < basis.planes(); ++p) {
-      for (Index i = 0; i < batch.longest; ++i)
-        wide.position.push_back(scalar::position(batch, 0, i, a, p));
+    const Index extent = batch.grid.extent[a];
+    stride /= extent;
+    for (int p = 0; p < basis.planes(); ++p, plane += batch.longest) {
+      const double* nodes = batch.grid.nodes[a] + p * extent;
+      for (Index k = 0; k < extent; ++k) std::fill_n(plane + k * stride, stride, nodes[k]);
+      for (Index i = stride * extent; i < batch.longest; i += stride * extent)
+        std::copy_n(plane, stride * extent, plane + i);
     }
   }
   narrow_copy(wide.column, narrow.column);

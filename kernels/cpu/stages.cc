@@ -73,11 +73,28 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace tilefit::detail {
+namespace {
+
+/// Highway's library would say the same, but loading it calibrates a timer, which takes 4 ms.
+std::int64_t supported_targets() {
+  std::int64_t targets = HWY_STATIC_TARGET;
+#if HWY_ARCH_X86
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") &&
+      __builtin_cpu_supports("fma"))
+    targets |= HWY_AVX2;
+  if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512bw"))
+    targets |= HWY_AVX3;
+#endif
+  return targets;
+}
+
+}  // namespace
 
 CpuKernels choose_kernels(InstructionSet wanted) {
   const auto usable = [&](InstructionSet set, std::int64_t target) {
     return (wanted == set || wanted == InstructionSet::automatic) &&
-           (hwy::SupportedTargets() & target) != 0;
+           (supported_targets() & target) != 0;
   };
 #if HWY_TARGETS & HWY_AVX3
   if (usable(InstructionSet::avx512, HWY_AVX3)) {

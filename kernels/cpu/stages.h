@@ -2,9 +2,8 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <span>
-
-#include <hwy/aligned_allocator.h>
 
 #include "kernels/batch.h"
 #include "kernels/cpu/grid_tables.h"
@@ -20,15 +19,17 @@ class Arena {
     if (bytes > size_) {
       size_ = 0;
       memory_.reset();
-      memory_ = hwy::AllocateAligned<std::byte>(bytes);
-      if (!memory_) throw std::bad_alloc();
+      memory_ = std::make_unique_for_overwrite<Line[]>(bytes / sizeof(Line) + 1);
       size_ = bytes;
     }
     return memory_.get();
   }
 
  private:
-  hwy::AlignedFreeUniquePtr<std::byte[]> memory_;
+  struct alignas(64) Line {
+    std::byte bytes[64];
+  };
+  std::unique_ptr<Line[]> memory_;
   std::size_t size_ = 0;
 };
 

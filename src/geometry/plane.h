@@ -26,25 +26,29 @@ struct Plane {
   }
 };
 
-/// It is solved a million times for one grid, so it keeps to the stack.
+/// It is solved a million times for one grid, so it keeps to the stack. `Dims` is int, or a
+/// constant.
+template <class Dims>
 class PlaneFit {
  public:
-  explicit PlaneFit(int dims) : dims_(dims) {}
+  explicit PlaneFit(Dims dims) : dims_(dims) {}
 
-  void add(const Point& x, double value) {
+  [[gnu::always_inline]] void add(const Point& x, double value) {
     if (count_++ == 0) first_ = value;
     value -= first_;
     sum_ += value;
     squares_ += value * value;
-    for (int a = 0; a < dims_; ++a) {
+#pragma GCC unroll 2
+    for (int a = 0, dims = dims_; a < dims; ++a) {
       sums_[a] += x[a];
       products_[a] += x[a] * value;
+#pragma GCC unroll 2
       for (int b = 0; b <= a; ++b) gram_[a][b] += x[a] * x[b];
     }
   }
 
   /// There must be a reading. A direction in which the readings do not spread gets no slope.
-  [[nodiscard]] Plane solve() const {
+  [[nodiscard, gnu::always_inline]] Plane solve() const {
     const double mean = sum_ / count_;
     Plane plane{.height = first_ + mean, .leverage = 1 / count_};
     double left = squares_ - sum_ * mean;
@@ -53,7 +57,8 @@ class PlaneFit {
     std::array<Point, kAxes> lower = {};
     Point right = {};
     Point origin = {};
-    for (int a = 0; a < dims_; ++a) {
+#pragma GCC unroll 2
+    for (int a = 0, dims = dims_; a < dims; ++a) {
       right[a] = products_[a] - sums_[a] * mean;
       origin[a] = -sums_[a] / count_;
       double pivot = gram_[a][a] - sums_[a] * sums_[a] / count_;
@@ -86,7 +91,7 @@ class PlaneFit {
   }
 
  private:
-  int dims_;
+  Dims dims_;
   double count_ = 0;
   double first_ = 0;
   double sum_ = 0;

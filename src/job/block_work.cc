@@ -9,8 +9,11 @@
 namespace tilefit::detail {
 
 std::unique_ptr<Screen> BlockWork::screen(Index block) const {
-  return std::make_unique<Screen>(partition_.mesh(slab_, block),
-                                  survey_.rules_for(settings_, partition_, block));
+  const bool is_area = settings_.space.is_grid() && settings_.variables() > 1;
+  return Screen::of(
+      [&](int halo) { return partition_.mesh(slab_, block, halo); },
+      is_area ? std::min(cell_side(settings_.variables()), settings_.halo) : settings_.halo,
+      survey_.rules_for(settings_, partition_, block));
 }
 
 BlockWork::Tiles BlockWork::fit_tiles(std::span<const Index> blocks,
@@ -87,10 +90,14 @@ Notes BlockWork::conclude(Index block, PatchSet& set, std::unique_ptr<Screen> sc
   Field& field = *slab_.field;
   const Region region = partition_.block(block);
   BlockFit fit(field, region, set);
-  if (screened && is_new) settle_patches(settings_, *screened, fit, set);
-  fit.flag(set);
+  if (screened && is_new) {
+    settle_patches(settings_, *screened, fit, set);
+  } else {
+    for (std::size_t p = 0; p < set.patches.size(); ++p) fit.flag(set, p);
+  }
   std::vector<bool> plain;
-  if (screened) plain = give_verdicts(settings_, set, *screened, fit);
+  if (screened)
+    plain = give_verdicts(settings_, set, *screened, fit, !field.outputs().cleaned.empty());
   if (is_new) {
     fit.count(set);
     add_supports(fit, set);
@@ -101,9 +108,11 @@ Notes BlockWork::conclude(Index block, PatchSet& set, std::unique_ptr<Screen> sc
   Notes notes;
   if (screened) {
     for (const PatchData& patch : counted.patches) notes.deltas[patch.delta] += patch.present;
-    for (Index i = 0; i < fit.readings.size(); ++i) {
-      if (fit.flags[i] != Flag::unjudged) continue;
-      if (const auto value = screened->stuck_value(screened->mesh.core[i])) ++notes.stuck[*value];
+    for (std::size_t p = 0; screened->has_stuck() && p < set.patches.size(); ++p) {
+      for (const Index i : fit.others(p)) {
+        if (fit.flags[i] != Flag::unjudged) continue;
+        if (const auto value = screened->stuck_value(screened->mesh.core[i])) ++notes.stuck[*value];
+      }
     }
   } else if (!field.outputs().cleaned.empty() && may_hide_steps(settings_, fit, set)) {
     screened = screen(block);

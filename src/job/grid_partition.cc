@@ -34,6 +34,15 @@ Extents block_size(const Settings& settings, const Extents& shape) {
   return size;
 }
 
+template <class T>
+TILEFIT_WIDE void copy_unless_hidden(const double* values, const Standing* standings, Index count,
+                                     T* __restrict to) {
+  for (Index i = 0; i < count; ++i) {
+    const auto value = static_cast<T>(values[i]);
+    to[i] = standings[i] >= Standing::convicted ? static_cast<T>(kNan) : value;
+  }
+}
+
 Extents unravel(Index number, const Extents& counts) {
   Extents at{};
   for (int a = kAxes - 1; a >= 0; --a) {
@@ -180,11 +189,11 @@ Numbers GridPartition::read_box(const Box& box, std::vector<double>& buffer) con
   return numbers_in(values, is_double);
 }
 
-Box GridPartition::with_halo(Box box) const {
+Box GridPartition::with_halo(Box box, int halo) const {
   for (int a = 0; a < settings_.space.dims(); ++a) {
     if (!settings_.spans(a)) continue;
-    box.lo[a] -= settings_.halo;
-    box.hi[a] += settings_.halo;
+    box.lo[a] -= halo;
+    box.hi[a] += halo;
   }
   return box.clipped(whole_);
 }
@@ -199,7 +208,8 @@ void GridPartition::read(Slab& slab) {
   Numbers values;
   Layout layout;
   if (view_ == nullptr) {
-    const Box box = settings_.reviewed() || sink_.cleaned ? with_halo(slab.box) : slab.box;
+    const Box box =
+        settings_.reviewed() || sink_.cleaned ? with_halo(slab.box, settings_.halo) : slab.box;
     values = read_box(box, slab.values);
     layout = Layout::dense(box);
     slab.outputs = {own(slab.flags, sink_.flags), own(slab.fitted, sink_.fitted),
@@ -222,9 +232,9 @@ void GridPartition::read(Slab& slab) {
                                              settings_.tile);
 }
 
-Mesh GridPartition::mesh(const Slab& slab, Index number) const {
+Mesh GridPartition::mesh(const Slab& slab, Index number, int halo) const {
   const Box core = block(number).box;
-  const Box window = with_halo(core);
+  const Box window = with_halo(core, halo);
   TileReadings readings;
   readings.load(*slab.field, {window});
   std::vector<int> spanned;
@@ -238,15 +248,15 @@ void GridPartition::hide(Slab& slab, Index number, const Screen& screen) const {
   const Box box = block(number).box;
   const Layout layout = Layout::dense(slab.box);
   const Index columns = box.extents()[settings_.space.dims() - 1];
-  TileReadings readings;
-  readings.load(*slab.field, {box});
+  TileReadings exact;
+  if (screen.mesh.is_clamped) exact.load(*slab.field, {box});
   const auto fill = [&]<class T>(T* to) {
     Index i = 0;
     for_each_row(box, settings_.space.dims(), [&](const Extents& at) {
-      for (T& value : std::span(to + layout(at), columns)) {
-        value = static_cast<T>(screen.is_hidden(screen.mesh.core[i]) ? kNan : readings.value(i));
-        ++i;
-      }
+      const Node node = screen.mesh.core[i];
+      copy_unless_hidden(screen.mesh.is_clamped ? &exact.values()[i] : &screen.mesh.values[node],
+                         &screen.standings[node], columns, to + layout(at));
+      i += columns;
     });
   };
   if (slab.field->is_double()) return fill(slab.screened.data());

@@ -27,7 +27,7 @@ class GridPartition final : public Partition {
   [[nodiscard]] bool streams() const override { return view_ == nullptr; }
   void read(Slab& slab) override;
   void write(Slab& slab) override;
-  [[nodiscard]] Mesh mesh(const Slab& slab, Index number) const override;
+  [[nodiscard]] Mesh mesh(const Slab& slab, Index number, int halo) const override;
   void hide(Slab& slab, Index number, const Screen& screen) const override;
 
  private:
@@ -35,7 +35,7 @@ class GridPartition final : public Partition {
   [[nodiscard]] Box lattice() const { return Box::of({{}, {counts_.begin(), counts_.end()}}); }
   [[nodiscard]] std::vector<Index> blocks_in(const Box& part) const;
   [[nodiscard]] Extents slice_counts() const;
-  [[nodiscard]] Box with_halo(Box box) const;
+  [[nodiscard]] Box with_halo(Box box, int halo) const;
   [[nodiscard]] Numbers read_box(const Box& box, std::vector<double>& buffer) const;
 
   const Settings& settings_;

@@ -76,8 +76,8 @@ class Partition {
   [[nodiscard]] virtual Region working_region(const Slab& /*slab*/, Index number) const {
     return block(number);
   }
-  /// A block with its halo.
-  [[nodiscard]] virtual Mesh mesh(const Slab& slab, Index block) const = 0;
+  /// A block with a halo that is at most that of the settings.
+  [[nodiscard]] virtual Mesh mesh(const Slab& slab, Index block, int halo) const = 0;
   /// Puts into the working field the block's readings that its screen does not hide.
   virtual void hide(Slab& slab, Index block, const Screen& screen) const = 0;
 };

@@ -144,7 +144,7 @@ void PointPartition::read(Slab& slab) {
   slab.working = std::make_unique<PointField>(settings_.space, slab.cloud, Outputs{}, least_);
 }
 
-std::vector<std::pair<Index, bool>> PointPartition::halo_of(Index number) const {
+std::vector<std::pair<Index, bool>> PointPartition::halo_of(Index number, int width) const {
   const int dims = cloud_.dims;
   const Box& box = blocks_[number].box;
   std::vector<std::vector<std::pair<double, Index>>> faces(2 * Index{dims});
@@ -166,20 +166,19 @@ std::vector<std::pair<Index, bool>> PointPartition::halo_of(Index number) const 
   }
   // As many as a grid's halo would have.
   const auto own = static_cast<double>(readings(number));
-  const double all = std::pow(std::pow(own, 1.0 / dims) + 2 * settings_.halo, dims);
+  const double all = std::pow(std::pow(own, 1.0 / dims) + 2 * width, dims);
   const auto each = static_cast<Index>((all - own) / (2 * dims)) + 1;
   std::vector<std::pair<Index, bool>> halo;
   for (auto& face : faces) {
     const Index taken = std::min(each, std::ssize(face));
     std::partial_sort(face.begin(), face.begin() + taken, face.end());
-    const Index inner =
-        taken < each ? taken : each - std::max<Index>(1, 3 * each / settings_.halo / 2);
+    const Index inner = taken < each ? taken : each - std::max<Index>(1, 3 * each / width / 2);
     for (Index k = 0; k < taken; ++k) halo.emplace_back(face[k].second, k >= inner);
   }
   return halo;
 }
 
-Mesh PointPartition::mesh(const Slab& /*slab*/, Index block) const {
+Mesh PointPartition::mesh(const Slab& /*slab*/, Index block, int halo) const {
   HaloPoints points{.core = readings(block)};
   points.coordinates.resize(cloud_.dims);
   const auto add = [&](Index i, bool on_rim) {
@@ -189,7 +188,7 @@ Mesh PointPartition::mesh(const Slab& /*slab*/, Index block) const {
       points.coordinates[a].push_back(cloud_.coordinates[a * cloud_.size() + i]);
   };
   for (Index i = blocks_[block].first; i < blocks_[block].last; ++i) add(i, false);
-  for (const auto& [i, on_rim] : halo_of(block)) add(i, on_rim);
+  for (const auto& [i, on_rim] : halo_of(block, halo)) add(i, on_rim);
   return cloud_.dims == 1 ? series_mesh(points) : scattered_mesh(points);
 }
 

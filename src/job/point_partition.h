@@ -29,13 +29,13 @@ class PointPartition final : public Partition {
   [[nodiscard]] Region working_region(const Slab& slab, Index number) const override {
     return slab.regions.at(number);
   }
-  [[nodiscard]] Mesh mesh(const Slab& slab, Index block) const override;
+  [[nodiscard]] Mesh mesh(const Slab& slab, Index block, int halo) const override;
   void hide(Slab& slab, Index block, const Screen& screen) const override;
 
  private:
   void cut_into_blocks(Runtime& runtime, const Box& bounds);
   /// The points of other blocks that lie nearest to each face of a block; true for the outermost.
-  [[nodiscard]] std::vector<std::pair<Index, bool>> halo_of(Index number) const;
+  [[nodiscard]] std::vector<std::pair<Index, bool>> halo_of(Index number, int width) const;
 
   const Settings& settings_;
   Outputs outputs_;

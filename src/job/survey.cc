@@ -56,7 +56,7 @@ StuckValues find_shores(const Settings& settings, Partition& partition, const Su
       if (is_finite(readings.value(i))) ++(flat.contains(readings.value(i)) ? same : others);
     }
     if (same == 0 || others == 0) continue;
-    const Mesh mesh = partition.mesh(slab, block);
+    const Mesh mesh = partition.mesh(slab, block, settings.halo);
     bool any = false;
     for (const Plateau& plateau :
          find_plateaus(mesh, Links(mesh, survey.rules_for(settings, partition, block).level))) {

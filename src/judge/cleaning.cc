@@ -20,7 +20,7 @@ class Cleaner {
     const bool beside_step = !settings_.reviewed() && screen_ != nullptr && spans_step(p);
     std::optional<Evaluator> evaluator;
     if (patch.fitted() && by_patch && !beside_step) evaluator.emplace(fit_.space, set_, patch);
-    for (const Index i : fit_.members(p)) {
+    for (const Index i : fit_.others(p)) {
       if (fit_.flags[i] != Flag::faulty) continue;
       // The paper's rule flags the far side of a step, but its neighbours vouch for its value.
       if (beside_step && is_real(i)) continue;
@@ -60,10 +60,10 @@ class Cleaner {
   bool spans_step(std::size_t p) {
     const Mesh& mesh = screen_->mesh;
     is_inside_.resize(mesh.size());
-    for (const Index i : fit_.members(p)) is_inside_[mesh.core[i]] = true;
+    fit_.each_member(p, [&](Index i) { is_inside_[mesh.core[i]] = true; });
     bool any = false;
     int going_on = 0;  // links out of the patch with no jump, less the others
-    for (const Index i : fit_.members(p)) {
+    for (const Index i : fit_.others(p)) {
       if (fit_.flags[i] != Flag::faulty || !is_real(i)) continue;
       any = true;
       for (int slot = 0; slot < mesh.slots; ++slot) {
@@ -73,7 +73,7 @@ class Cleaner {
           going_on += screen_->links.kind(mesh.core[i], slot) == Link::jump ? -1 : 1;
       }
     }
-    for (const Index i : fit_.members(p)) is_inside_[mesh.core[i]] = false;
+    fit_.each_member(p, [&](Index i) { is_inside_[mesh.core[i]] = false; });
     return any && going_on >= 0;
   }
 
@@ -92,8 +92,7 @@ void guard_values(const Settings& settings, const PatchSet& set, std::size_t p, 
   if (!patch.fitted()) return;
   const Evaluator evaluator(fit.space, set, patch);
   const bool anywhere = fit.space.is_grid() && !patch.has_support;
-  for (const Index i : fit.members(p)) {
-    if (fit.flags[i] == Flag::kept) continue;
+  for (const Index i : fit.others(p)) {
     const InGap there =
         fill_gap(evaluator, anywhere ? Point{} : fit.readings.position(i), fit.fitted[i],
                  fit.readings.as_given(i), settings.options.fill_gaps);
@@ -112,7 +111,7 @@ bool may_hide_steps(const Settings& settings, const BlockFit& fit, const PatchSe
     Index faults = 0;
     Index alike = 0;
     double last = kNan;
-    for (const Index i : fit.members(p)) {
+    for (const Index i : fit.others(p)) {
       if (fit.flags[i] != Flag::faulty) continue;
       ++faults;
       alike += std::abs(fit.residual(i) - last) <= 4 * set.patches[p].delta ? 1 : 0;
@@ -136,8 +135,9 @@ Index publish_block(const Settings& settings, const PatchSet& set, BlockFit& fit
     if (!cleaned.empty()) cleaner.repair(p, plain.empty() || plain[p], cleaned);
     guard_values(settings, set, p, fit, cleaned);
     if (deltas.empty()) continue;
-    for (const Index i : fit.members(p))
+    fit.each_member(p, [&](Index i) {
       deltas[i] = fit.flags[i] == Flag::missing ? kNan : set.patches[p].delta;
+    });
   }
   field.publish(block, {fit.flags, fit.fitted, cleaned, deltas});
   return cleaner.unrepaired;

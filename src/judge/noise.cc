@@ -5,118 +5,66 @@
 
 #include <algorithm>
 
+#include "src/judge/prober.h"
 #include "src/judge/repeats.h"
-#include "src/readings/list_field.h"
-#include "src/solve/solver.h"
 
 namespace tilefit::detail {
 namespace {
 
-Settings probe_settings(const Settings& settings) {
-  Options options;
-  options.degree = settings.options.degree.value_or(std::min(settings.degree, 5));
-  options.basis = settings.options.basis;
-  options.seed = settings.options.seed;
-  ModelInfo info;
-  for (int a = 0; a < settings.space.dims(); ++a) {
-    if (!settings.spans(a)) continue;
-    info.grid.axes.emplace_back();
-    if (options.basis == Basis::trig) options.periods.push_back(settings.info.periods[a]);
-  }
-  Settings probing(options, info, {});
-  probing.unrounded = true;
-  return probing;
+/// Enough for a scale to start from. They are the first, which are spread over the input.
+constexpr Index kFewProbes = 32;
+
+/// About 8,000 of some numbers: enough for their quantiles.
+std::vector<double> thinned(std::span<const double> numbers) {
+  std::vector<double> some;
+  for (std::size_t k = 0; k < numbers.size(); k += numbers.size() / 8192 | 1U)
+    some.push_back(numbers[k]);
+  return some;
 }
 
-class Prober {
- public:
-  Prober(const ForEach& for_each, const Settings& settings, const Probes& probes)
-      : for_each_(for_each),
-        settings_(probe_settings(settings)),
-        field_(settings_.space, probes.values.data(), columns(probes), {}) {
-    for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i)
-      regions_.push_back({{}, probes.offsets[i], probes.offsets[i + 1]});
-    sizes_.resize(regions_.size());
-    signed_.resize(regions_.size());
-    terms_ = count_terms(settings.options.basis, settings_.space.dims(), settings_.degree);
+/// Where the last fits' residuals reach much further on one side, the deviation of the other.
+std::optional<double> lighter_side(const Prober& prober) {
+  std::vector<double> all = thinned(prober.all_residuals());
+  std::erase(all, std::numeric_limits<double>::max());
+  const double median = quantile(all, 0.5);
+  const auto [light, heavy] =
+      std::minmax({median - quantile(all, 0.16), quantile(all, 0.84) - median});
+  return all.size() >= 256 && heavy > 1.5 * light ? std::optional(light) : std::nullopt;
+}
+
+/// The share of the last fits' residuals that exceed delta, in the median probe. They count only
+/// where they are strewn among the others as chance would have it.
+double share_of_spikes(const Prober& prober, double delta) {
+  const auto is_wild = [&](double residual) { return std::abs(residual) > delta; };
+  std::vector<double> shares;
+  for (Index p = 0; p < prober.size(); ++p) {
+    const std::span<const double> probe = prober.residuals(p);
+    const auto count = static_cast<double>(std::max<std::size_t>(probe.size(), 1));
+    const double share = static_cast<double>(std::ranges::count_if(probe, is_wild)) / count;
+    Index changes = 0;
+    for (std::size_t k = 1; k < probe.size(); ++k)
+      changes += is_wild(probe[k]) != is_wild(probe[k - 1]) ? 1 : 0;
+    shares.push_back(static_cast<double>(changes) >= 0.8 * 2 * share * (1 - share) * count ? share
+                                                                                           : 0);
   }
+  return quantile(shares, 0.5);
+}
 
-  /// The sorted sizes of each probe's residuals, from a fit with this delta.
-  const std::vector<std::vector<double>>& residuals(double delta) {
-    settings_.set_delta(delta);
-    constexpr Index kGroup = 32;
-    const auto count = std::ssize(regions_);
-    for_each_((count + kGroup - 1) / kGroup, [&](Index group, Workspace& workspace) {
-      const auto regions =
-          std::span(regions_).subspan(group * kGroup, std::min(kGroup, count - group * kGroup));
-      Buffers& buffers = workspace.buffers();
-      buffers.fits.clear();
-      Solver(settings_, workspace, field_).solve(regions, {Effort::rough}, buffers.fits);
-      TileReadings readings;
-      for (std::size_t i = 0; i < regions.size(); ++i) {
-        const Fit& fit = buffers.fits.list[i];
-        std::vector<double>& sizes = sizes_[group * kGroup + i];
-        readings.load(field_, regions[i]);
-        readings.evaluate(Evaluator(settings_.space, fit.patch, buffers.fits.coefficients_of(fit)),
-                          sizes);
-        signed_[group * kGroup + i].resize(sizes.size());
-        for (Index k = 0; k < readings.size(); ++k) {
-          signed_[group * kGroup + i][k] = readings.value(k) - sizes[k];
-          sizes[k] = std::abs(readings.value(k) - sizes[k]);
-          if (!is_finite(sizes[k])) sizes[k] = std::numeric_limits<double>::max();
-        }
-        std::sort(sizes.begin(), sizes.end());
-      }
-    });
-    return sizes_;
+/// For each of the first `probes` that has one, the size that `share` of its residuals are below.
+std::vector<double> typical_sizes(const Prober& prober, Index probes, double share) {
+  // A fit passes through as many readings as it has terms, whatever the noise.
+  const auto terms = static_cast<double>(prober.terms());
+  std::vector<double> found;
+  std::vector<double> sizes;
+  for (Index p = 0; p < std::min(probes, prober.size()); ++p) {
+    sizes.clear();
+    for (const double residual : prober.residuals(p)) sizes.push_back(std::abs(residual));
+    const auto count = static_cast<double>(sizes.size());
+    if (count > terms)
+      found.push_back(nth_least(sizes, static_cast<Index>(terms + (count - terms) * share)));
   }
-
-  /// Where the last fits' residuals reach much further on one side, the deviation of the other.
-  [[nodiscard]] std::optional<double> lighter_side() const {
-    std::vector<double> all;
-    for (const std::vector<double>& probe : signed_) {
-      std::copy_if(probe.begin(), probe.end(), std::back_inserter(all), is_finite);
-    }
-    const double median = quantile(all, 0.5);
-    const auto [light, heavy] =
-        std::minmax({median - quantile(all, 0.16), quantile(all, 0.84) - median});
-    return all.size() >= 256 && heavy > 1.5 * light ? std::optional(light) : std::nullopt;
-  }
-
-  /// The share of the last fits' residuals that exceed delta, in the median probe. They count only
-  /// where they are strewn among the others as chance would have it.
-  [[nodiscard]] double spikes(double delta) const {
-    const auto is_wild = [&](double residual) { return !(std::abs(residual) <= delta); };
-    std::vector<double> shares;
-    for (const std::vector<double>& probe : signed_) {
-      const auto count = static_cast<double>(std::max<std::size_t>(probe.size(), 1));
-      const double share = static_cast<double>(std::ranges::count_if(probe, is_wild)) / count;
-      double changes = 0;
-      for (std::size_t k = 1; k < probe.size(); ++k)
-        changes += is_wild(probe[k]) != is_wild(probe[k - 1]) ? 1 : 0;
-      shares.push_back(changes >= 0.8 * 2 * share * (1 - share) * count ? share : 0);
-    }
-    return quantile(shares, 0.5);
-  }
-
-  [[nodiscard]] Index terms() const { return terms_; }
-
- private:
-  static std::vector<Column> columns(const Probes& probes) {
-    std::vector<Column> columns;
-    columns.reserve(probes.coordinates.size());
-    for (const std::vector<double>& axis : probes.coordinates) columns.push_back({axis.data()});
-    return columns;
-  }
-
-  const ForEach& for_each_;
-  Settings settings_;
-  ListField field_;
-  std::vector<Region> regions_;
-  std::vector<std::vector<double>> sizes_;
-  std::vector<std::vector<double>> signed_;
-  Index terms_;
-};
+  return found;
+}
 
 struct Scales {
   double spread = 0;  // of the values within a probe
@@ -126,9 +74,8 @@ struct Scales {
 Scales scales_of(const Probes& probes, const GridInfo& grid) {
   std::vector<double> spreads;
   std::vector<double> magnitudes;
-  for (std::size_t i = 0; i + 1 < probes.offsets.size(); ++i) {
-    std::vector<double> values(probes.values.begin() + probes.offsets[i],
-                               probes.values.begin() + probes.offsets[i + 1]);
+  for (Index p = 0; p < std::min(probes.size(), kFewProbes); ++p) {
+    std::vector<double> values(probes.values_of(p).begin(), probes.values_of(p).end());
     const double median = quantile(values, 0.5);
     for (double& value : values) value = std::abs(value / 2 - median / 2) * 2;
     spreads.push_back(std::min(quantile(values, 0.5), 1e290));
@@ -158,44 +105,70 @@ struct Deviation {
   double spikes = 0;
 };
 
+/// Shrinks the scale to the median residual.
+double typical_residual(Prober& prober, const Scales& scales, double share, bool search) {
+  double scale = scales.spread;
+  for (int round = 0; round < 16 && scale > scales.floor / 4; ++round) {
+    prober.fit(scale, search, kFewProbes);
+    const double median = quantile(typical_sizes(prober, kFewProbes, share), 0.5);
+    const double before = std::exchange(scale, std::min(median * 0.5 / share, 1e290));
+    if (scale > 0.75 * before) break;
+  }
+  return scale;
+}
+
+/// A search takes ten times as long, so it is made only where it helps some of a few probes.
+bool search_helps(Prober& prober, double scale, double share) {
+  constexpr Index kTried = 16;
+  std::vector<double> sizes[2];
+  for (const int search : {0, 1}) {
+    prober.fit(1.5 * scale, search != 0, kTried);
+    sizes[search] = typical_sizes(prober, kTried, share);
+  }
+  std::size_t helped = 0;
+  for (std::size_t k = 0; k < sizes[0].size(); ++k)
+    helped += sizes[1][k] < 0.75 * sizes[0][k] ? 1 : 0;
+  return 8 * helped > sizes[0].size();
+}
+
 Deviation measure_deviation(const ForEach& for_each, const Settings& settings, const Probes& probes,
                             const Scales& scales) {
   Prober prober(for_each, settings, probes);
   const auto terms = static_cast<double>(prober.terms());
   const double share = std::min(settings.options.inliers, 0.5);
-
-  double scale = scales.spread;
-  for (int round = 0; round < 16 && scale > scales.floor / 4; ++round) {
-    std::vector<double> medians;
-    for (const std::vector<double>& sizes : prober.residuals(scale)) {
-      // The fit passes through as many readings as it has terms, whatever the noise.
-      const auto count = static_cast<double>(sizes.size());
-      if (count > terms)
-        medians.push_back(sizes[static_cast<std::size_t>(terms + (count - terms) * share)]);
-    }
-    const double before =
-        std::exchange(scale, std::min(quantile(medians, 0.5) * 0.5 / share, 1e290));
-    if (scale > 0.75 * before) break;
-  }
+  bool search = probes.values.size() < 4096 || probes.size() < 16;
+  double scale = typical_residual(prober, scales, share, search);
+  if (!search && scale > 0 && search_helps(prober, scale, share))
+    scale = typical_residual(prober, scales, share, search = true);
 
   double kurtosis = 3;
   scale *= 1.2;
   for (int round = 0; round < 3 && scale > 0; ++round) {
     std::vector<double> deviations;
     std::vector<double> tails;
-    for (const std::vector<double>& sizes : prober.residuals(1.75 * scale)) {
-      // Each probe has its own cut-off, as the field may be rougher in some places.
-      double own = scale;
+    std::vector<double> large;
+    prober.fit(1.75 * scale, search);
+    for (Index p = 0; p < prober.size(); ++p) {
       double squares = 0;
       double fourths = 0;
       double count = 0;
-      for (auto size = sizes.begin(); size != sizes.end() && *size <= 3.5 * std::max(own, scale);
-           ++size) {
-        const double square = (*size / scale) * (*size / scale);
+      const auto take = [&](double size) {
+        const double square = (size / scale) * (size / scale);
         squares += square;
         fourths += square * square;
-        if (++count > terms) own = scale * std::sqrt(squares / (count - terms));
-      }
+        ++count;
+      };
+      large.clear();
+      for (const double residual : prober.residuals(p))
+        std::abs(residual) <= 3.5 * scale ? take(residual) : large.push_back(std::abs(residual));
+      std::ranges::sort(large);
+      // Each probe has its own cut-off, as the field may be rougher in some places.
+      const auto deviation = [&] {
+        return count > terms ? scale * std::sqrt(squares / (count - terms)) : scale;
+      };
+      for (auto size = large.begin(); size != large.end() && *size <= 3.5 * deviation(); ++size)
+        take(*size);
+      const double own = deviation();
       if (count <= terms) continue;
       deviations.push_back(own);
       if (squares > 0)
@@ -206,8 +179,8 @@ Deviation measure_deviation(const ForEach& for_each, const Settings& settings, c
     scale = std::min(quantile(deviations, round < 2 ? 0.5 : 0.75), 1e290);
     kurtosis = quantile(tails, 0.5);
   }
-  return {scale, kurtosis < 2.2, prober.lighter_side(),
-          prober.spikes(std::max(kDeviationsInDelta * scale, scales.floor))};
+  return {scale, kurtosis < 2.2, lighter_side(prober),
+          share_of_spikes(prober, std::max(kDeviationsInDelta * scale, scales.floor))};
 }
 
 }  // namespace
@@ -233,7 +206,7 @@ NoiseLevel measure_level(const ForEach& for_each, const Settings& settings, cons
   const Scales scales = scales_of(live.values.empty() ? probes : live, settings.info.grid);
   level.step = std::max(scales.floor, step);
   if (!live.values.empty()) {
-    std::vector<double> distances = live.values;
+    std::vector<double> distances = thinned(live.values);
     level.centre = quantile(distances, 0.5);
     for (double& value : distances) value = std::abs(value - level.centre);
     const double width = 1.4826 * quantile(distances, 0.5);

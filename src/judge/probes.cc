@@ -4,6 +4,34 @@
 
 namespace tilefit::detail {
 
+double nth_least(std::span<double> numbers, Index place) {
+  // Partitions with no branch: on noise, std::nth_element spends its time on wrong guesses.
+  for (int round = 0; numbers.size() > 8 && round < 40; ++round) {
+    const auto [low, high] = std::minmax(numbers.front(), numbers.back());
+    const double pivot = std::clamp(numbers[numbers.size() / 2], low, high);
+    const auto move_to_front = [](std::span<double> all, auto test) {
+      Index moved = 0;
+      for (double& x : all) {
+        const bool passes = test(x);
+        std::swap(x, all[moved]);
+        moved += passes ? 1 : 0;
+      }
+      return moved;
+    };
+    Index below = move_to_front(numbers, [&](double x) { return x < pivot; });
+    if (place < below) {
+      numbers = numbers.first(below);
+      continue;
+    }
+    if (below == 0) below = move_to_front(numbers, [&](double x) { return x <= pivot; });
+    if (place < below) return pivot;
+    numbers = numbers.subspan(below);
+    place -= below;
+  }
+  std::nth_element(numbers.begin(), numbers.begin() + place, numbers.end());
+  return numbers[place];
+}
+
 void add_probe(const Settings& settings, const Field& field, const Region& region, Probes& probes,
                bool sparse_too) {
   TileReadings readings;
@@ -15,11 +43,21 @@ void add_probe(const Settings& settings, const Field& field, const Region& regio
       (!sparse_too && 4 * present < readings.size() &&
        present < 3 * count_terms(settings.options.basis, settings.variables(), settings.degree)))
     return;
-  probes.coordinates.resize(settings.variables());
-  const Index stride = (present + 32767) / 32768;
+  constexpr Index kLargest = 32768;
+  const bool is_box = settings.space.is_even() && settings.options.basis != Basis::trig &&
+                      !sparse_too && readings.size() <= kLargest && settings.variables() > 0;
+  for (int a = 0; is_box && probes.values.empty() && a < settings.space.dims(); ++a) {
+    if (settings.spans(a)) probes.shape.push_back(region.box.extents()[a]);
+  }
+  probes.coordinates.resize(is_box ? 0 : settings.variables());
+  const Index stride = (present + kLargest - 1) / kLargest;
   for (Index i = 0, seen = 0; i < readings.size(); ++i) {
     if (!is_finite(readings.value(i)) || (stride > 1 && mix(seen++) % stride != 0)) continue;
     probes.values.push_back(readings.value(i));
+    if (is_box) {
+      probes.places.push_back(static_cast<std::int32_t>(i));
+      continue;
+    }
     const Point u = readings.position(i);
     for (int a = 0, to = 0; a < settings.space.dims(); ++a) {
       if (settings.spans(a))

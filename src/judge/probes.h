@@ -8,22 +8,32 @@
 
 namespace tilefit::detail {
 
-/// Some tiles of the input, as scattered points in the variables that tiles span.
+/// The present readings of some tiles of the input, in the variables that tiles span.
 struct Probes {
   std::vector<Index> offsets = {0};
   std::vector<double> values;
-  std::vector<std::vector<double>> coordinates;  // the user's
+  // Either the tiles are boxes of one shape on even axes, and each reading has its place in its
+  // box; or they are scattered points, with the user's coordinates.
+  std::vector<Index> shape;
+  std::vector<std::int32_t> places;
+  std::vector<std::vector<double>> coordinates;
+
+  [[nodiscard]] Index size() const { return std::ssize(offsets) - 1; }
+  [[nodiscard]] std::span<const double> values_of(Index probe) const {
+    return {values.data() + offsets[probe], values.data() + offsets[probe + 1]};
+  }
 };
+
+/// The number at this place in their order, from 0. They are reordered, and none may be NaN.
+double nth_least(std::span<double> numbers, Index place);
 
 inline double quantile(std::vector<double> values, double share) {
   if (values.empty()) return 0;
-  const auto at = values.begin() + std::llround(share * static_cast<double>(values.size() - 1));
-  std::nth_element(values.begin(), at, values.end());
-  return *at;
+  return nth_least(values, std::llround(share * static_cast<double>(values.size() - 1)));
 }
 
 /// Adds a region of a field to the probes, if it has enough readings to say something or
-/// `sparse_too`.
+/// `sparse_too`. Without that, the boxes of a grid must all have one shape.
 void add_probe(const Settings& settings, const Field& field, const Region& region, Probes& probes,
                bool sparse_too = false);
 

@@ -1,5 +1,7 @@
 #include "src/judge/repeats.h"
 
+#include <bit>
+
 namespace tilefit::detail {
 namespace {
 
@@ -8,27 +10,44 @@ struct Run {
   Index count;
 };
 
-std::vector<Run> runs_of(std::vector<double> values) {
-  std::sort(values.begin(), values.end());
-  std::vector<Run> runs;
+/// The values that come at least `least` times, in order.
+std::vector<Run> runs_of(std::span<const double> values, Index least) {
+  // An open hash table, at most half full.
+  const unsigned bits = std::bit_width(4 * values.size());
+  struct Bin {
+    double value;
+    std::int32_t count;
+  };
+  std::vector<Bin> bins(std::size_t{1} << bits >> 1U);
+  std::vector<std::size_t> common;
   for (const double value : values) {
-    if (runs.empty() || runs.back().value != value) runs.push_back({value, 0});
-    ++runs.back().count;
+    std::size_t at = mix(std::bit_cast<std::uint64_t>(value + 0.0)) & (bins.size() - 1);
+    while (bins[at].count > 0 && bins[at].value != value) at = (at + 1) & (bins.size() - 1);
+    bins[at].value = value;
+    if (++bins[at].count == least) common.push_back(at);
   }
+  std::vector<Run> runs;
+  runs.reserve(common.size());
+  for (const std::size_t at : common) runs.push_back({bins[at].value, bins[at].count});
+  std::ranges::sort(runs, {}, &Run::value);
   return runs;
 }
 
-std::vector<Run> runs_in(const Probes& probes, std::size_t probe) {
-  return runs_of({probes.values.begin() + probes.offsets[probe],
-                  probes.values.begin() + probes.offsets[probe + 1]});
+/// The value that a fifth of a probe has, with next to none a step from it.
+std::optional<Run> flat_run(std::span<const double> values, double step) {
+  const std::vector<Run> runs = runs_of(values, std::max<Index>(4, (std::ssize(values) + 4) / 5));
+  if (runs.empty()) return {};
+  const Run most = *std::ranges::max_element(runs, {}, &Run::count);
+  const auto near = std::ranges::count_if(
+      values, [&](double value) { return std::abs(value - most.value) <= 1.5 * step; });
+  return 10 * (near - most.count) < most.count ? std::optional(most) : std::nullopt;
 }
 
 }  // namespace
 
-double logger_step(std::vector<double> values) {
+double logger_step(std::span<const double> values) {
   // Faults need not be on the logger's steps, but they seldom repeat.
-  std::vector<Run> runs = runs_of(std::move(values));
-  std::erase_if(runs, [](const Run& run) { return run.count < 3; });
+  const std::vector<Run> runs = runs_of(values, 3);
   std::vector<double> gaps;
   for (std::size_t k = 1; k < runs.size(); ++k) gaps.push_back(runs[k].value - runs[k - 1].value);
   const double step = quantile(gaps, 0.25);
@@ -38,21 +57,16 @@ double logger_step(std::vector<double> values) {
 }
 
 Probes without_repeats(const Probes& probes, double step, Index terms) {
-  Probes live;
+  Probes live{.shape = probes.shape};
   live.coordinates.resize(probes.coordinates.size());
-  for (std::size_t probe = 0; probe + 1 < probes.offsets.size(); ++probe) {
-    const std::vector<Run> runs = runs_in(probes, probe);
-    const Run most = *std::max_element(
-        runs.begin(), runs.end(), [](const Run& a, const Run& b) { return a.count < b.count; });
-    Index beside = -most.count;
-    for (const Run& run : runs)
-      beside += std::abs(run.value - most.value) <= 1.5 * step ? run.count : 0;
-    const Index size = probes.offsets[probe + 1] - probes.offsets[probe];
-    const bool flat = most.count >= 4 && 5 * most.count >= size && 10 * beside < most.count;
-    if (flat && size - most.count < std::max(3 * terms, size / 4)) continue;
+  for (Index probe = 0; probe < probes.size(); ++probe) {
+    const std::optional<Run> flat = flat_run(probes.values_of(probe), step);
+    const auto size = std::ssize(probes.values_of(probe));
+    if (flat && size - flat->count < std::max(3 * terms, size / 4)) continue;
     for (Index i = probes.offsets[probe]; i < probes.offsets[probe + 1]; ++i) {
-      if (flat && probes.values[i] == most.value) continue;
+      if (flat && probes.values[i] == flat->value) continue;
       live.values.push_back(probes.values[i]);
+      if (!probes.places.empty()) live.places.push_back(probes.places[i]);
       for (std::size_t a = 0; a < live.coordinates.size(); ++a)
         live.coordinates[a].push_back(probes.coordinates[a][i]);
     }

@@ -6,7 +6,7 @@
 namespace tilefit::detail {
 
 /// The even step between the values that the readings take, or 0 if they show none.
-double logger_step(std::vector<double> values);
+double logger_step(std::span<const double> values);
 
 /// Takes out of each probe a value that fills much of it, unless the values one step away are
 /// common too, as they are in coarse counts. Probes with little left for their `terms` go.

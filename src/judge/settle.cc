@@ -15,22 +15,36 @@ double shortened(double delta, double (*round)(double)) {
   return std::ldexp(round(32 * fraction) / 32, exponent);
 }
 
-double last_delta(const Screen& screen, const BlockFit& fit, std::span<const std::int32_t> members,
-                  const PatchData& patch, double inliers) {
-  std::array<double, 2> counts = {};  // below the patch, and above it
-  std::array<double, 2> squares = {};
-  std::vector<double> convicted;
-  for (const Index i : members) {
-    const Node node = screen.mesh.core[i];
-    const double residual = fit.residual(i);
-    if (screen.is_hidden(node)) {
-      if (!screen.stuck_value(node)) convicted.push_back(std::abs(residual));
-    } else if (std::abs(residual) <= patch.delta && residual != 0) {
-      ++counts[residual > 0 ? 1 : 0];
-      squares[residual > 0 ? 1 : 0] += (residual / patch.delta) * (residual / patch.delta);
-    }
+/// The residuals within delta of the readings that are not hidden.
+struct Sides {
+  double count = 0;
+  std::array<double, 2> squares = {};  // in deltas: below the patch, and above it
+};
+
+TILEFIT_WIDE Sides sum_sides(const BlockFit& fit, const double* shown, std::size_t p,
+                             double delta) {
+  const double per_delta = delta > 0 ? 1 / delta : 0;
+  Four count = {};
+  Four below = {};
+  Four above = {};
+  for (const Stretch& stretch : fit.stretches(p)) {
+    for_each_four(stretch.count, [&](auto at) {
+      const Four residual = at(shown + stretch.first) - at(&fit.fitted[stretch.first]);
+      const Four x = abs_of(residual) <= delta ? residual * per_delta : Four{};
+      count += x != 0 ? four_of(1) : Four{};
+      below += x < 0 ? x * x : Four{};
+      above += x > 0 ? x * x : Four{};
+    });
   }
-  const double count = counts[0] + counts[1];
+  return {total(count), {total(below), total(above)}};
+}
+
+double last_delta(const Screen& screen, const BlockFit& fit, std::span<const double> shown,
+                  std::span<const Index> hidden, std::size_t p, const PatchData& patch,
+                  double inliers) {
+  const Sides sides = sum_sides(fit, shown.data(), p, patch.delta);
+  const std::array<double, 2>& squares = sides.squares;
+  const double count = sides.count;
   const double freedom = std::max(count - patch.terms->size(), count / 2 + 0.5);
   // A side that holds under a third of the squares is the noise, and the other has faults in it.
   const double both = std::min(squares[0] + squares[1], 3 * std::min(squares[0], squares[1]));
@@ -45,13 +59,18 @@ double last_delta(const Screen& screen, const BlockFit& fit, std::span<const std
   if (!usual && kDeviationsInDelta * rms > delta)
     delta = shortened(kDeviationsInDelta * rms, std::ceil);
   // Where the patch is rougher than the readings are, delta stops short of their faults.
-  std::erase_if(convicted, [&](double size) { return size > 1.001 * delta; });
+  std::vector<double> convicted;
+  for (const Index i : hidden) {
+    const double size = std::abs(fit.residual(i));
+    if (!(size > 1.001 * delta) && !screen.stuck_value(screen.mesh.core[i]))
+      convicted.push_back(size);
+  }
   if (convicted.empty()) return delta;
   std::vector<double> sizes;
-  for (const Index i : members) {
+  fit.each_member(p, [&](Index i) {
     if (screen.mesh.is_present(screen.mesh.core[i]))
       sizes.push_back(screen.is_hidden(screen.mesh.core[i]) ? HUGE_VAL : std::abs(fit.residual(i)));
-  }
+  });
   const double least = 1.1 * std::max(quantile(sizes, 0.8 * inliers + 0.2), level.step);
   for (const double size : convicted) {
     if (size > least) delta = std::min(delta, shortened(0.999 * size, std::floor));
@@ -61,20 +80,25 @@ double last_delta(const Screen& screen, const BlockFit& fit, std::span<const std
 
 /// A patch names its stuck values only if it must: a live reading may have the same value.
 std::vector<double> stuck_ends(const Settings& settings, const Screen& screen, const BlockFit& fit,
-                               std::span<const std::int32_t> members, double threshold) {
+                               std::size_t p, std::span<const Index> hidden, double threshold) {
+  if (!screen.has_stuck()) return {};
   std::set<ValueRange> all;
   std::set<ValueRange> within;
-  Index present = 0;
   Index kept = 0;
-  for (const Index i : members) {
-    const Node node = screen.mesh.core[i];
-    const bool near = std::abs(fit.residual(i)) <= threshold;
-    const auto range = screen.is_hidden(node) ? screen.stuck_range(node) : std::nullopt;
-    present += screen.mesh.is_present(node) ? 1 : 0;
-    kept += near && !range ? 1 : 0;
-    if (range) all.insert(*range);
-    if (range && near) within.insert(*range);
+  for (const Index i : hidden) {
+    const auto range = screen.stuck_range(screen.mesh.core[i]);
+    if (!range) continue;
+    all.insert(*range);
+    if (!(std::abs(fit.residual(i)) <= threshold)) continue;
+    within.insert(*range);
+    --kept;
   }
+  if (all.empty()) return {};
+  Index present = 0;
+  fit.each_member(p, [&](Index i) {
+    present += is_finite(fit.readings.value(i)) ? 1 : 0;
+    kept += std::abs(fit.residual(i)) <= threshold ? 1 : 0;
+  });
   std::vector<double> ends;
   for (const ValueRange& range : kept < quota(settings.options.inliers, present) ? all : within)
     ends.insert(ends.end(), {range.first, range.second});
@@ -84,31 +108,37 @@ std::vector<double> stuck_ends(const Settings& settings, const Screen& screen, c
 }  // namespace
 
 void settle_patches(const Settings& settings, const Screen& screen, BlockFit& fit, PatchSet& set) {
+  std::vector<double> shown(fit.readings.values().begin(), fit.readings.values().end());
+  std::vector<std::vector<Index>> hidden(set.patches.size());
+  const std::vector<std::int32_t> owners = fit.owners();
+  screen.for_each_hidden([&](Index i) {
+    shown[i] = kNan;
+    hidden[owners[i]].push_back(i);
+  });
   PatchSet settled;
   for (std::size_t p = 0; p < set.patches.size(); ++p) {
     PatchData patch = set.patches[p];
     patch.reviewed = true;
     const double* c = set.coefficients(patch);
-    const std::span<const std::int32_t> members = fit.members(p);
     std::vector<double> stuck;
     if (patch.fitted()) {
       if (!settings.options.delta)
-        patch.delta = last_delta(screen, fit, members, patch, settings.options.inliers);
-      const double threshold = Evaluator(fit.space, patch, c).threshold();
-      stuck = stuck_ends(settings, screen, fit, members, threshold);
-      Index voters = 0;
-      Index kept = 0;
-      for (const Index i : members) {
-        if (!is_finite(fit.readings.value(i)) || is_stuck(stuck, fit.readings.value(i))) continue;
-        ++voters;
-        kept += std::abs(fit.residual(i)) <= threshold ? 1 : 0;
-      }
-      if (kept == 0 || kept < quota(settings.options.inliers, voters)) {
-        patch.status = Status::no_agreement;
-        for (const Index i : members) fit.fitted[i] = kNan;
-      }
+        patch.delta = last_delta(screen, fit, shown, hidden[p], p, patch, settings.options.inliers);
+      stuck = stuck_ends(settings, screen, fit, p, hidden[p],
+                         Evaluator(fit.space, patch, c).threshold());
     }
     settled.add(patch, c, {}, stuck);
+    fit.flag(settled, p);
+    Index voters = fit.kept(p);
+    for (const Index i : fit.others(p))
+      voters += fit.flags[i] != Flag::missing && !is_stuck(stuck, fit.readings.value(i)) ? 1 : 0;
+    if (!patch.fitted() ||
+        (fit.kept(p) > 0 && fit.kept(p) >= quota(settings.options.inliers, voters)))
+      continue;
+    settled.patches.back().status = Status::no_agreement;
+    settled.patches.back().stuck_ranges = 0;
+    fit.each_member(p, [&](Index i) { fit.fitted[i] = kNan; });
+    fit.flag(settled, p);
   }
   set = std::move(settled);
 }

@@ -6,8 +6,8 @@
 
 namespace tilefit::detail {
 
-/// Gives each patch its last delta and its stuck values. One that then keeps too few of its
-/// readings is no longer fitted.
+/// Gives each patch its last delta and its stuck values, and flags its readings. One that then
+/// keeps too few of its readings is no longer fitted.
 void settle_patches(const Settings& settings, const Screen& screen, BlockFit& fit, PatchSet& set);
 
 }  // namespace tilefit::detail

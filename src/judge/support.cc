@@ -20,11 +20,11 @@ bool strays(const BlockFit& fit, const PatchSet& set, std::size_t p) {
   const PatchData& patch = set.patches[p];
   double low = HUGE_VAL;
   double high = -HUGE_VAL;
-  for (const Index i : fit.members(p)) {
-    if (fit.flags[i] != Flag::kept) continue;
+  fit.each_member(p, [&](Index i) {
+    if (fit.flags[i] != Flag::kept) return;
     low = std::min(low, fit.readings.value(i));
     high = std::max(high, fit.readings.value(i));
-  }
+  });
   const int dims = fit.space.dims();
   const Evaluator evaluator(fit.space, set, patch);
   Box mesh;
@@ -74,11 +74,11 @@ void add_supports(const BlockFit& fit, PatchSet& set) {
     PatchData patch = set.patches[p];
     support.clear();
     if (needs_support(fit, set, p)) {
-      for (const Index i : fit.members(p)) {
+      fit.each_member(p, [&](Index i) {
         if (fit.flags[i] == Flag::kept)
           add_to_support(fit.space, patch, fit.readings.position(i), fit.readings.value(i),
                          support);
-      }
+      });
       // The bound decides which values are given out, and the saved model must decide alike.
       patch.bound = saved_bound(patch, set.coefficients(patch));
     }

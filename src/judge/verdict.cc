@@ -5,6 +5,48 @@
 namespace tilefit::detail {
 namespace {
 
+/// Over the residuals that are not NaN, in `unit`: their squares, their fourth powers, their pairs
+/// with a neighbour's that is within `unit`, and the products of those.
+TILEFIT_WIDE std::array<double, 4> sum_powers(const Mesh& mesh, const double* residuals,
+                                              std::span<const Stretch> stretches, double unit) {
+  const double per_unit = 1 / unit;
+  Four squares = {};
+  Four fourths = {};
+  Four pairs = {};
+  Four together = {};
+  for (const Stretch& stretch : stretches) {
+    const Node first = mesh.core[stretch.first];
+    for_each_four(stretch.count, [&](auto at) {
+      const Four own = at(residuals + first) * per_unit;
+      const Four square = own * own >= 0 ? own * own : Four{};
+      squares += square;
+      fourths += square * square;
+    });
+    for (int slot = 0; slot < 2 * mesh.dims; slot += 2) {
+      const auto add_pairs = [&](Node from, Index count, Node others) {
+        for_each_four(count, [&](auto at) {
+          const Four other = at(residuals + others);
+          const Four product = (at(residuals + from) * per_unit) * (other * per_unit);
+          const auto is_pair = (abs_of(other) <= unit) & (abs_of(product) >= 0);
+          pairs += is_pair ? four_of(1) : Four{};
+          together += is_pair ? product : Four{};
+        });
+      };
+      // On an even grid, a link is absent only beside a NaN or at the mesh's edge.
+      if (mesh.is_regular() && mesh.is_even[slot / 2]) {
+        const bool is_last = slot / 2 == mesh.dims - 1;
+        const Node skipped = mesh.index(first, slot / 2) > 0 ? 0 : (is_last ? 1 : stretch.count);
+        add_pairs(first + skipped, stretch.count - skipped, first + skipped + mesh.offsets[slot]);
+        continue;
+      }
+      for (Node i = first; i < first + stretch.count; ++i) {
+        if (mesh.has_link(i, slot)) add_pairs(i, 1, mesh.follow(i, slot));
+      }
+    }
+  }
+  return {total(squares), total(fourths), total(pairs), total(together)};
+}
+
 class Jury {
  public:
   Jury(const Settings& settings, const PatchSet& set, Screen& screen, BlockFit& fit)
@@ -13,19 +55,24 @@ class Jury {
         screen_(screen),
         mesh_(screen.mesh),
         standings_(screen.standings),
-        fit_(fit),
-        residuals_(mesh_.size(), kNan),
-        is_rejected_(mesh_.size()) {}
+        fit_(fit) {}
 
-  std::vector<bool> run() {
+  std::vector<bool> run(bool to_clean) {
     trust_the_kept();
     std::vector<bool> plain;
     std::vector<Nominee> nominees;
+    const auto is_open = [&](Index i) {
+      return is_rejected(i) && !screen_.is_hidden(mesh_.core[i]);
+    };
     for (std::size_t p = 0; p < set_.patches.size(); ++p) {
-      const std::optional<double> noise = noise_of(p);
+      const std::span<const std::int32_t> others = fit_.others(p);
+      const bool has_open = std::ranges::any_of(others, is_open);
+      const std::optional<double> noise =
+          has_open || (to_clean && !others.empty()) ? noise_of(p) : std::nullopt;
       plain.push_back(noise.has_value());
+      if (!has_open) continue;
       if (noise && is_crowded(p)) convict_small_groups(p);
-      for (const Index i : fit_.members(p)) {
+      for (const Index i : others) {
         if (is_rejected(i) && is_nominated(mesh_.core[i]))
           nominees.push_back({i, set_.patches[p], noise});
       }
@@ -50,11 +97,10 @@ class Jury {
       if (faults.empty()) break;
       for (const Node node : faults) standings_[node] = Standing::convicted;
     }
-    for (Index i = 0; i < fit_.readings.size(); ++i) {
-      if (!is_rejected(i)) continue;
+    each_rejected([&](Index i) {
       const bool convicted = standings_[mesh_.core[i]] == Standing::convicted;
       fit_.flags[i] = convicted ? Flag::faulty : Flag::unjudged;
-    }
+    });
     screen_.acquit_the_rest();
     return plain;
   }
@@ -70,6 +116,15 @@ class Jury {
     return fit_.flags[i] == Flag::faulty || fit_.flags[i] == Flag::unjudged;
   }
 
+  template <class Visit>
+  void each_rejected(Visit visit) const {
+    for (std::size_t p = 0; p < set_.patches.size(); ++p) {
+      for (const Index i : fit_.others(p)) {
+        if (is_rejected(i)) visit(i);
+      }
+    }
+  }
+
   /// A larger piece that is still a suspect has had its hearing as a whole.
   [[nodiscard]] bool is_nominated(Node node) const {
     return standings_[node] == Standing::trusted ||
@@ -78,51 +133,53 @@ class Jury {
 
   /// Where the links found no field, as in a small sea or among many spikes, the fit has.
   void trust_the_kept() {
-    std::vector<bool> has_kept(mesh_.size());
+    is_rejected_.resize(mesh_.size());
+    each_rejected([&](Index i) { is_rejected_[mesh_.core[i]] = 1; });
+    std::vector<Node> kept_pieces;
     bool any_suspect = false;
-    for (Index i = 0; i < fit_.readings.size(); ++i) {
-      const Node node = mesh_.core[i];
-      any_suspect = any_suspect || standings_[node] == Standing::suspect;
-      is_rejected_[node] = is_rejected(i);
-      if (fit_.flags[i] != Flag::kept) continue;
-      if (standings_[node] == Standing::suspect) has_kept[screen_.pieces[node]] = true;
+    const auto is_doubted = [at = standings_.data()](Node i) { return at[i] >= Standing::suspect; };
+    for_each_where(0, mesh_.size(), is_doubted, [&](Node node) {
+      if (!screen_.is_core(node)) return;
+      const bool is_suspect = standings_[node] == Standing::suspect;
+      any_suspect = any_suspect || is_suspect;
+      if (is_rejected_[node] != 0) return;
+      if (is_suspect) kept_pieces.push_back(screen_.pieces[node]);
       standings_[node] = Standing::trusted;
-      residuals_[node] = fit_.residual(i);
-    }
+    });
     if (!any_suspect) return;
-    for (Node node = 0; node < mesh_.size(); ++node) {
-      if (standings_[node] == Standing::suspect && has_kept[screen_.pieces[node]])
+    std::ranges::sort(kept_pieces);
+    for_each_suspect(standings_, [&](Node node) {
+      if (std::ranges::binary_search(kept_pieces, screen_.pieces[node]))
         standings_[node] = Standing::trusted;
-    }
+    });
     screen_.try_suspects();
   }
 
+  void list_residuals() {
+    if (!residuals_.empty()) return;
+    residuals_.assign(mesh_.size(), kNan);
+    for (std::size_t p = 0; p < set_.patches.size(); ++p) {
+      for (const Stretch& stretch : fit_.stretches(p)) {
+        double* to = &residuals_[mesh_.core[stretch.first]];
+        const double* values = &fit_.readings.values()[stretch.first];
+        const double* fitted = &fit_.fitted[stretch.first];
+        for (Index k = 0; k < stretch.count; ++k) to[k] = values[k] - fitted[k];
+      }
+    }
+    each_rejected([&](Index i) { residuals_[mesh_.core[i]] = kNan; });
+  }
+
   /// The root mean square of a plain patch's residuals.
-  [[nodiscard]] std::optional<double> noise_of(std::size_t p) const {
+  [[nodiscard]] std::optional<double> noise_of(std::size_t p) {
+    list_residuals();
     const PatchData& patch = set_.patches[p];
     // Between scattered points, a wider delta is as likely a peak's as that of louder noise.
     if (!patch.fitted() || (!mesh_.is_lattice() && patch.delta > 2 * screen_.rules.level.delta))
       return {};
     const double unit = Evaluator(fit_.space, set_, patch).threshold();
-    double count = 0;
-    double squares = 0;
-    double fourths = 0;
-    double pairs = 0;
-    double together = 0;
-    for (const Index i : fit_.members(p)) {
-      if (fit_.flags[i] != Flag::kept) continue;
-      const Node node = mesh_.core[i];
-      const double own = residuals_[node] / unit;
-      ++count;
-      squares += own * own;
-      fourths += own * own * own * own;
-      for (int slot = 0; slot < 2 * mesh_.dims; slot += 2) {
-        const Node other = mesh_.neighbour(node, slot);
-        if (other == kNoNode || !(std::abs(residuals_[other]) <= unit)) continue;
-        ++pairs;
-        together += own * residuals_[other] / unit;
-      }
-    }
+    const auto count = static_cast<double>(fit_.kept(p));
+    const auto [squares, fourths, pairs, together] =
+        sum_powers(mesh_, residuals_.data(), fit_.stretches(p), unit);
     if (count == 0) return {};
     const double variance = squares / count;
     // What neighbours' residuals share is the patch's own error. It must be small beside delta, and
@@ -141,7 +198,7 @@ class Jury {
   }
 
   [[nodiscard]] bool is_kept(Node node) const {
-    return standings_[node] == Standing::trusted && !is_rejected_[node];
+    return standings_[node] == Standing::trusted && is_rejected_[node] == 0;
   }
 
   /// Whether one reading in twenty of a patch is rejected and stands by itself among kept ones, and
@@ -149,10 +206,9 @@ class Jury {
   [[nodiscard]] bool is_crowded(std::size_t p) const {
     double alone = 0;
     double rejected = 0;
-    double present = 0;
     std::array<double, 2> beside = {};  // their neighbours: kept ones, and others
-    for (const Index i : fit_.members(p)) {
-      present += fit_.flags[i] == Flag::missing ? 0 : 1;
+    if (20 * std::ssize(fit_.others(p)) < fit_.kept(p)) return false;
+    for (const Index i : fit_.others(p)) {
       if (!is_rejected(i)) continue;
       const double lead = beside[0] - beside[1];
       for (const Node j : mesh_.around(mesh_.core[i])) {
@@ -161,13 +217,15 @@ class Jury {
       ++rejected;
       alone += beside[0] - beside[1] > lead ? 1 : 0;
     }
+    const double present = static_cast<double>(fit_.kept(p)) + rejected;
     return alone >= 4 && 20 * alone >= present &&
            beside[1] / (beside[0] + beside[1]) <= rejected / present + 0.2;
   }
 
   /// A reading's neighbours. A series has no way round a spike, so there it is three on each side.
   [[nodiscard]] std::vector<Node> near(Node node) const {
-    std::vector<Node> found(mesh_.around(node).begin(), mesh_.around(node).end());
+    const Around around = mesh_.around(node);
+    std::vector<Node> found(around.begin(), around.end());
     for (int k = 0; mesh_.dims == 1 && k < 4; ++k)
       found.push_back(found[k] == kNoNode ? kNoNode : mesh_.neighbour(found[k], k % 2));
     return found;
@@ -178,7 +236,7 @@ class Jury {
   void convict_small_groups(std::size_t p) {
     constexpr Index kFew = 6;
     std::vector<Node> group;
-    for (const Index i : fit_.members(p)) {
+    for (const Index i : fit_.others(p)) {
       if (!is_rejected(i) || screen_.is_hidden(mesh_.core[i])) continue;
       bool tied = false;
       group.assign(1, mesh_.core[i]);
@@ -249,15 +307,15 @@ class Jury {
   const Mesh& mesh_;
   std::vector<Standing>& standings_;
   BlockFit& fit_;
-  std::vector<double> residuals_;  // [node], of kept readings and nominees
-  std::vector<bool> is_rejected_;  // [node]
+  std::vector<double> residuals_;          // [node], of kept readings and nominees
+  std::vector<std::uint8_t> is_rejected_;  // [node]
 };
 
 }  // namespace
 
 std::vector<bool> give_verdicts(const Settings& settings, const PatchSet& set, Screen& screen,
-                                BlockFit& fit) {
-  return Jury(settings, set, screen, fit).run();
+                                BlockFit& fit, bool to_clean) {
+  return Jury(settings, set, screen, fit).run(to_clean);
 }
 
 }  // namespace tilefit::detail

@@ -1,8 +1,11 @@
 #include "src/model/evaluator.h"
 
 #include <algorithm>
+#include <tuple>
+#include <utility>
 
 #include "src/base/dense.h"
+#include "src/base/wide.h"
 
 namespace tilefit::detail {
 namespace {
@@ -13,6 +16,47 @@ void fill_axis(const Space& space, const PatchData& patch, int a, double u, int 
       patch.terms->view().trig, functions,
       [&](int p) { return space.plane(patch.frame, patch.terms->axis(a), u, p); },
       [&](int f) -> double& { return out[f]; });
+}
+
+/// The functions of one axis at each index of a box. Patches of one size share them on an even
+/// axis.
+class AxisColumns {
+ public:
+  /// [function][index]
+  const double* fill(const Space& space, const PatchData& patch, int a, const Box& box,
+                     int functions) {
+    const int axis = patch.terms->axis(a);
+    const Index count = box.extents()[axis];
+    const bool is_shared = space.is_indexed(axis) && !patch.terms->view().trig;
+    const Key key = {box.lo[axis] - patch.frame.centre[axis], patch.frame.half[axis],
+                     is_shared ? count : -1, functions};
+    if (key == std::exchange(key_, key) && is_shared) return table_.data();
+    table_.resize(count * functions);
+    for (Index c = 0; c < count; ++c) {
+      const double u = space.model_of_index(axis, static_cast<Index>(box.lo[axis]) + c);
+      double column[kMaxFunctions];
+      fill_axis(space, patch, a, u, functions, column);
+      for (int f = 0; f < functions; ++f) table_[f * count + c] = column[f];
+    }
+    return table_.data();
+  }
+
+ private:
+  using Key = std::tuple<double, double, Index, int>;
+  Key key_;
+  std::vector<double> table_;
+};
+
+TILEFIT_WIDE void evaluate_row(const double* row, int functions, const double* table, Index columns,
+                               double* __restrict out) {
+  const auto fill = [&](auto count) {
+    for (Index c = 0; c < columns; ++c) {
+      out[c] = scalar::along_row<double>(
+          count, [&](int f) { return row[f]; }, [&](int f) { return table[f * columns + c]; });
+    }
+  };
+  // With a known count, the compiler vectorises the row.
+  functions == 4 ? fill(std::integral_constant<int, 4>()) : fill(functions);
 }
 
 }  // namespace
@@ -59,51 +103,43 @@ double Evaluator::at(const Point& u) const {
   return scalar::evaluate<double>(basis, coefficients_, std::cref(table));
 }
 
-void Evaluator::on_grid(const Box& box, double* values) const {
+void Evaluator::on_grid(const Box& box, double* values, const Layout& layout) const {
   const BasisView& basis = patch_.terms->view();
   if (basis.terms == 1) {
-    std::fill_n(values, box.volume(), coefficients_[0]);
+    for_each_index(box, space_.dims(),
+                   [&](const Extents& at) { values[layout(at)] = coefficients_[0]; });
     return;
   }
-  // The patch is one reading thick on every axis after its last, so those do not affect the order.
+  // The patch is one reading thick on every axis after its last.
   const int last = basis.dims - 1;
   const int row_axis = patch_.terms->axis(last);
   const Index columns = box.extents()[row_axis];
   const int functions = basis.rows.functions;
-  thread_local std::vector<double> along;
-  along.resize(columns * functions);
-  for (Index c = 0; c < columns; ++c) {
-    const double u = space_.model_of_index(row_axis, static_cast<Index>(box.lo[row_axis]) + c);
-    double column[kMaxFunctions];
-    fill_axis(space_, patch_, last, u, functions, column);
-    for (int f = 0; f < functions; ++f) along[f * columns + c] = column[f];
-  }
-  const double* last_axis = along.data();
-  for_each_row(box, row_axis + 1, [&](const Extents& at) {
-    double table[kAxes][kMaxFunctions];
-    for (int a = 0; a < last; ++a) {
+  thread_local std::array<AxisColumns, kAxes> tables;
+  std::array<const double*, kAxes> along{};
+  for (int a = 0; a <= last; ++a)
+    along[a] = tables[a].fill(space_, patch_, a, box, a == last ? functions : basis.functions);
+  const Extents extents = box.extents();
+  thread_local std::vector<double> apart;  // a row whose values are not next to each other
+  const Index stride = layout.stride[row_axis];
+  if (stride != 1) apart.resize(columns);
+  Box rows = box;
+  rows.hi[row_axis] = rows.lo[row_axis] + 1;
+  for_each_row(rows, space_.dims(), [&](const Extents& at) {
+    const auto table = [&](int a, int f) {
       const int axis = patch_.terms->axis(a);
-      fill_axis(space_, patch_, a, space_.model_of_index(axis, at[axis]), basis.functions,
-                table[a]);
-    }
-    double row[kMaxFunctions] = {};
-    for (int f = 0; f < functions; ++f) {
-      row[f] = scalar::row_coefficient<double>(basis, coefficients_, f, [&](Index o) {
-        return scalar::product<double>(basis.rows.outer + o * kAxes, last,
-                                       [&](int a, int g) { return table[a][g]; });
-      });
-    }
-    const auto fill_row = [&](auto count, double* __restrict out) {
-      for (Index c = 0; c < columns; ++c) {
-        out[c] = scalar::along_row<double>(
-            count, [&](int f) { return row[f]; },
-            [&](int f) { return last_axis[f * columns + c]; });
-      }
+      return along[a][f * extents[axis] + at[axis] - static_cast<Index>(box.lo[axis])];
     };
-    // With a known count, the compiler vectorises the row.
-    functions == 4 ? fill_row(std::integral_constant<int, 4>(), values)
-                   : fill_row(functions, values);
-    values += columns;
+    double outers[kMaxTerms];
+    for (int o = 0; o < basis.rows.outers; ++o)
+      outers[o] = scalar::product<double>(basis.rows.outer + Index{o} * kAxes, last, table);
+    double row[kMaxFunctions];
+    for (int f = 0; f < functions; ++f)
+      row[f] = scalar::row_coefficient<double>(basis, coefficients_, f,
+                                               [&](Index o) { return outers[o]; });
+    double* out = values + layout(at);
+    evaluate_row(row, functions, along[last], columns, stride == 1 ? out : apart.data());
+    for (Index c = 0; stride != 1 && c < columns; ++c) out[c * stride] = apart[c];
   });
 }
 

@@ -45,7 +45,9 @@ class Evaluator {
   /// The polynomial at model coordinates `u`.
   [[nodiscard]] double at(const Point& u) const;
   /// The polynomial on a box of a grid's indices, in row-major order.
-  void on_grid(const Box& box, double* values) const;
+  void on_grid(const Box& box, double* values) const { on_grid(box, values, Layout::dense(box)); }
+  /// The same, into an array that holds more than the box.
+  void on_grid(const Box& box, double* values, const Layout& layout) const;
   /// Whether `value`, the polynomial at `u`, rests on the kept readings.
   [[nodiscard]] bool supports(const Point& u, double value, Demand demand) const;
   /// How far from the polynomial a kept reading may lie.

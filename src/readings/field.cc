@@ -1,7 +1,5 @@
 #include "src/readings/field.h"
 
-#include <numeric>
-
 #include "src/readings/view_source.h"
 
 namespace tilefit::detail {
@@ -25,18 +23,6 @@ void Field::copy_many_values(std::span<const Region> regions, char* out) const {
 void Field::store_many_flags(std::span<const Region> regions,
                              std::span<const std::uint8_t* const> flags) {
   for (std::size_t i = 0; i < regions.size(); ++i) store_flags(regions[i], flags[i]);
-}
-
-void Field::number_readings(const Region& block, const Region& region,
-                            std::vector<std::int32_t>& numbers) const {
-  const Layout layout = Layout::dense(block.box);
-  const Index columns = region.box.extents()[space_.dims() - 1];
-  numbers.resize(region.box.volume());
-  auto next = numbers.begin();
-  for_each_row(region.box, space_.dims(), [&](const Extents& at) {
-    std::iota(next, next + columns, static_cast<std::int32_t>(layout(at)));
-    next += columns;
-  });
 }
 
 std::array<Region, 2> Field::cut(const Region& region, int axis, double at) {

@@ -17,6 +17,13 @@ struct Region {
 
 using Halves = std::optional<std::array<Region, 2>>;
 
+/// Makes a buffer at least `size` long, without the cost of clearing what it already has.
+template <class T>
+T* at_least(std::vector<T>& buffer, Index size) {
+  if (std::ssize(buffer) < size) buffer.resize(size);
+  return buffer.data();
+}
+
 /// Calls visit(from, to) for each kind of output that both have.
 template <class Visit>
 void for_each_output(const Outputs& from, const Outputs& to, Visit visit) {
@@ -75,9 +82,10 @@ class Field {
   /// `results` are in the region's order.
   virtual void publish(const Region& region, const Outputs& results) = 0;
 
-  /// Where each of a region's readings came in its block, before any halving.
-  virtual void number_readings(const Region& block, const Region& region,
-                               std::vector<std::int32_t>& numbers) const;
+  /// For points: where each of a region's readings came in its block, before any halving.
+  [[nodiscard]] virtual std::span<const Index> numbers(const Region& /*region*/) const {
+    return {};
+  }
   /// Cuts a region in two at a border that lies inside its box.
   virtual std::array<Region, 2> cut(const Region& region, int axis, double at);
   /// Cuts a region in two, unless a half would be under the least size.
@@ -95,6 +103,7 @@ class TileReadings {
   [[nodiscard]] Index size() const { return std::ssize(values_); }
   /// NaN for a reading that is marked as missing.
   [[nodiscard]] double value(Index i) const { return values_[i]; }
+  [[nodiscard]] std::span<const double> values() const { return values_; }
   [[nodiscard]] double as_given(Index i) const { return given_.empty() ? values_[i] : given_[i]; }
   std::vector<double> take_values() { return std::move(values_); }
   [[nodiscard]] Point position(Index i) const;

@@ -121,9 +121,8 @@ void PointField::publish(const Region& region, const Outputs& results) {
   });
 }
 
-void PointField::number_readings(const Region& /*block*/, const Region& region,
-                                 std::vector<std::int32_t>& numbers) const {
-  numbers.assign(cloud_.rows.begin() + region.first, cloud_.rows.begin() + region.last);
+std::span<const Index> PointField::numbers(const Region& region) const {
+  return std::span(cloud_.rows).subspan(region.first, region.last - region.first);
 }
 
 std::array<Region, 2> PointField::partition(const Region& region, int axis, double cut,

@@ -44,8 +44,7 @@ class PointField final : public ListField {
 
   void publish(const Region& region, const Outputs& results) override;
   [[nodiscard]] const Outputs& outputs() const override { return outputs_; }
-  void number_readings(const Region& block, const Region& region,
-                       std::vector<std::int32_t>& numbers) const override;
+  [[nodiscard]] std::span<const Index> numbers(const Region& region) const override;
   std::array<Region, 2> cut(const Region& region, int axis, double at) override;
   /// Near the median of the longest axis. Points that share a position stay together.
   Halves halve(const Region& region) override;

@@ -1,6 +1,7 @@
 #include "src/review/clusters.h"
 
 #include <algorithm>
+#include <memory>
 
 #include "src/review/groups.h"
 
@@ -28,7 +29,7 @@ class Clusters {
  public:
   Clusters(const Mesh& mesh, const Links& links, const std::vector<Node>& pieces,
            const std::vector<Standing>& standings, const std::vector<Node>& suspects,
-           const std::vector<Node>& rank, Link weakest)
+           const Node* rank, Link weakest)
       : outlines_(suspects.size()) {
     const auto count = static_cast<Node>(suspects.size());
     const auto is_suspect = [&](Node i) { return standings[i] == Standing::suspect; };
@@ -89,15 +90,24 @@ bool is_peak(const Outline& cluster, const Outline& heap) {
 }  // namespace
 
 void trust_clusters(const Mesh& mesh, const Links& links, const ReviewRules& rules,
-                    const std::vector<Node>& pieces, std::vector<Standing>& standings) {
+                    const std::vector<Node>& pieces, const std::vector<Node>& piece_sizes,
+                    std::vector<Standing>& standings) {
   std::vector<Node> suspects;
-  std::vector<Node> rank(mesh.size());
-  for (Node i = 0; i < mesh.size(); ++i) {
+  const auto rank = std::make_unique_for_overwrite<Node[]>(mesh.size());  // of those
+  for_each_suspect(standings, [&](Node i) {
+    // Most are spikes, with a cliff on every side.
+    bool is_spike = true;
+    for (int slot = 0; slot < mesh.slots; ++slot) {
+      if (!mesh.has_link(i, slot)) continue;
+      is_spike &= (links.kind(i, slot) == Link::jump) &
+                  (standings[mesh.follow(i, slot)] != Standing::suspect);
+    }
+    if (is_spike && piece_sizes[i] == 1 && rules.largest_fault > 0 && mesh.on_rim[i] == 0) return;
     rank[i] = static_cast<Node>(suspects.size());
-    if (standings[i] == Standing::suspect) suspects.push_back(i);
-  }
+    suspects.push_back(i);
+  });
   const auto clusters_by = [&](Link weakest) {
-    return Clusters(mesh, links, pieces, standings, suspects, rank, weakest);
+    return Clusters(mesh, links, pieces, standings, suspects, rank.get(), weakest);
   };
   const auto trust_if = [&](auto test) {
     for (Node k = 0; k < std::ssize(suspects); ++k) {

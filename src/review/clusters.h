@@ -10,6 +10,7 @@ namespace tilefit::detail {
 /// runs into with next to no jump: a peak, a ridge, a rough place. `pieces` names the firmly tied
 /// sets.
 void trust_clusters(const Mesh& mesh, const Links& links, const ReviewRules& rules,
-                    const std::vector<Node>& pieces, std::vector<Standing>& standings);
+                    const std::vector<Node>& pieces, const std::vector<Node>& piece_sizes,
+                    std::vector<Standing>& standings);
 
 }  // namespace tilefit::detail

@@ -1,9 +1,10 @@
 #include "src/review/links.h"
 
 #include <algorithm>
-#include <bit>
+#include <memory>
 
 #include "src/geometry/plane.h"
+#include "src/review/spreads.h"
 #include "src/review/surprises.h"
 
 namespace tilefit::detail {
@@ -20,23 +21,14 @@ constexpr double kRampRatio = 4;
 /// Where this share of the readings are spikes, a quarter of the links touch one, and chance takes
 /// some cells past half.
 constexpr double kCrowd = 0.13;
-/// Fewer links say too little of a cell's spread.
-constexpr double kFewestLinks = 8;
 
-/// The number that 3 in 8 are below, among 31 of them: for normal noise, 0.49 deviations.
-/// Counting those below each is quicker than any sorting.
-double low_quantile(std::span<const double> sizes) {
-  constexpr int kSample = 32;
-  const auto number = [&](int k) { return sizes[k * sizes.size() / (kSample - 1)]; };
-  // By their leading bits, which keep their order and no size overflows.
-  std::array<std::int32_t, kSample> keys{};
-  for (int k = 0; k < kSample - 1; ++k)
-    keys[k] = static_cast<std::int32_t>(std::bit_cast<std::uint64_t>(number(k)) >> 37U) << 5 | k;
-  keys.back() = std::numeric_limits<std::int32_t>::max();
-  for (int k = 0;; ++k) {
-    int below = 0;
-    for (const std::int32_t key : keys) below += key < keys[k] ? 1 : 0;
-    if (below == 3 * kSample / 8 - 1) return number(k);
+TILEFIT_WIDE void classify_links(const double* surprises, const double* spreads, Index count,
+                                 double firm, Link* __restrict kinds) {
+  for (Index i = 0; i < count; ++i) {
+    const double size = std::abs(surprises[i]);
+    const int kind = (size >= 0 ? 1 : 0) + (size > firm * spreads[i] ? 1 : 0) +
+                     (size > kJump * spreads[i] ? 2 : 0);
+    kinds[i] = static_cast<Link>(kind);
   }
 }
 
@@ -47,24 +39,14 @@ class Links::Builder {
   Builder(Links& links, const NoiseLevel& level)
       : links_(links),
         mesh_(links.mesh_),
-        surprises_(find_surprises(mesh_)),
-        directions_(mesh_.is_lattice() ? mesh_.dims : 1),
+        surprises_(std::make_unique_for_overwrite<double[]>(mesh_.links())),
+        directions_(directions_of(mesh_)),
         usual_(std::max(level.sigma * links.gain_, links.floor_)),
-        least_(level.least_jump / kJump),
-        spreads_(mesh_.cell_nodes.size() * directions_) {}
+        least_(level.least_jump / kJump) {}
 
   void run() {
-    repeats_.resize(mesh_.size());
-    for (Node i = 0; i < mesh_.size(); ++i) {
-      int same = 0;
-      int other = 0;
-      for (const Node j : mesh_.around(i)) {
-        if (j != kNoNode) ++(mesh_.values[j] == mesh_.values[i] ? same : other);
-      }
-      repeats_[i] = other == 0 ? kAll : (same >= 2 ? kSome : kNone);
-    }
-    for (std::size_t k = 0; k < spreads_.size(); ++k)
-      spreads_[k] = measure(k / directions_, static_cast<int>(k % directions_));
+    find_surprises(mesh_, surprises_.get());
+    spreads_ = measure_spreads(mesh_, surprises_.get(), usual_, links_.floor_);
     links_.is_crowded = links_.is_crowded || is_crowded();
     if (links_.is_crowded) {
       for (double& spread : spreads_) spread = std::min(spread, usual_);
@@ -79,63 +61,25 @@ class Links::Builder {
 
  private:
   [[nodiscard]] double step(Node i, int slot) const {
-    return mesh_.values[mesh_.neighbour(i, slot)] - mesh_.values[i];
+    return mesh_.values[mesh_.follow(i, slot)] - mesh_.values[i];
   }
   [[nodiscard]] double surprise(Node i, int slot) const {
-    if (!mesh_.is_lattice()) return surprises_[mesh_.link(i, slot)];
-    const double* along = surprises_.data() + Index{slot / 2} * mesh_.size();
-    return slot % 2 == 1 ? along[i] : -along[mesh_.neighbour(i, slot)];
+    const double forward = surprises_[mesh_.link(i, slot)];
+    return mesh_.is_lattice() && slot % 2 == 0 ? -forward : forward;
   }
 
   /// Calls visit(node, slot, size of the surprise) for a cell's links in one direction; on a
   /// lattice, only the forward ones.
   template <class Visit>
   void each_link(std::size_t cell, int direction, Visit visit) const {
-    if (mesh_.is_lattice()) {
-      const double* along = surprises_.data() + Index{direction} * mesh_.size();
-      for (const Node i : mesh_.cell_nodes[cell]) {
-        if (!std::isnan(along[i])) visit(i, 2 * direction + 1, std::abs(along[i]));
+    const int first = mesh_.is_lattice() ? 2 * direction + 1 : 0;
+    const int stop = mesh_.is_lattice() ? first + 1 : mesh_.slots;
+    for (const NodeRun& run : mesh_.runs_of(static_cast<Node>(cell))) {
+      for (Node i = run.first; i < run.first + run.count; ++i) {
+        for (int slot = first; slot < stop && mesh_.has_link(i, slot); ++slot)
+          visit(i, slot, std::abs(surprises_[mesh_.link(i, slot)]));
       }
-      return;
     }
-    for (const Node i : mesh_.cell_nodes[cell]) {
-      for (int slot = 0; slot < mesh_.slots && mesh_.neighbour(i, slot) != kNoNode; ++slot)
-        visit(i, slot, std::abs(surprises_[mesh_.link(i, slot)]));
-    }
-  }
-
-  /// Whether a link lies within a run of one value, where it says nothing of the noise.
-  [[nodiscard]] bool is_flat(Node i, int slot) const {
-    return repeats_[i] == kAll && repeats_[mesh_.neighbour(i, slot)] == kAll;
-  }
-
-  /// The root mean square of the surprises that are not far beyond the small ones; 0 if too few.
-  double measure(std::size_t cell, int direction) {
-    sizes_.clear();
-    double flat = 0;
-    each_link(cell, direction, [&](Node i, int slot, double size) {
-      // Nor does the jump to a stuck row, which would be a quarter of a cell's links.
-      if (size > 8 * usual_ &&
-          (repeats_[i] != kNone || repeats_[mesh_.neighbour(i, slot)] != kNone))
-        return;
-      const bool skipped = is_flat(i, slot);
-      flat += skipped ? 1 : 0;
-      sizes_.push_back(skipped ? 0 : size);
-    });
-    if (std::ssize(sizes_) - flat < kFewestLinks) return 0;
-    double spread = std::max(low_quantile(sizes_) / 0.49, links_.floor_);
-    double count = kNan;
-    for (int round = 0; round < 3; ++round) {
-      const double limit = 3.5 * spread;
-      const auto near = std::ranges::count_if(sizes_, [&](double size) { return size <= limit; });
-      if (static_cast<double>(near) - flat == count) break;  // the same links again
-      count = static_cast<double>(near) - flat;
-      if (count < kFewestLinks) return 0;
-      double squares = 0;
-      for (const double size : sizes_) squares += size <= limit ? size * size : 0;
-      spread = std::max(std::sqrt(squares / count), links_.floor_);
-    }
-    return spread;
   }
 
   /// Where most links touch a spike, the spread is theirs. The others then still crowd within the
@@ -158,7 +102,7 @@ class Links::Builder {
       each_link(k / directions_, static_cast<int>(k % directions_),
                 [&](Node i, int slot, double size) {
                   ++all;
-                  if (size > 3 * usual_ || is_flat(i, slot)) return;
+                  if (size > 3 * usual_ || is_flat(mesh_, i, mesh_.follow(i, slot))) return;
                   ++(size > 1.5 * usual_ ? further : near);
                   if (size > 1.5 * usual_) return;
                   Node beyond = i;  // three links on, so that the two share no reading
@@ -177,21 +121,29 @@ class Links::Builder {
   /// rough.
   void widen() {
     const std::vector<double> own = spreads_;
-    links_.own_.resize(mesh_.cell_nodes.size());
-    links_.noisy_.resize(mesh_.cell_nodes.size());
-    links_.widest_.resize(mesh_.cell_nodes.size());
-    for (std::size_t cell = 0; cell < mesh_.cell_nodes.size(); ++cell) {
-      double squares = 0;
+    for (const auto& [a, b] : mesh_.touching_cells) {
       for (int d = 0; d < directions_; ++d) {
-        double& spread = spreads_[cell * directions_ + d];
-        squares += spread * spread;
-        for (const Node other : mesh_.cells_beside[cell])
-          spread = std::max(spread, own[Index{other} * directions_ + d]);
+        const Index here = Index{a} * directions_ + d;
+        const Index there = Index{b} * directions_ + d;
+        spreads_[here] = std::max(spreads_[here], own[there]);
+        spreads_[there] = std::max(spreads_[there], own[here]);
+      }
+    }
+    links_.own_.resize(mesh_.cells());
+    links_.logs_.resize(mesh_.cells());
+    links_.noisy_.resize(mesh_.cells());
+    links_.widest_.resize(mesh_.cells());
+    for (Index cell = 0; cell < mesh_.cells(); ++cell) {
+      double squares = 0;
+      for (Index k = cell * directions_; k < (cell + 1) * directions_; ++k) {
+        double& spread = spreads_[k];
+        squares += own[k] * own[k];
         if (spread > 1.5 * links_.floor_) links_.noisy_[cell] = true;
         spread = std::max(spread == 0 ? usual_ : spread, least_);
         links_.widest_[cell] = std::max(links_.widest_[cell], spread);
       }
       links_.own_[cell] = std::sqrt(squares / directions_);
+      links_.logs_[cell] = squares > 0 ? std::log(links_.own_[cell] / links_.gain_) : kNan;
     }
   }
 
@@ -199,21 +151,52 @@ class Links::Builder {
     return spreads_[Index{mesh_.cell_of[i]} * directions_ + (mesh_.is_lattice() ? slot / 2 : 0)];
   }
 
-  void set(Node i, int slot, Link kind) {
-    links_.kinds_[mesh_.link(i, slot)] = kind;
-    if (mesh_.is_lattice()) links_.kinds_[mesh_.link(mesh_.neighbour(i, slot), slot ^ 1)] = kind;
-  }
+  void set(Node i, int slot, Link kind) { links_.kinds_[mesh_.link(i, slot)] = kind; }
 
   void classify() {
+    constexpr Index kAtOnce = 1024;
     const double firm = mesh_.dims == 1 ? kFirmInSeries : kFirm;
-    for (std::size_t k = 0; k < spreads_.size(); ++k) {
-      const double firm_limit = firm * spreads_[k];
-      const double jump_limit = kJump * spreads_[k];
-      each_link(
-          k / directions_, static_cast<int>(k % directions_), [&](Node i, int slot, double size) {
-            if (size > jump_limit) jumps_.emplace_back(i, slot);
-            set(i, slot,
-                size > jump_limit ? Link::jump : (size > firm_limit ? Link::joined : Link::firm));
+    const Index each = mesh_.is_lattice() ? 1 : mesh_.slots;
+    std::vector<double> spreads(kAtOnce * each);
+    for (int d = 0; d < directions_; ++d) {
+      for (Index first = 0; first < mesh_.size(); first += kAtOnce) {
+        const Index count = std::min(kAtOnce, mesh_.size() - first);
+        const auto spread = [&](Index k) {
+          return spreads_[Index{mesh_.cell_of[first + k]} * directions_ + d];
+        };
+        for (Index k = 0; each == 1 && k < count; ++k) spreads[k] = spread(k);
+        for (Index k = 0; each > 1 && k < count; ++k)
+          std::fill_n(&spreads[k * each], each, spread(k));
+        const Index link = Index{d} * mesh_.size() + first * each;
+        classify_links(&surprises_[link], spreads.data(), count * each, firm, &links_.kinds_[link]);
+      }
+    }
+  }
+
+  /// Calls visit(node, slot) for each jump that may be part of a ramp. On a regular lattice, that
+  /// leaves out at once those with nothing but firm links and steps back in line with them.
+  template <class Visit>
+  void each_steep_link(Visit visit) const {
+    const Link* kinds = links_.kinds_.data();
+    for (int d = 0; d < directions_; ++d) {
+      const Index start = Index{d} * mesh_.size();
+      const Index count = mesh_.links() / directions_;
+      const Index stride = mesh_.strides[d];
+      const double* values = mesh_.values.data();
+      const auto goes_on = [&](Index i, Index j) {
+        const bool same_step =
+            (values[i + stride] - values[i]) * (values[j + stride] - values[j]) >= 0;
+        const bool same_surprise = surprises_[start + i] * surprises_[start + j] > 0;
+        return (kinds[start + j] > Link::firm) & (same_step | same_surprise);
+      };
+      for_each_where(
+          Index{0}, count, [=](Index i) { return kinds[start + i] == Link::jump; },
+          [&](Index i) {
+            if (!mesh_.is_lattice())
+              return visit(static_cast<Node>(i / mesh_.slots), static_cast<int>(i % mesh_.slots));
+            if (mesh_.has_skips || i < stride || i + 2 * stride >= count ||
+                (goes_on(i, i - stride) | goes_on(i, i + stride)))
+              visit(static_cast<Node>(i), 2 * d + 1);
           });
     }
   }
@@ -225,8 +208,7 @@ class Links::Builder {
       int slot, next;
     };
     std::vector<Foot> feet;
-    for (const auto& jump : jumps_) {
-      const auto [i, slot] = jump;
+    each_steep_link([&](Node i, int slot) {
       const double own = surprise(i, slot);
       const double least = std::max(std::abs(own) / kRampRatio, 3 * spread_of(i, slot));
       const Node j = mesh_.neighbour(i, slot);
@@ -247,7 +229,7 @@ class Links::Builder {
           feet.push_back({i, to, slot, next});
         }
       }
-    }
+    });
     for (int round = 0; round < 2; ++round) {
       for (const Foot& foot : feet) {
         if (links_.kind(foot.to, foot.next) == Link::ramp) set(foot.from, foot.slot, Link::ramp);
@@ -258,18 +240,23 @@ class Links::Builder {
   /// In a series one ramp ties a whole stretch to the next, and two spikes in a row can make one.
   /// So a run of large steps counts only if it has three or more, and no jump among them.
   void prune_ramps() {
-    for (Node first = 0, last = 0; first < mesh_.size(); first = last + 1) {
-      bool smooth = true;
+    const Link* kinds = links_.kinds_.data();
+    Node last = 0;
+    const auto is_ramp = [=](Node i) { return kinds[i] == Link::ramp; };
+    for_each_where(0, mesh_.size(), is_ramp, [&](Node first) {
+      if (first < last) return;
+      bool smooth = links_.kind(first, 0) != Link::jump;
       for (last = first; links_.kind(last, 1) >= Link::ramp; last = mesh_.neighbour(last, 1))
         smooth = smooth && links_.kind(last, 1) == Link::ramp;
-      if (smooth && last - first >= 3) continue;
+      if (smooth && last - first >= 3) return;
       for (Node i = first; i != last; i = mesh_.neighbour(i, 1)) set(i, 1, Link::jump);
-    }
+    });
   }
 
   void find_bridges() {
-    for (Node i = 0; i < mesh_.size(); ++i) {
-      if (links_.kind(i, 1) <= Link::firm) continue;
+    const Link* kinds = links_.kinds_.data();
+    const auto is_loose = [=](Node i) { return kinds[i] > Link::firm; };
+    for_each_where(0, mesh_.size(), is_loose, [&](Node i) {
       const auto predicted_at = [&](Node k) { return step(k, 1) - surprise(k, 1); };
       double predicted = predicted_at(i);
       Node j = mesh_.neighbour(i, 1);
@@ -285,21 +272,16 @@ class Links::Builder {
         links_.bridges.emplace_back(i, j);
         break;
       }
-    }
+    });
   }
 
   Links& links_;
   const Mesh& mesh_;
-  std::vector<double> surprises_;
-  /// How many of a reading's neighbours have its value.
-  enum Repeats : std::uint8_t { kNone, kSome, kAll };
-  std::vector<Repeats> repeats_;
-  int directions_;  // a lattice may be rougher along one axis, so each has its own spread
-  double usual_;    // the spread that the input's noise gives
+  std::unique_ptr<double[]> surprises_;
+  int directions_;
+  double usual_;  // the spread that the input's noise gives
   double least_;
   std::vector<double> spreads_;  // [cell][direction]
-  std::vector<double> sizes_;
-  std::vector<std::pair<Node, int>> jumps_;
 };
 
 Links::Links(const Mesh& mesh, const NoiseLevel& level)
@@ -309,7 +291,7 @@ Links::Links(const Mesh& mesh, const NoiseLevel& level)
       gain_(mesh.is_lattice() ? 1.7 : 1.4),
       // Readings that are two steps of a logger apart are still joined.
       floor_(std::max(0.55 * level.step, 1e-150)),
-      kinds_(mesh.neighbours.size(), Link::none) {
+      kinds_(mesh.links()) {
   Builder(*this, level).run();
 }
 

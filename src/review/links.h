@@ -21,7 +21,11 @@ class Links {
  public:
   Links(const Mesh& mesh, const NoiseLevel& level);
 
-  [[nodiscard]] Link kind(Node i, int slot) const { return kinds_[mesh_.link(i, slot)]; }
+  [[nodiscard]] Link kind(Node i, int slot) const {
+    return mesh_.has_link(i, slot) ? kinds_[mesh_.link(i, slot)] : Link::none;
+  }
+  /// On a lattice: those of each reading's forward link along an axis.
+  [[nodiscard]] const Link* along(int axis) const { return &kinds_[Index{axis} * mesh_.size()]; }
   /// The surprise from which on a link at this reading is a jump, along the roughest axis.
   [[nodiscard]] double tolerance(Node i) const;
   /// The standard deviation of white noise that would give the roughest links near this reading.
@@ -32,6 +36,7 @@ class Links {
   }
   /// The same for the reading's own cell, and 0 where all is flat.
   [[nodiscard]] double noise_at(Node i) const { return own_[mesh_.cell_of[i]] / gain_; }
+  [[nodiscard]] double log_of_noise_at(Node i) const { return logs_[mesh_.cell_of[i]]; }
   /// Whether the steps near this reading are larger than rounding alone makes them.
   [[nodiscard]] bool is_noisy(Node i) const { return noisy_[mesh_.cell_of[i]]; }
   /// The link of `to` that goes on in the direction from `from`, or -1.
@@ -50,6 +55,7 @@ class Links {
   double floor_;  // of any spread
   std::vector<Link> kinds_;
   std::vector<double> own_;     // [cell]
+  std::vector<double> logs_;    // [cell]
   std::vector<double> widest_;  // [cell]
   std::vector<bool> noisy_;     // [cell]
 };

@@ -4,11 +4,14 @@
 #include <array>
 #include <cmath>
 
+#include "src/base/wide.h"
+
 namespace tilefit::detail {
 namespace {
 
 /// out[i] is the median of the six rows' entries i. It has no branch, so that it is vectorised.
-void median_of_six(const std::array<const double*, 6>& rows, Index count, double* __restrict out) {
+TILEFIT_WIDE void median_of_six(const std::array<const double*, 6>& rows, Index count,
+                                double* __restrict out) {
   const auto order = [](double& low, double& high) {
     const double least = low < high ? low : high;
     high = low < high ? high : low;
@@ -41,6 +44,12 @@ void median_of_six(const std::array<const double*, 6>& rows, Index count, double
 }
 
 }  // namespace
+
+void median_of_inner(const double* list, Index count, Index stride, double* medians) {
+  median_of_six({list - 3 * stride, list - 2 * stride, list - stride, list + stride,
+                 list + 2 * stride, list + 3 * stride},
+                count, medians);
+}
 
 void median_of_neighbours(const double* list, Index count, Index width, double* medians) {
   const auto rows_around = [&](Index k) {

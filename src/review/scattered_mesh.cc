@@ -74,7 +74,7 @@ ScaledPlaces scaled_places(const Mesh& mesh) {
     const Point x = mesh.place(i);
     // Points that coincide are moved a little apart, so that not all choose the same neighbours.
     for (int a = 0; a < mesh.dims; ++a) {
-      const double jitter = static_cast<double>(mix(mesh.link(i, a)) >> 40U) * 0x1p-29;
+      const double jitter = static_cast<double>(mix(Index{i} * mesh.slots + a) >> 40U) * 0x1p-29;
       scaled.places[i][a] = static_cast<float>(std::clamp(x[a] - middle[a], -1e15, 1e15) + jitter);
     }
   }
@@ -98,13 +98,30 @@ void link_nearest(Mesh& mesh, int nearest) {
     for (Node i = 0; i < mesh.size(); ++i) {
       const auto j = static_cast<Node>(found[i * each + k]);
       const double reach = std::max(squares[j * each + each - 1], 0.25F);
-      const std::span<const Node> known = mesh.around(i).first(used[i]);
+      const auto known = std::span(mesh.neighbours).subspan(mesh.link(i, 0), used[i]);
       if (j == i || used[i] == mesh.slots || used[j] == mesh.slots ||
           squares[i * each + k] > kGapBetweenPoints * kGapBetweenPoints * reach ||
           std::find(known.begin(), known.end(), j) != known.end())
         continue;
       mesh.neighbours[mesh.link(i, used[i]++)] = j;
       mesh.neighbours[mesh.link(j, used[j]++)] = i;
+    }
+  }
+  for (Node i = 0; i < mesh.size(); ++i) mesh.linked[i] = static_cast<Slots>((1 << used[i]) - 1);
+}
+
+/// The points are in the order of their cells.
+void list_cells(Mesh& mesh) {
+  for (Node i = 0; i < mesh.size(); ++i) {
+    const Node cell = mesh.cell_of[i];
+    if (cell == mesh.cells()) {
+      mesh.cell_runs.push_back({i, 0});
+      mesh.cell_starts.push_back(cell + 1);
+    }
+    ++mesh.cell_runs.back().count;
+    for (const Node j : mesh.around(i)) {
+      if (j != kNoNode && mesh.cell_of[j] > cell)
+        mesh.touching_cells.emplace_back(cell, mesh.cell_of[j]);
     }
   }
 }
@@ -133,8 +150,10 @@ Mesh scattered_mesh(const HaloPoints& points) {
   }
   const int nearest = 2 * mesh.dims + 2;  // the fewest that usually surround a point
   mesh.take_values(std::move(values), nearest + 4);
+  mesh.neighbours.resize(mesh.links());
   link_nearest(mesh, nearest);
-  mesh.list_cells();
+  mesh.find_equals();
+  list_cells(mesh);
   return mesh;
 }
 

@@ -2,9 +2,12 @@
 // stuck, and which are spikes or islands. docs/methods.md has the rules.
 #pragma once
 
+#include <functional>
+#include <memory>
 #include <optional>
 
 #include "src/model/patch.h"
+#include "src/review/groups.h"
 #include "src/review/rules.h"
 #include "src/review/witnesses.h"
 
@@ -12,7 +15,9 @@ namespace tilefit::detail {
 
 class Screen {
  public:
-  Screen(Mesh given, const ReviewRules& given_rules);
+  /// Most blocks need only `least_halo`. The others get that of the rules.
+  static std::unique_ptr<Screen> of(const std::function<Mesh(int)>& mesh_with_halo, int least_halo,
+                                    const ReviewRules& rules);
   Screen(const Screen&) = delete;
   Screen& operator=(const Screen&) = delete;
 
@@ -21,8 +26,21 @@ class Screen {
   /// After the verdicts: a piece that stays in the cleaned file speaks for the faults within it.
   void acquit_the_rest();
 
+  [[nodiscard]] bool is_core(Node i) const { return is_core_[i] != 0; }
+  [[nodiscard]] bool has_stuck() const { return !stuck_.empty() || !pinned_.empty(); }
+  [[nodiscard]] bool may_be_stuck(Node i) const { return is_stuck_[i] != 0 || !pinned_.empty(); }
   /// Whether a reading takes no part in any fit.
   [[nodiscard]] bool is_hidden(Node i) const { return standings[i] >= Standing::convicted; }
+  /// Calls visit(i) for each such reading of the block, by its place there.
+  template <class Visit>
+  void for_each_hidden(Visit visit) const {
+    for (Node first = 0; first < std::ssize(mesh.core); first += mesh.core_run) {
+      const Standing* at = &standings[mesh.core[first]];
+      for_each_where(
+          0, mesh.core_run, [=](Node k) { return at[k] >= Standing::convicted; },
+          [&](Node k) { visit(first + k); });
+    }
+  }
   /// The values that count as the same as a stuck reading's; nothing for any other reading.
   [[nodiscard]] std::optional<ValueRange> stuck_range(Node i) const;
   /// The value at which a reading is stuck, if it is.
@@ -42,11 +60,15 @@ class Screen {
   Witnesses witnesses;
 
  private:
+  /// Goes as far as the pieces.
+  Screen(Mesh given, const ReviewRules& given_rules);
+  [[nodiscard]] bool needs_more_halo() const;
   void set_stuck_aside();
+  void tie_runs(Groups& tied) const;
   void find_pieces();
   void convict_stuck();
   [[nodiscard]] bool is_plain_spike(Node i) const;
-  Standing judge(const std::vector<Node>& piece);
+  Standing judge(std::span<const Node> piece);
   void close_islands();
   [[nodiscard]] bool is_enclosed(std::span<const Node> nodes, double least_share) const;
 
@@ -55,6 +77,10 @@ class Screen {
   std::vector<std::uint8_t> is_core_;
   std::map<double, ValueRange> pinned_;
   std::vector<Node> piece_sizes_;
+  bool is_small_ = false;  // for a fault of the largest size
+  bool has_open_plateau_ = false;
+  std::vector<Node> border_;  // these two are judge's
+  std::vector<double> offsets_;
 };
 
 }  // namespace tilefit::detail

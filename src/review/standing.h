@@ -2,6 +2,9 @@
 #pragma once
 
 #include <cstdint>
+#include <vector>
+
+#include "src/review/mesh.h"
 
 namespace tilefit::detail {
 
@@ -12,5 +15,12 @@ enum class Standing : std::uint8_t {
   convicted,  // cut off from trusted readings that say what it should be
   stuck,      // one of many with the same value, and not convicted
 };
+
+template <class Visit>
+void for_each_suspect(const std::vector<Standing>& standings, Visit visit) {
+  for_each_where(
+      0, static_cast<Node>(standings.size()),
+      [at = standings.data()](Node i) { return at[i] == Standing::suspect; }, visit);
+}
 
 }  // namespace tilefit::detail

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "src/review/groups.h"
-
 namespace tilefit::detail {
 namespace {
 
@@ -26,9 +24,9 @@ bool is_enclosed(const Mesh& mesh, Node start, double value) {
 void walk_border(const Mesh& mesh, const Links& links, Plateau& plateau) {
   for (const Node i : plateau.nodes) {
     plateau.is_open = plateau.is_open || mesh.on_rim[i] != 0;
-    for (int slot = 0; slot < mesh.slots; ++slot) {
-      const Node j = mesh.neighbour(i, slot);
-      if (j == kNoNode || mesh.values[j] == plateau.value) continue;
+    for (unsigned slots = mesh.linked[i] & ~mesh.equal[i]; slots != 0; slots &= slots - 1) {
+      const int slot = std::countr_zero(slots);
+      const Node j = mesh.follow(i, slot);
       ++plateau.edge;
       const bool jump = links.kind(i, slot) == Link::jump;
       if (jump && is_enclosed(mesh, j, plateau.value)) continue;
@@ -50,27 +48,38 @@ void walk_border(const Mesh& mesh, const Links& links, Plateau& plateau) {
 }  // namespace
 
 std::vector<Plateau> find_plateaus(const Mesh& mesh, const Links& links) {
-  Groups equal(mesh.size());
-  Index ties = 0;
-  const auto tie = [&](Node i, Node j) {
-    if (j <= i || mesh.values[i] != mesh.values[j]) return;
-    equal.join(i, j);
-    ++ties;
-  };
-  for (Node i = 0; i < mesh.size(); ++i) {
-    for (const Node j : mesh.around(i)) tie(i, j);
+  std::vector<std::pair<Node, Node>> bridges;
+  for (const auto& [i, j] : links.bridges) {
+    if (mesh.values[i] == mesh.values[j]) bridges.insert(bridges.end(), {{i, j}, {j, i}});
   }
-  for (const auto& [i, j] : links.bridges) tie(i, j);
-  if (ties < kLeastPlateau - 1) return {};
-
-  const std::vector<Node> names = std::move(equal).names();
-  const std::vector<Node> sizes = group_sizes(names);
+  std::ranges::sort(bridges);
+  // A set of three or more has a reading with two ties, so the many chance pairs are never visited.
+  std::vector<Slots> open = mesh.equal;
+  constexpr Slots kBridged = 3U << (kMostSlots - 2U);
+  for (const auto& [i, j] : bridges) open[i] |= kBridged;
   std::vector<Plateau> plateaus;
-  for (std::vector<Node>& nodes :
-       list_groups(names, [&](Node i) { return sizes[names[i]] >= kLeastPlateau; })) {
-    const double value = mesh.values[nodes.front()];
-    walk_border(mesh, links, plateaus.emplace_back(Plateau{std::move(nodes), value}));
-  }
+  std::vector<Node> nodes;
+  const auto take = [&](Node i) {
+    if (std::exchange(open[i], 0) != 0) nodes.push_back(i);
+  };
+  const auto has_two = [at = open.data()](Node i) {
+    return static_cast<Slots>(at[i] & (at[i] - 1)) != 0;
+  };
+  for_each_where(0, mesh.size(), has_two, [&](Node start) {
+    nodes.clear();
+    take(start);
+    for (std::size_t done = 0; done < nodes.size();) {
+      const Node i = nodes[done++];
+      for (unsigned slots = mesh.equal[i]; slots != 0; slots &= slots - 1)
+        take(mesh.follow(i, std::countr_zero(slots)));
+      for (auto bridge = std::ranges::lower_bound(bridges, std::pair(i, 0));
+           bridge != bridges.end() && bridge->first == i; ++bridge)
+        take(bridge->second);
+    }
+    if (std::ssize(nodes) < kLeastPlateau) return;
+    if (!std::ranges::is_sorted(nodes)) std::ranges::sort(nodes);
+    walk_border(mesh, links, plateaus.emplace_back(Plateau{nodes, mesh.values[start]}));
+  });
   return plateaus;
 }
 

@@ -23,6 +23,8 @@ struct Plateau {
   [[nodiscard]] double thickness() const {
     return 2 * static_cast<double>(nodes.size()) / static_cast<double>(std::max<Index>(edge, 1));
   }
+  /// A few dead rows.
+  [[nodiscard]] bool is_line(int dims) const { return dims > 1 && thickness() <= 4; }
 };
 
 std::vector<Plateau> find_plateaus(const Mesh& mesh, const Links& links);

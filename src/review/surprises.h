@@ -5,8 +5,7 @@
 
 namespace tilefit::detail {
 
-/// NaN where there is no link. A lattice has [axis][node], for the forward links; scattered points
-/// have [node][slot].
-std::vector<double> find_surprises(const Mesh& mesh);
+/// Writes an entry for each of Mesh::links, which is NaN where there is none.
+void find_surprises(const Mesh& mesh, double* surprises);
 
 }  // namespace tilefit::detail

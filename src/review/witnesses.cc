@@ -4,17 +4,60 @@
 
 namespace tilefit::detail {
 
+Witnesses::Witnesses(const Mesh& mesh, const Links& links, const std::vector<Standing>& standings,
+                     int reach)
+    : mesh_(mesh),
+      links_(links),
+      standings_(standings),
+      reach_(reach),
+      // Several times a plane's coefficients, and still near enough for a plane to serve.
+      wanted_(mesh.dims == 1 ? 8 : 16) {
+  if (!mesh.is_regular() ||
+      !std::all_of(mesh.is_even.begin(), mesh.is_even.begin() + mesh.dims, std::identity()))
+    return;
+  usual_ = {{0, 0, {}}};
+  for (std::size_t next = 0; usual_.size() < 3 * wanted_ || usual_[next].ring < usual_.back().ring;
+       ++next) {
+    for (int slot = 0; slot < mesh.slots; ++slot) {
+      Witness place{usual_[next].node + mesh.offsets[slot], usual_[next].ring + 1,
+                    usual_[next].offset};
+      place.offset[slot / 2] += slot % 2 == 1 ? 1 : -1;
+      if (std::ranges::find(usual_, place.offset, &Witness::offset) == usual_.end())
+        usual_.push_back(place);
+    }
+  }
+}
+
+/// Where no link is absent and no reading is stuck, the rings are known in advance.
+bool Witnesses::gather_usual(Node i) {
+  const auto all = static_cast<Slots>((1 << mesh_.slots) - 1);
+  found_.clear();
+  bool is_whole = mesh_.linked[i] == all;  // the last ring
+  for (std::size_t k = 1; is_whole && k < usual_.size();) {
+    bool any_stuck = false;
+    for (const int ring = usual_[k].ring; k < usual_.size() && usual_[k].ring == ring; ++k) {
+      const Node j = i + usual_[k].node;
+      if (standings_[j] == Standing::trusted) found_.emplace_back(usual_[k]).node = j;
+      any_stuck |= standings_[j] == Standing::stuck;
+      is_whole &= mesh_.linked[j] == all;
+    }
+    if (any_stuck || usual_[k - 1].ring > reach_) return false;
+    if (found_.size() >= wanted_) return true;
+  }
+  return false;
+}
+
 /// Ring by ring along the links, so that no witness comes from beyond a gap or a stuck area.
 void Witnesses::gather(Node i) {
-  // Several times a plane's coefficients, and still near enough for a plane to serve.
-  const std::size_t wanted = mesh_.dims == 1 ? 8 : 16;
+  met_gap_ = false;
+  if (!usual_.empty() && gather_usual(i)) return;
   const Point origin = mesh_.place(i);
   found_.clear();
-  met_gap_ = false;
+  seen_.resize(mesh_.size());
   queue_.assign(1, i);
   seen_[i] = ++search_;
   std::size_t next = 0;
-  for (int ring = 1; ring <= reach_ && found_.size() < wanted && next < queue_.size(); ++ring) {
+  for (int ring = 1; ring <= reach_ && found_.size() < wanted_ && next < queue_.size(); ++ring) {
     for (const std::size_t stop = queue_.size(); next < stop; ++next) {
       for (const Node j : mesh_.around(queue_[next])) {
         if (j == kNoNode || standings_[j] == Standing::stuck) {
@@ -34,9 +77,14 @@ void Witnesses::gather(Node i) {
 }
 
 Plane Witnesses::plane_of(std::span<const Witness> witnesses) const {
-  PlaneFit fit(mesh_.dims);
-  for (const Witness& witness : witnesses) fit.add(witness.offset, mesh_.values[witness.node]);
-  return fit.solve();
+  const auto fit_in = [&](auto dims) {
+    PlaneFit fit(dims);
+    for (const Witness& witness : witnesses) fit.add(witness.offset, mesh_.values[witness.node]);
+    return fit.solve();
+  };
+  // With a known number of variables, the sums stay in registers.
+  if (mesh_.dims == 1) return fit_in(std::integral_constant<int, 1>());
+  return mesh_.dims == 2 ? fit_in(std::integral_constant<int, 2>()) : fit_in(mesh_.dims);
 }
 
 double Witnesses::choose_side(Node i, Plane& plane) {

@@ -33,8 +33,8 @@ struct Testimony {
 class Witnesses {
  public:
   /// `reach` is the most links that may lie between a reading and a witness.
-  Witnesses(const Mesh& mesh, const Links& links, const std::vector<Standing>& standings, int reach)
-      : mesh_(mesh), links_(links), standings_(standings), reach_(reach), seen_(mesh.size()) {}
+  Witnesses(const Mesh& mesh, const Links& links, const std::vector<Standing>& standings,
+            int reach);
 
   /// Where the witnesses stand on two sides of a step, only those on the reading's side speak.
   /// `most_noise` is for a caller that knows better than the links how loud the noise can be.
@@ -43,6 +43,7 @@ class Witnesses {
   [[nodiscard]] std::span<const Witness> last() const { return found_; }
 
  private:
+  bool gather_usual(Node i);
   void gather(Node i);
   [[nodiscard]] Plane plane_of(std::span<const Witness> witnesses) const;
   /// Returns the doubt that the other side leaves, in the readings' unit.
@@ -55,6 +56,8 @@ class Witnesses {
   const Links& links_;
   const std::vector<Standing>& standings_;
   int reach_;
+  std::size_t wanted_;
+  std::vector<Witness> usual_;       // the first rings of a regular lattice, around node 0
   std::vector<std::uint32_t> seen_;  // the last search that came to each reading
   std::uint32_t search_ = 0;
   std::vector<Node> queue_;

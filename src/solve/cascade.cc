@@ -125,7 +125,8 @@ Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort ef
     step.start = cascade.starts.emplace_back(std::move(starts)).data();
     add(step);
   };
-  const bool lp = settings.options.method == Method::lp && effort != Effort::rough;
+  const bool probing = effort == Effort::rough || effort == Effort::first;
+  const bool lp = settings.options.method == Method::lp && !probing;
   if (effort != Effort::check) {
     const bool filtered =
         lp && (effort == Effort::full || effort == Effort::scout || effort == Effort::glance);
@@ -141,7 +142,7 @@ Cascade plan_cascade(const Settings& settings, const BasisView& basis, Effort ef
     add_search({.need = kNeedsSearch, .confirmations = 5}, std::move(starts));
   }
 
-  if (effort != Effort::check && effort != Effort::rough) {
+  if (effort != Effort::check && !probing) {
     const int drops =
         effort == Effort::full || effort == Effort::refine || lp ? basis.terms + 6 : 0;
     add({.stage = Stage::kMinimax,

@@ -13,6 +13,7 @@ enum class Effort : std::uint8_t {
   scout,     // for a tile that may yet be split: a short search, and no reading is given up
   glance,    // the same, from half-tiles only, and with no search where less than half agrees
   rough,     // for estimating delta: a short search, and no minimax
+  first,     // the same, with no search
   refine,    // from given coefficients, with no search
   keep_all,  // one polynomial for all trusted readings, if there is one
   check,     // only judge given coefficients

@@ -57,11 +57,4 @@ class PackedBatch {
 /// The `count` values of some regions, one after another, with NaN for nodata.
 void copy_readings(const Field& field, std::span<const Region> regions, Index count, void* out);
 
-/// Makes a buffer at least `size` long, without the cost of clearing what it already has.
-template <class T>
-T* at_least(std::vector<T>& buffer, Index size) {
-  if (std::ssize(buffer) < size) buffer.resize(size);
-  return buffer.data();
-}
-
 }  // namespace tilefit::detail

@@ -33,51 +33,90 @@ double links_across(const Mesh& mesh, std::size_t readings) {
 }
 
 /// On a lattice, a quick count shows whether enough links are absent or parted for a plane.
-bool may_break(const Screen& screen, std::span<const Node> settled) {
+bool may_break(const Screen& screen, std::span<const Node> members, Index settled) {
   const Mesh& mesh = screen.mesh;
+  const Standing* standings = screen.standings.data();
   for (int axis = 0; mesh.is_lattice() && axis < mesh.dims; ++axis) {
-    const auto broken = std::ranges::count_if(settled, [&](Node i) {
+    const Link* kinds = screen.links.along(axis);
+    const auto broken = std::ranges::count_if(members, [&](Node i) {
+      const bool is_whole = kinds[i] == Link::firm || kinds[i] == Link::joined;
+      if ((is_whole && standings[i] == standings[mesh.follow(i, 2 * axis + 1)]) ||
+          !is_settled(standings[i]))
+        return false;
       const Node j = beyond_faults(screen, i, 2 * axis + 1);
       return j == kNoNode ? !mesh.is_full || !mesh.is_even[axis]
                           : are_parted(screen, i, 2 * axis + 1, j);
     });
-    if (static_cast<double>(broken) >= 0.6 * links_across(mesh, settled.size())) return true;
+    if (static_cast<double>(broken) >= 0.6 * links_across(mesh, settled)) return true;
   }
   return !mesh.is_lattice();
 }
+
+/// Where some readings lie along an axis, as a Box has it.
+class Ranking {
+ public:
+  Ranking(const Mesh& mesh, int axis, std::span<const Node> nodes) : mesh_(mesh), axis_(axis) {
+    if (!mesh.is_grid) {
+      for (const Node i : nodes) sorted.push_back(mesh.in_box(i, axis));
+      std::sort(sorted.begin(), sorted.end());
+      return;
+    }
+    // A grid's readings are in row-major order, and their indices can be counted.
+    first_ = axis == 0 ? mesh.index(nodes.front(), 0) : 0;
+    up_to_.resize((axis == 0 ? mesh.index(nodes.back(), 0) + 1 : mesh.extents[axis]) - first_);
+    for (const Node i : nodes) ++up_to_[mesh.index(i, axis) - first_];
+    for (Index k = 0; k < std::ssize(up_to_); ++k) {
+      sorted.insert(sorted.end(), up_to_[k],
+                    mesh.first_index[axis] + static_cast<double>(first_ + k) + 0.5);
+      up_to_[k] = static_cast<Node>(sorted.size());
+    }
+  }
+
+  /// How many lie no further on than a reading, which is one of them or comes later on a grid.
+  [[nodiscard]] Index up_to(Node i) const {
+    if (mesh_.is_grid)
+      return up_to_[std::min<Index>(mesh_.index(i, axis_) - first_, std::ssize(up_to_) - 1)];
+    return std::ranges::upper_bound(sorted, mesh_.in_box(i, axis_)) - sorted.begin();
+  }
+
+  std::vector<double> sorted;
+
+ private:
+  const Mesh& mesh_;
+  int axis_;
+  Index first_ = 0;
+  std::vector<Node> up_to_;
+};
 
 }  // namespace
 
 std::optional<Border> find_break(const Screen& screen, std::span<const Node> members, Index least) {
   const Mesh& mesh = screen.mesh;
+  Index count = 0;
+  Index suspects = 0;
+  for (const Node i : members) {
+    count += is_settled(screen.standings[i]) ? 1 : 0;
+    suspects += screen.standings[i] == Standing::suspect ? 1 : 0;
+  }
+  if (count < 2 * least || 2 * count < suspects || !may_break(screen, members, count)) return {};
   std::vector<Node> settled;
+  settled.reserve(count);
   std::ranges::copy_if(members, std::back_inserter(settled),
                        [&](Node i) { return is_settled(screen.standings[i]); });
-  const auto count = std::ssize(settled);
-  if (count < 2 * least ||
-      2 * count < std::ranges::count_if(
-                      members, [&](Node i) { return screen.standings[i] == Standing::suspect; }))
-    return {};
-  if (!may_break(screen, settled)) return {};
   std::optional<Border> best;
   double best_cost = HUGE_VAL;
-  std::vector<double> x;
   for (int axis = 0; axis < mesh.dims; ++axis) {
-    x.clear();
-    for (const Node i : settled) x.push_back(mesh.in_box(i, axis));
-    std::sort(x.begin(), x.end());
+    const Ranking ranking(mesh, axis, settled);
+    const std::vector<double>& x = ranking.sorted;
     // held[k]: the links across the plane that has k readings below it.
     std::vector<Index> held(count + 2);
-    const auto below = [&](Node i) {
-      return std::upper_bound(x.begin(), x.end(), mesh.in_box(i, axis)) - x.begin();
-    };
     for (const Node i : settled) {
       const int first = mesh.is_lattice() ? 2 * axis + 1 : 0;
       for (int slot = first; slot < (mesh.is_lattice() ? first + 1 : mesh.slots); ++slot) {
         const Node j = beyond_faults(screen, i, slot);
         if (j == kNoNode || are_parted(screen, i, slot, j)) continue;
-        const Index from = below(i);
-        const Index to = below(j);
+        const Index from = ranking.up_to(i);
+        const Index to = ranking.up_to(j);
         ++held[std::min(from, to)];
         --held[std::max(from, to)];
       }

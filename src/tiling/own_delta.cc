@@ -25,43 +25,47 @@ double delta_for(const NoiseLevel& level, double sigma) {
   return std::max(level.step, kDeviationsInDelta * unit * std::exp2(rung / 2));
 }
 
-struct Roughness {
-  double sigma = 0;   // 0 where all is flat
-  double margin = 0;  // a factor by which it would not be off by chance
-};
-
-Roughness roughness_of(TileTree& tree, int node) {
-  const Screen& screen = *tree.screen_of(node);
-  const std::vector<Node>& members = tree.members(node);
+Roughness measure_roughness(const Screen& screen, const std::vector<Node>& members) {
   double count = 0;
   double logs = 0;  // so that one rough cell does not speak for a tile
-  double last = 0;
-  double log_of_last = 0;
-  constexpr std::size_t kStride = 3;  // a cell has dozens of readings, and one spread
-  for (std::size_t k = 0; k < members.size(); k += kStride) {
-    const double noise = screen.links.noise_at(members[k]);
-    if (noise == 0 || screen.standings[members[k]] != Standing::trusted) continue;
+  // A cell has dozens of readings, and one spread.
+  const std::size_t stride = members.size() < 256 ? 3 : 11;
+  for (std::size_t k = 0; k < members.size(); k += stride) {
+    const double log = screen.links.log_of_noise_at(members[k]);
+    if (std::isnan(log) || screen.standings[members[k]] != Standing::trusted) continue;
     ++count;
-    if (noise != last) log_of_last = std::log(last = noise);
-    logs += log_of_last;
+    logs += log;
   }
   if (count == 0) return {};
-  return {std::exp(logs / count), 1.25 + 4 / std::sqrt(kStride * count * screen.mesh.dims)};
+  const double links = static_cast<double>(stride) * count * screen.mesh.dims;
+  return {std::exp(logs / count), 1.25 + 4 / std::sqrt(links)};
+}
+
+Roughness roughness_of(TileTree& tree, int node) {
+  std::optional<Roughness>& known = tree.nodes[node].roughness;
+  if (!known) known = measure_roughness(*tree.screen_of(node), tree.members(node));
+  return *known;
 }
 
 /// The size of the smallest fault: its largest step to a trusted neighbour.
 double least_jump(TileTree& tree, int node) {
   const Screen& screen = *tree.screen_of(node);
+  const std::vector<Node>& members = tree.members(node);
   double least = HUGE_VAL;
-  for (const Node i : tree.members(node)) {
-    if (screen.standings[i] != Standing::convicted || screen.stuck_value(i)) continue;
+  const auto is_convicted = [&](Index k) {
+    return screen.standings[members[k]] == Standing::convicted;
+  };
+  for_each_where(Index{0}, std::ssize(members), is_convicted, [&](Index k) {
+    const Node i = members[k];
+    if (screen.may_be_stuck(i) && screen.stuck_value(i)) return;
     double largest = 0;
-    for (const Node j : screen.mesh.around(i)) {
+    for (int slot = 0; slot < screen.mesh.slots && largest < least; ++slot) {
+      const Node j = screen.mesh.neighbour(i, slot);
       if (j != kNoNode && screen.standings[j] == Standing::trusted)
         largest = std::max(largest, std::abs(screen.mesh.values[j] - screen.mesh.values[i]));
     }
     if (largest > 0) least = std::min(least, largest);
-  }
+  });
   return least;
 }
 
@@ -104,8 +108,9 @@ bool lower_delta(TileTree& tree, int node) {
   if (found.sigma == 0 || found.margin * found.sigma > sigma_of(tree, node)) return false;
   // Residuals that are the patch's own error would have it split for no gain, unless a known fault
   // could hide in them.
-  const double needed = least_jump(tree, node) / (2 * kDeviationsInDelta);
-  const double sigma = std::max(found.sigma, rms <= 1.5 * found.sigma ? rms : needed);
+  const double sigma =
+      std::max(found.sigma,
+               rms <= 1.5 * found.sigma ? rms : least_jump(tree, node) / (2 * kDeviationsInDelta));
   if (found.margin * sigma > sigma_of(tree, node)) return false;
   const double delta = delta_for(tree.screen_of(node)->rules.level, sigma);
   if (delta >= tree.nodes[node].delta) return false;

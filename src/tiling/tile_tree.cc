@@ -56,9 +56,24 @@ void TileTree::solve(const std::vector<int>& which, Recipe recipe) {
 }
 
 const std::vector<Node>& TileTree::members(int node) {
-  field.number_readings(nodes[nodes[node].block].region, nodes[node].region, members_);
+  if (std::exchange(members_of_, node) == node && settings.space.is_grid()) return members_;
+  const Region& block = nodes[nodes[node].block].region;
   const std::vector<Node>& core = screen_of(node)->mesh.core;
-  for (Node& member : members_) member = core[member];
+  if (!settings.space.is_grid()) {
+    members_.clear();
+    for (const Index number : field.numbers(nodes[node].region)) members_.push_back(core[number]);
+    return members_;
+  }
+  const Box& box = nodes[node].region.box;
+  const Layout layout = Layout::dense(block.box);
+  const auto columns = static_cast<Node>(box.extents()[settings.space.dims() - 1]);
+  members_.resize(box.volume());
+  Node* next = members_.data();
+  for_each_row(box, settings.space.dims(), [&](const Extents& at) {
+    const Node first = core[layout(at)];
+    for (Node k = 0; k < columns; ++k) next[k] = first + k;
+    next += columns;
+  });
   return members_;
 }
 

@@ -6,6 +6,11 @@
 
 namespace tilefit::detail {
 
+struct Roughness {
+  double sigma = 0;   // 0 where all is flat
+  double margin = 0;  // a factor by which it would not be off by chance
+};
+
 struct TileNode {
   Region region;
   int block = 0;
@@ -13,6 +18,7 @@ struct TileNode {
   int halves = -1;  // the first of its two children
   int fit = -1;     // valid while it is a leaf
   bool strained = false;
+  std::optional<Roughness> roughness = std::nullopt;  // by its links, once that is needed
 };
 
 /// Node b is block b. The field must keep flags, which serve as working memory.
@@ -63,6 +69,7 @@ class TileTree {
   std::vector<Node> members_;
   std::vector<double> residuals_;
   std::vector<double> on_mesh_;  // all 0 between calls
+  int members_of_ = -1;
   int fit_in_hand_ = -1;
 };
 
