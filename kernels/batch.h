@@ -211,7 +211,6 @@ struct Params {
   bool keep_all = false;    // every trusted reading must be kept
   bool round = false;       // the check first rounds the coefficients
   float reach = 1.7F;       // a reading this near a least-squares fit is plausible
-  float trail = 2.4F;       // one within this many reaches shows that the fit may be bent
   float quorum = 0.65F;     // an agreement under this share leaves room for another answer
   float loose = 1;          // so does an exposure above this
   float hopeless = 0;       // under this share, no search is made

@@ -42,7 +42,7 @@ struct Tally {
   V present;
   V kept;       // certainly within delta
   V plausible;  // within reach
-  V nearby;     // within Params::trail
+  V nearby;     // within twice that
   V bound;      // the largest plausible residual
 };
 
@@ -53,7 +53,7 @@ TILEFIT_STAGE Tally<typename Team::V> tally(Team& t, const typename Team::V* res
   Tally<V> sum{V(0), V(0), V(0), V(0), V(0)};
   const V one = V(1);
   const V inside = one - margin;
-  const V ring = reach * V(t.params.trail);
+  const V ring = reach * V(2.4);
   for (const int i : t.share(t.readings())) {
     const V size = abs(residual[i]);
     const auto plausible = size <= reach;

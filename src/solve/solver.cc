@@ -131,8 +131,7 @@ Cascade Solver::cascade_for(const BatchView& batch, const Recipe& recipe, Effort
                                  is_tiny(readings, batch.basis.terms), readings > kLargestInLanes);
   cascade.params.delta = recipe.delta.value_or(settings_.delta());
   if (recipe.least_squares) {
-    // The review has taken the faults out, so a few near misses are the field's own roughness.
-    cascade.params.reach = cascade.params.trail = 1;
+    cascade.params.reach = 1;
     std::erase_if(cascade.steps, [](const Step& step) {
       return step.stage == Stage::kMinimax || step.stage == Stage::kDuel;
     });
