@@ -119,11 +119,11 @@ double typical_residual(Prober& prober, const Scales& scales, double share, bool
 
 /// A search takes ten times as long, so it is made only where it helps some of a few probes.
 bool search_helps(Prober& prober, double scale, double share) {
-  constexpr Index kTried = 16;
+  const Index tried = prober.size() > kFewProbes ? 16 : 8;
   std::vector<double> sizes[2];
   for (const int search : {0, 1}) {
-    prober.fit(1.5 * scale, search != 0, kTried);
-    sizes[search] = typical_sizes(prober, kTried, share);
+    prober.fit(1.5 * scale, search != 0, tried);
+    sizes[search] = typical_sizes(prober, tried, share);
   }
   std::size_t helped = 0;
   for (std::size_t k = 0; k < sizes[0].size(); ++k)

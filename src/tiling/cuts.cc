@@ -33,23 +33,21 @@ double links_across(const Mesh& mesh, std::size_t readings) {
 }
 
 /// On a lattice, a quick count shows whether enough links are absent or parted for a plane.
-bool may_break(const Screen& screen, std::span<const Node> members, Index settled) {
+bool may_break(const Screen& screen, std::span<const Node> members, Index settled, int axis) {
   const Mesh& mesh = screen.mesh;
+  if (!mesh.is_lattice()) return true;
   const Standing* standings = screen.standings.data();
-  for (int axis = 0; mesh.is_lattice() && axis < mesh.dims; ++axis) {
-    const Link* kinds = screen.links.along(axis);
-    const auto broken = std::ranges::count_if(members, [&](Node i) {
-      const bool is_whole = kinds[i] == Link::firm || kinds[i] == Link::joined;
-      if ((is_whole && standings[i] == standings[mesh.follow(i, 2 * axis + 1)]) ||
-          !is_settled(standings[i]))
-        return false;
-      const Node j = beyond_faults(screen, i, 2 * axis + 1);
-      return j == kNoNode ? !mesh.is_full || !mesh.is_even[axis]
-                          : are_parted(screen, i, 2 * axis + 1, j);
-    });
-    if (static_cast<double>(broken) >= 0.6 * links_across(mesh, settled)) return true;
-  }
-  return !mesh.is_lattice();
+  const Link* kinds = screen.links.along(axis);
+  const Node stride = mesh.strides[axis];
+  const auto broken = std::ranges::count_if(members, [&](Node i) {
+    const bool is_whole = kinds[i] == Link::firm || kinds[i] == Link::joined;
+    if ((is_whole && standings[i] == standings[i + stride]) || !is_settled(standings[i]))
+      return false;
+    const Node j = beyond_faults(screen, i, 2 * axis + 1);
+    return j == kNoNode ? !mesh.is_full || !mesh.is_even[axis]
+                        : are_parted(screen, i, 2 * axis + 1, j);
+  });
+  return static_cast<double>(broken) >= 0.6 * links_across(mesh, settled);
 }
 
 /// Where some readings lie along an axis, as a Box has it.
@@ -57,8 +55,18 @@ class Ranking {
  public:
   Ranking(const Mesh& mesh, int axis, std::span<const Node> nodes) : mesh_(mesh), axis_(axis) {
     if (!mesh.is_grid) {
-      for (const Node i : nodes) sorted.push_back(mesh.in_box(i, axis));
-      std::sort(sorted.begin(), sorted.end());
+      std::vector<std::pair<double, Node>> order;
+      order.reserve(nodes.size());
+      for (const Node i : nodes) order.emplace_back(mesh.in_box(i, axis), i);
+      std::ranges::sort(order);
+      for (const auto& [x, i] : order) sorted.push_back(x);
+      const auto [least, most] = std::ranges::minmax(nodes);
+      first_ = least;
+      up_to_.resize(most - least + 1);
+      for (auto k = static_cast<Node>(nodes.size()), rank = k; k > 0; --k) {
+        rank = sorted[k - 1] == sorted[rank - 1] ? rank : k;
+        up_to_[order[k - 1].second - first_] = rank;
+      }
       return;
     }
     // A grid's readings are in row-major order, and their indices can be counted.
@@ -76,6 +84,8 @@ class Ranking {
   [[nodiscard]] Index up_to(Node i) const {
     if (mesh_.is_grid)
       return up_to_[std::min<Index>(mesh_.index(i, axis_) - first_, std::ssize(up_to_) - 1)];
+    if (i >= first_ && i - first_ < std::ssize(up_to_) && up_to_[i - first_] > 0)
+      return up_to_[i - first_];
     return std::ranges::upper_bound(sorted, mesh_.in_box(i, axis_)) - sorted.begin();
   }
 
@@ -85,7 +95,7 @@ class Ranking {
   const Mesh& mesh_;
   int axis_;
   Index first_ = 0;
-  std::vector<Node> up_to_;
+  std::vector<Node> up_to_;  // from `first_` on: by index on a grid, and else by node
 };
 
 }  // namespace
@@ -98,24 +108,26 @@ std::optional<Border> find_break(const Screen& screen, std::span<const Node> mem
     count += is_settled(screen.standings[i]) ? 1 : 0;
     suspects += screen.standings[i] == Standing::suspect ? 1 : 0;
   }
-  if (count < 2 * least || 2 * count < suspects || !may_break(screen, members, count)) return {};
+  if (count < 2 * least || 2 * count < suspects) return {};
   std::vector<Node> settled;
-  settled.reserve(count);
-  std::ranges::copy_if(members, std::back_inserter(settled),
-                       [&](Node i) { return is_settled(screen.standings[i]); });
   std::optional<Border> best;
   double best_cost = HUGE_VAL;
   for (int axis = 0; axis < mesh.dims; ++axis) {
+    if (!may_break(screen, members, count, axis)) continue;
+    if (settled.empty()) {
+      std::ranges::copy_if(members, std::back_inserter(settled),
+                           [&](Node i) { return is_settled(screen.standings[i]); });
+    }
     const Ranking ranking(mesh, axis, settled);
     const std::vector<double>& x = ranking.sorted;
     // held[k]: the links across the plane that has k readings below it.
     std::vector<Index> held(count + 2);
     for (const Node i : settled) {
+      const Index from = ranking.up_to(i);
       const int first = mesh.is_lattice() ? 2 * axis + 1 : 0;
       for (int slot = first; slot < (mesh.is_lattice() ? first + 1 : mesh.slots); ++slot) {
         const Node j = beyond_faults(screen, i, slot);
         if (j == kNoNode || are_parted(screen, i, slot, j)) continue;
-        const Index from = ranking.up_to(i);
         const Index to = ranking.up_to(j);
         ++held[std::min(from, to)];
         --held[std::max(from, to)];
