@@ -8,7 +8,7 @@ target_compile_options(tilefit_baseline PRIVATE -O3 -march=native -ffp-contract=
   -Wno-aggressive-loop-optimizations -Wno-maybe-uninitialized -Wno-uninitialized)
 target_link_libraries(tilefit_baseline PUBLIC tilefit_workloads benchmark::benchmark PRIVATE Eigen3::Eigen)
 
-add_executable(tilefit_benchmarks EXCLUDE_FROM_ALL)
+add_executable(tilefit_benchmarks EXCLUDE_FROM_ALL ../tools/synthetic.cc)
 tilefit_add_unit(tilefit_benchmarks benchmarks fits.cc main.cc noise_search.cc stages.cc)
 tilefit_configure_internal(tilefit_benchmarks)
 target_link_libraries(tilefit_benchmarks PRIVATE tilefit_baseline)

@@ -25,7 +25,9 @@ def run(*command: object, quiet: bool = False) -> str:
 
 
 def fit(source: Path, *options: object) -> dict[str, Any]:
-    summary: dict[str, Any] = json.loads(run(BUILD / "tilefit", "fit", source, "--json", *options))
+    summary: dict[str, Any] = json.loads(
+        run(BUILD / "tilefit", "fit", source, "--json", *options, quiet=True)
+    )
     return summary
 
 

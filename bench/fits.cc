@@ -3,6 +3,7 @@
 
 #include "bench/eigen_baseline.h"
 #include "bench/timing.h"
+#include "tools/synthetic.h"
 
 namespace tilefit::bench {
 namespace {
@@ -54,6 +55,29 @@ void run(benchmark::State& state, Case c) {
   state.counters["recovered"] = c.method == Method::wb ? score.exact : score.recovered;
 }
 
+/// With no options, beside the baseline's cubics on 16 x 16.
+void run_default(benchmark::State& state, const EngineOptions& hardware, bool rough) {
+  std::optional<Engine> engine = engine_for(state, hardware);
+  if (!engine) return;
+  const cli::Synthetic field = cli::make_field(2048, rough);
+  const std::vector<float> values(field.values.begin(), field.values.end());
+  std::vector<Flag> flags(values.size());
+  const Workload part({.tiles = 4096});
+  race(
+      state, "readings/s", static_cast<double>(values.size()),
+      [&] {
+        engine->fit({values.data(), field.shape}, {}, {flags});
+      },
+      [&] {
+        return static_cast<double>(part.values.size()) /
+               seconds_of([&] { benchmark::DoNotOptimize(eigen_baseline(part)); });
+      });
+  double right = 0;
+  for (std::size_t i = 0; i < flags.size(); ++i)
+    right += (flags[i] == Flag::faulty) == field.faulty[i] ? 1 : 0;
+  state.counters["right"] = right / static_cast<double>(flags.size());
+}
+
 void add(const std::string& name, const Case& c) {
   add_benchmark(name, [c](benchmark::State& state) { run(state, c); });
 }
@@ -69,6 +93,10 @@ void add_fit_benchmarks() {
       c.engine = engine;
       add(hardware + name, c);
     };
+    for (const bool rough : {false, true}) {
+      add_benchmark(fmt::format("{}default/{}", hardware, rough ? "rough" : "smooth"),
+                    [=](benchmark::State& state) { run_default(state, engine, rough); });
+    }
     add_here("noise/uniform", {.readings = kLarge});
     add_here("noise/gaussian", {.spec = {.noise = Noise::gaussian}, .readings = kLarge});
     for (const double share : {0.1, 0.3, 0.4}) {

@@ -33,15 +33,12 @@ constexpr Case kCases[] = {
 };
 
 /// The best of the runs that fit in `seconds`, after one to warm up.
-Timing time_case(Engine& engine, const Case& c, const Synthetic& grid, double seconds) {
+Timing time_fit(Engine& engine, const char* method, const char* workload, const Options& options,
+                const Synthetic& grid, double seconds) {
   const std::vector<float> narrow(grid.values.begin(), grid.values.end());
-  const GridView view{c.method == Method::wb ? Numbers(grid.values.data()) : Numbers(narrow.data()),
-                      grid.shape};
-  Options options{.delta = kBenchDelta,
-                  .degree = c.degree,
-                  .tiling = Tiling::fixed({kBenchSide}),
-                  .method = c.method};
-  options.noise_levels = c.noise == Noise::three_levels ? 3 : 1;
+  const GridView view{
+      options.method == Method::wb ? Numbers(grid.values.data()) : Numbers(narrow.data()),
+      grid.shape};
   std::vector<Flag> flags(grid.values.size());
   Report best = engine.fit(view, options, {flags}).report;
   for (double spent = best.seconds; spent < seconds;) {
@@ -55,8 +52,8 @@ Timing time_case(Engine& engine, const Case& c, const Synthetic& grid, double se
   const auto readings = static_cast<double>(best.readings);
   return {best.backend == "cpu" ? "cpu " + best.instruction_set : best.backend,
           0,
-          c.method_name,
-          c.workload,
+          method,
+          workload,
           static_cast<double>(best.patches) / best.seconds,
           readings / best.seconds,
           right / readings};
@@ -88,13 +85,24 @@ int bench(const Arguments& arguments) {
   }
 
   std::vector<Timing> timings;
-  for (const Case& c : kCases) {
-    const Synthetic grid = make_tiles(c.tiles_on_side, c.degree, c.noise, c.share, c.edge);
+  const auto time_all = [&](const char* method, const char* workload, const Options& options,
+                            const Synthetic& grid) {
     for (auto& [engine, threads] : engines) {
-      timings.push_back(time_case(engine, c, grid, arguments.seconds));
+      timings.push_back(time_fit(engine, method, workload, options, grid, arguments.seconds));
       timings.back().threads = threads;
     }
+  };
+  for (const Case& c : kCases) {
+    Options options{.delta = kBenchDelta,
+                    .degree = c.degree,
+                    .tiling = Tiling::fixed({kBenchSide}),
+                    .method = c.method};
+    options.noise_levels = c.noise == Noise::three_levels ? 3 : 1;
+    time_all(c.method_name, c.workload, options,
+             make_tiles(c.tiles_on_side, c.degree, c.noise, c.share, c.edge));
   }
+  time_all("auto", "no options, a smooth field, 5% spikes", {}, make_field(1024, false));
+  time_all("auto", "no options, a rough field, 5% spikes", {}, make_field(1024, true));
   std::stable_sort(timings.begin(), timings.end(), [](const Timing& a, const Timing& b) {
     return std::tie(a.backend, a.threads) < std::tie(b.backend, b.threads);
   });

@@ -9,8 +9,8 @@ build_packages=(g++ cmake ninja-build pkg-config libcairo2-dev libcfitsio-dev li
 test_packages=(coinor-libclp-dev libbenchmark-dev libboost-context-dev libgmock-dev libgtest-dev
   librapidcheck-dev openmpi-bin proj-data python3-astropy python3-gdal python3-netcdf4
   python3-numpy python3-pandas python3-pil python3-pytest python3-scipy python3-xarray python3-zarr)
-peer_packages=(python3-matplotlib python3-sklearn python3-statsmodels
-  r-cran-robustbase time)
+peer_packages=(python3-astroscrappy python3-matplotlib python3-opencv python3-sklearn
+  python3-statsmodels r-cran-robustbase time)
 
 install_missing() {
   local missing=() package as_root=()

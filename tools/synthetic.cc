@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <random>
 
 namespace tilefit::cli {
@@ -57,6 +58,31 @@ Synthetic make_sensor_frame() {
     for (std::int64_t k = 0; k < 49; ++k) spoil(corner + k / 7 * kColumns + k % 7, 0);
   }
   return frame;
+}
+
+Synthetic make_field(std::int64_t side, bool rough) {
+  Synthetic field{{side, side}, std::vector<double>(side * side), std::vector<bool>(side * side)};
+  Dice dice;
+  // Waves in all directions, each as high as it is long.
+  for (double length = 400; length > (rough ? 1 : 100); length *= 0.8) {
+    const double angle = dice.uniform(0, 6.283);
+    const double phase = dice.uniform(0, 6.283);
+    std::vector<std::complex<double>> along(side);
+    for (std::int64_t x = 0; x < side; ++x)
+      along[x] =
+          std::polar(length / 400, static_cast<double>(x) * std::cos(angle) / length + phase);
+    for (std::int64_t y = 0; y < side; ++y) {
+      const auto across = std::polar(1.0, static_cast<double>(y) * std::sin(angle) / length);
+      for (std::int64_t x = 0; x < side; ++x)
+        field.values[y * side + x] += (along[x] * across).real();
+    }
+  }
+  for (std::int64_t i = 0; i < side * side; ++i) {
+    field.values[i] += (rough ? 0.1 : 1) * kBenchDelta * dice.noise(Noise::gaussian);
+    field.faulty[i] = dice.uniform(0, 1) < 0.05;
+    if (field.faulty[i]) field.values[i] += dice.sign() * dice.uniform(10, 100) * kBenchDelta;
+  }
+  return field;
 }
 
 Synthetic make_tiles(std::int64_t tiles_on_side, int degree, Noise noise, double share, bool edge) {

@@ -18,6 +18,9 @@ Synthetic make_sensor_frame();
 constexpr std::int64_t kBenchSide = 16;
 constexpr double kBenchDelta = 0.01;
 
+/// With 5% spikes. A rough field has detail at every scale, as terrain does.
+Synthetic make_field(std::int64_t side, bool rough);
+
 enum class Noise { uniform, gaussian, three_levels, none };
 
 /// Tiles that are each their own polynomial. The faults are a share of spikes, or with `edge` one

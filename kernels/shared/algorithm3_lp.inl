@@ -2,58 +2,74 @@
 // filter, and the linear program's bounds for a known range of values. minimax.inl solves the
 // program.
 
-/// Reading k of the neighbourhood of reading i, or -1 where it falls outside the tile. On a grid
-/// that is a box; scattered readings come in an order in which near positions are near numbers.
-TILEFIT_INLINE Index neighbour(const BatchView& batch, Index readings, Index i, int k) {
-  const int dims = batch.basis.dims;
-  if (batch.scattered || dims == 1) {
-    const int side = readings >= 128 ? 25 : 9;
-    const Index j = i + k - side / 2;
-    return k < side && j >= 0 && j < readings ? j : -1;
-  }
-  const int side = dims == 2 ? 5 : 3;
-  Index j = i;
-  Index stride = 1;
-  for (int a = dims - 1; a >= 0 && a >= dims - 3; --a) {
-    const Index extent = batch.grid.extent[a];
-    const Index shift = k % side - side / 2;
-    const Index at = i / stride % extent + shift;
-    if (at < 0 || at >= extent) return -1;
-    j += shift * stride;
-    k /= side;
-    stride *= extent;
-  }
-  return k == 0 ? j : -1;
-}
+/// The readings around one: on a grid, a box on the last three axes. Scattered readings come in an
+/// order in which near positions are near numbers.
+struct Neighbourhood {
+  int extents[3] = {1, 1, 1};
+  int half = 0;  // how far it reaches along an axis
 
-/// The median of the residuals around reading i.
-template <class Team>
-TILEFIT_INLINE typename Team::V local_median(Team& t, const typename Team::V* residual, int i) {
-  using V = typename Team::V;
-  V* sample = t.at(t.plan.sample);
-  const V huge = V(kHuge<Team>);
-  V count = V(0);
-  for (const int k : t.share(kSample)) {
-    V value = V(kNan);
-    if (t.batch.scattered) {
-      value = t.gather([&](int lane) {
-        const Index j = neighbour(t.batch, t.batch.readings(t.tile(lane)), i, k);
-        return j < 0 ? kNan : lane_of(residual[j], lane);
-      });
-    } else if (const Index j = neighbour(t.batch, t.readings(), i, k); j >= 0) {
-      value = residual[j];
+  TILEFIT_INLINE Neighbourhood(const BatchView& batch, int readings) {
+    const int dims = batch.basis.dims;
+    extents[2] = readings;
+    half = readings >= 128 ? 12 : 4;
+    if (batch.scattered || dims == 1) return;
+    for (int a = 0; a < 3; ++a)
+      extents[2 - a] = a < dims ? static_cast<int>(batch.grid.extent[dims - 1 - a]) : 1;
+    half = dims == 2 ? 2 : 1;
+  }
+
+  /// Calls visit(reading, its distance from i along the last axis).
+  template <class Visit>
+  TILEFIT_INLINE void each(int i, Visit visit) const {
+    const int x = i % extents[2];
+    const int y = i / extents[2] % extents[1];
+    const int z = i / extents[2] / extents[1] % extents[0];
+    const auto first = [&](int at) { return at < half ? -at : -half; };
+    const auto last = [&](int at, int a) { return at + half < extents[a] ? half : extents[a] - 1 - at; };
+    for (int dz = first(z); dz <= last(z, 0); ++dz) {
+      for (int dy = first(y); dy <= last(y, 1); ++dy) {
+        const int row = i + (dz * extents[1] + dy) * extents[2];
+        for (int dx = first(x); dx <= last(x, 2); ++dx) visit(row + dx, dx);
+      }
     }
-    const auto present = abs(value) < huge;
-    sample[k] = select(present, value, huge);
-    count = add_if(present, count, V(1));
+  }
+};
+
+/// Sets `subset` to the values whose residual is within `tolerance` of the median around it. That is
+/// so unless half of those lie beyond the tolerance on one side, which needs no sorting.
+template <class Team>
+TILEFIT_STAGE void keep_near_median(Team& t, const typename Team::V* values,
+                                    const typename Team::V* residual, typename Team::V tolerance,
+                                    typename Team::V* subset) {
+  using V = typename Team::V;
+  const Neighbourhood around(t.batch, t.readings());
+  // Scattered tiles differ in size, and each has its own.
+  const V half = t.gather([&](int lane) {
+    return Neighbourhood(t.batch, static_cast<int>(t.batch.readings(t.tile(lane)))).half;
+  });
+  const auto keep = [&](auto seen) {
+    const V one = V(1);
+    for (const int i : t.share(t.readings())) {
+      const V low = residual[i] - tolerance;
+      const V high = residual[i] + tolerance;
+      V count = V(0);
+      V below = V(0);
+      V above = V(0);
+      around.each(i, [&](int j, int distance) {
+        const V other = seen(residual[j], distance);
+        count = add_if(other == other, count, one);  // NOLINT(misc-redundant-expression): NaN is not
+        below = add_if(other < low, below, one);
+        above = add_if(other > high, above, one);
+      });
+      subset[i] = select((below + below < count) & (above + above <= count), values[i], V(kNan));
+    }
+  };
+  if (t.batch.scattered) {
+    keep([&](V other, int distance) { return select(V(distance < 0 ? -distance : distance) <= half, other, V(kNan)); });
+  } else {
+    keep([](V other, int /*distance*/) { return other; });
   }
   t.sync();
-  count = t.sum(count);
-  sort_sample(t, sample);
-  V median = sample[0];
-  for (int k = 1; k < kSample / 2; ++k) median = select(V(2 * k) < count, sample[k], median);
-  t.sync();
-  return median;
 }
 
 /// Byzantine elimination: keep the readings whose residual is near the median of their
@@ -73,12 +89,7 @@ TILEFIT_STAGE void filter(Team& t) {
   V tolerance = cut * V(0.2);
   for (int round = 0; round < 4; ++round) {
     t.residuals(values, fit, residual);
-    for (int i = 0; i < t.readings(); ++i) {
-      const V median = local_median(t, residual, i);
-      const auto agrees = abs(residual[i] - median) <= max(tolerance, reach);
-      if (t.leader()) subset[i] = select(agrees, values[i], V(kNan));
-    }
-    t.sync();
+    keep_near_median(t, values, residual, max(tolerance, reach), subset);
     // Where faults are a neighbourhood's majority they pass the filter; the cut-off removes them.
     settle(t, subset, fit, cut, reach, {0.6F, 2, 30});
     tolerance = tolerance * V(0.2);

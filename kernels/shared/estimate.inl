@@ -101,7 +101,9 @@ TILEFIT_STAGE void triage(Team& t, const typename Team::V* fit,
     state.exposure = static_cast<float>(lane_of(exposure, lane));
     state.rank = static_cast<std::int32_t>(lane_of(factor.rank, lane));
     state.bound = (lane_of(seen.bound, lane) + lane_of(margin, lane)) * state.unit;
-    const int needed = lane_of(trail, lane) ? confirmations : 3;
+    // With many readings for each term, a clear gap around a majority is no chance.
+    const bool ample = lane_of(seen.present, lane) >= 20 * t.batch.basis.terms;
+    const int needed = lane_of(trail, lane) ? confirmations : (ample ? 1 : 3);
     const bool confirmed =
         confirmations > 0 && !lane_of(minority, lane) && state.confirmations >= needed;
     state.marks &= ~kNeedsEstimate;

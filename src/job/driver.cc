@@ -120,13 +120,21 @@ std::vector<FinishedBlock> Driver::fit_slab(const Partition& partition, Slab& sl
     const Index bytes = review_bytes(settings_) / std::max<Index>(1, kBlockReadings / each);
     ideal = std::min(ideal, runtime_.options().memory / 3 / runtime_.threads() / (bytes + 1));
   }
-  const Index group = std::clamp<Index>(
-      count / (runtime_.threads() > 1 ? 2 * runtime_.threads() : 1), 1, std::max<Index>(1, ideal));
+  // Where blocks are slow, the last groups are smaller, so that the threads end together.
+  const Index parts = runtime_.threads() > 1 ? 2 * runtime_.threads() : 1;
+  std::vector<Index> starts = {0};
+  while (starts.back() < count) {
+    const Index share = settings_.reviewed()
+                            ? (count - starts.back() + 1) / std::max<Index>(1, parts - 1)
+                            : count / parts;
+    starts.push_back(
+        std::min(count, starts.back() + std::clamp<Index>(share, 1, std::max<Index>(1, ideal))));
+  }
   std::vector<FinishedBlock> finished(count);
   const BlockWork work(settings_, survey_, partition, slab);
-  runtime_.for_each((count + group - 1) / group, [&](Index number, Workspace& workspace) {
-    const Index first = number * group;
-    const auto blocks = std::span(slab.blocks).subspan(first, std::min(group, count - first));
+  runtime_.for_each(std::ssize(starts) - 1, [&](Index number, Workspace& workspace) {
+    const Index first = starts[number];
+    const auto blocks = std::span(slab.blocks).subspan(first, starts[number + 1] - first);
     work.fit(blocks, workspace, &finished[first]);
     for (const Index block : blocks) advance(partition.readings(block) * ranks_.size());
   });

@@ -85,6 +85,8 @@ GridPartition::GridPartition(const Settings& settings, GridSource& source, const
   const auto width = static_cast<Index>(width_of(settings.info.grid.is_double));
   const Index bytes = width + 1 + (settings.reviewed() ? 2 * width + 1 : 0) +
                       (sink.fitted ? 8 : 0) + (sink.cleaned ? 8 : 0) + (sink.deltas ? 8 : 0);
+  // Nothing else goes on while the first is read, and with a review it has more to page in.
+  if (settings.reviewed()) slab_readings /= 2;
   slab_blocks_ =
       std::max<Index>(1, std::min(memory / 6 / bytes, slab_readings) / product_of(size_));
   const Index needed = product_of(size_) * (std::min<Index>(3, blocks()) * bytes +

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "src/base/pages.h"
 #include "src/model/evaluator.h"
 #include "src/model/nodata.h"
 
@@ -20,6 +21,10 @@ using Halves = std::optional<std::array<Region, 2>>;
 /// Makes a buffer at least `size` long, without the cost of clearing what it already has.
 template <class T>
 T* at_least(std::vector<T>& buffer, Index size) {
+  if (buffer.empty()) {
+    buffer.reserve(size);
+    prefer_huge_pages(buffer.data(), size * sizeof(T));
+  }
   if (std::ssize(buffer) < size) buffer.resize(size);
   return buffer.data();
 }
