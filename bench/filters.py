@@ -100,6 +100,15 @@ def with_faults(good: Array, is_ccd: bool) -> Array:
     return np.asarray(readings, np.float32)
 
 
+def own_faults(name: str, readings: Array) -> Array:
+    """The bad pixels and cosmic rays that a frame comes with, which are not scored."""
+    if name == "thermal":
+        return np.asarray(np.abs(readings - ndimage.median_filter(readings.astype(float), 5)) > 40)
+    if name == "spectrum":
+        return np.asarray(readings > np.median(readings, axis=0) + 60)
+    return np.zeros(readings.shape, bool)
+
+
 def fields() -> Iterator[tuple[str, Array, Array, dict[str, Cleaner]]]:
     """Each has a name, its readings, where those are known to be good, and its cleaners."""
     geoid = faulty_geoid()[1]
@@ -114,9 +123,7 @@ def fields() -> Iterator[tuple[str, Array, Array, dict[str, Cleaner]]]:
         readings = real_field(file)
         if readings is None:
             continue
-        rays = real_field(file.replace(".npy", "-rays.npy"))
-        bad = np.zeros(readings.shape) if rays is None else rays
-        good = ~ndimage.binary_dilation(bad > 0, iterations=2)
+        good = ~ndimage.binary_dilation(own_faults(name, readings), iterations=2)
         yield name, readings[part].astype(np.float32), good[part], cleaners
 
 

@@ -54,7 +54,7 @@ Timing time_fit(Engine& engine, const char* method, const char* workload, const 
           0,
           method,
           workload,
-          static_cast<double>(best.patches) / best.seconds,
+          readings / (kBenchSide * kBenchSide) / best.seconds,
           readings / best.seconds,
           right / readings};
 }
