@@ -22,7 +22,9 @@ def with_spikes(readings: Array, share: float, unit: float = 0.01) -> Array:
     random = np.random.default_rng(7)
     faulty = readings.copy()
     where = random.random(readings.shape) < share
-    faulty[where] += unit * random.uniform(10, 100, where.sum()) * random.choice([-1, 1], where.sum())
+    faulty[where] += (
+        unit * random.uniform(10, 100, where.sum()) * random.choice([-1, 1], where.sum())
+    )
     return faulty
 
 

@@ -4,11 +4,15 @@
 //
 // Writes values, truth, faulty and each method's fitted values to FOLDER as .npy, and prints each
 // method's name and its tiles a second. With the one argument `baseline`, prints only the Eigen
-// baseline's readings a second.
+// baseline's readings a second. With `call FILE SIDE TILE`, prints the seconds of a fit of a square
+// of raw floats, for binding.py.
+#include <fstream>
+
 #include <fmt/core.h>
 
 #include "bench/eigen_baseline.h"
 #include "bench/timing.h"
+#include "src/base/pages.h"
 #include "tests/support/reference.h"
 #include "tilefit/files.h"
 
@@ -25,8 +29,30 @@ void time_baseline() {
   fmt::print("{}\n", static_cast<double>(work.spec.tiles * work.readings) / best);
 }
 
+/// As the Python package makes it: on a warm engine, into new outputs. Tiles of 0 are automatic.
+void time_call(const std::string& path, std::int64_t side, std::int64_t tile) {
+  const auto count = static_cast<std::size_t>(side * side);
+  std::vector<float> readings(count);
+  if (!std::ifstream(path).read(reinterpret_cast<char*>(readings.data()), side * side * 4))
+    throw Error("cannot read " + path);
+  Engine engine({.backend = Backend::cpu, .threads = 1});
+  const auto call = [&] {
+    const auto flags = std::make_unique_for_overwrite<Flag[]>(count);
+    const auto values = std::make_unique_for_overwrite<double[]>(3 * count);
+    detail::prefer_huge_pages(values.get(), 3 * count * sizeof(double));  // as NumPy does
+    const auto part = [&](std::size_t k) { return std::span(&values[k * count], count); };
+    engine.fit({readings.data(), {side, side}},
+               {.tiling = tile > 0 ? Tiling::fixed({tile}) : Tiling()},
+               {{flags.get(), count}, part(0), part(1), part(2)});
+  };
+  call();
+  fmt::print("{}\n", seconds_of(call));
+}
+
 void run(const std::vector<std::string>& arguments) {
   if (arguments.at(0) == "baseline") return time_baseline();
+  if (arguments[0] == "call")
+    return time_call(arguments.at(1), std::stoll(arguments.at(2)), std::stoll(arguments.at(3)));
   Spec spec{.share = std::stod(arguments.at(2)),
             .noise = arguments.at(3) == "gaussian" ? Noise::gaussian : Noise::uniform,
             .tiles = std::stoll(arguments.at(4))};

@@ -19,6 +19,9 @@ write_basic_package_version_file(tilefit-config-version.cmake COMPATIBILITY AnyN
 install(FILES ${PROJECT_BINARY_DIR}/tilefit-config-version.cmake DESTINATION ${config_dir})
 
 if(PROJECT_IS_TOP_LEVEL)
+  # For a wheel that is made from this build.
+  export(TARGETS tilefit NAMESPACE tilefit:: FILE ${PROJECT_BINARY_DIR}/tilefit-build.cmake)
+
   set(CPACK_GENERATOR DEB)
   set(CPACK_STRIP_FILES ON)
   set(CPACK_PACKAGE_CONTACT "The tilefit project")

@@ -56,10 +56,20 @@ Result Engine::fit(GridSource& source, const Options& options, const GridSink& s
 
 Result Engine::fit(const PointsView& points, const Options& options, const Outputs& outputs) {
   const detail::Runtime::Call call(*runtime_);
-  detail::Settings settings = detail::point_settings(options, points);
+  Options own = options;
+  const bool has_series =
+      options.each == std::vector{static_cast<int>(points.coordinates.size()) - 1};
+  if (has_series) own.each.clear();
+  const GridInfo described{.attributes = points.attributes};
+  // With series, this only checks the arguments.
+  detail::Settings settings =
+      detail::point_settings(has_series ? Options{} : own, points, described);
   detail::check_outputs(outputs, points.count);
-  runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
-  Result result = detail::fit_points(*runtime_, settings, points, outputs);
+  if (!has_series)
+    runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
+  Result result = has_series ? fit_point_slices(*runtime_, own, points, described,
+                                                detail::label_slices(points), outputs)
+                             : fit_points(*runtime_, settings, points, outputs);
   call.finish(result.report);
   return result;
 }

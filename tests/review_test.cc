@@ -202,6 +202,51 @@ TEST(Verdicts, AnIslandIsSeenAcrossTheBordersOfBlocks) {
   EXPECT_LE(grid.misjudged(Fitted(engine, grid.view(), {}).flags), 26);
 }
 
+// Each reaches a little way into a block, and well beyond the halo that the block gets at first.
+TEST(Verdicts, ATongueOfAnotherBlockIsJudgedWithItsBody) {
+  Engine engine = cpu_engine(2);
+  for (const std::int64_t depth : {1, 5, 20}) {
+    Grid grid(512, 512, hills, 0.01);
+    const auto raise = [&](std::int64_t top, std::int64_t rows, std::int64_t left,
+                           std::int64_t stop, bool is_fault) {
+      for (std::int64_t i = 0; i < rows * (stop - left); ++i) {
+        const std::int64_t at = (top + i / (stop - left)) * 512 + left + i % (stop - left);
+        grid.values[at] += 1;
+        grid.faulty[at] = is_fault;
+      }
+    };
+    raise(40, 20, 256 - depth, 280, true);
+    raise(150, 12, 256 - depth, 270, false);
+    raise(130, 60, 270, 330, false);
+    const Fitted fit(engine, grid.view(), {});
+    std::int64_t wrong = 0;
+    for (std::size_t i = 0; i < grid.faulty.size(); ++i)
+      wrong += (fit.flags[i] == Flag::faulty) != grid.faulty[i] ? 1 : 0;
+    EXPECT_LE(wrong, 8) << depth;
+  }
+}
+
+TEST(Verdicts, TheLastCoordinateOfPointsMayNumberTheirSeries) {
+  std::vector<double> times;
+  std::vector<double> series;
+  std::vector<double> values;
+  for (int i = 0; i < 600; ++i) {
+    times.push_back(i);
+    series.push_back(i % 2);
+    values.push_back((i % 2 == 0 ? 0.5 * i : 900 - i) + (i == 301 ? 40 : 0));
+  }
+  const PointsView points{600, {{times.data()}, {series.data()}}, {values.data()}};
+  Engine engine = cpu_engine();
+  const Fitted fit(engine, points, {.delta = 0.01, .each = {1}});
+  EXPECT_EQ(fit.report.kept, 599);
+  EXPECT_NEAR(fit.cleaned[301], 599, 0.01);
+  EXPECT_THROW(engine.fit(points, {.each = {0}}), InvalidArgument);
+  for (const double number : {-1.0, 0.5, 3.0, 1e9}) {
+    series[7] = number;
+    EXPECT_THROW(engine.fit(points, {.each = {1}}), InvalidArgument) << number;
+  }
+}
+
 TEST(Verdicts, EachSliceHasItsOwnDelta) {
   Engine engine = cpu_engine();
   Random random(1);

@@ -1,12 +1,13 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds, and runs one set of benchmarks; see docs/performance.md.
 source "$(dirname "$0")/common.sh"
-if [[ ! ${1:-} =~ ^(suites|fields|filters|peers|large|files|plots|gpu|counts)$ ]]; then
-  echo "usage: tools/bench.sh suites [GOOGLE BENCHMARK OPTION]... | fields | filters | peers | large | files | plots | gpu | counts" >&2
+if [[ ! ${1:-} =~ ^(suites|fields|filters|peers|large|files|binding|plots|gpu|counts)$ ]]; then
+  echo "usage: tools/bench.sh suites [GOOGLE BENCHMARK OPTION]... | fields | filters | peers | large | files | binding | plots | gpu | counts" >&2
   exit 2
 fi
 install_missing "${build_packages[@]}" "${test_packages[@]}" "${peer_packages[@]}"
-build build -DTILEFIT_TESTS=ON
+install_packaging
+build build -DTILEFIT_TESTS=ON "${bindings[@]}"
 if [[ $1 == counts ]]; then
   cmake --build build --target tilefit_host_share
   tools/kernel_resources.py
@@ -21,5 +22,5 @@ case $1 in
     ctest --test-dir build --label-regex '^gpu$' --output-on-failure
     build/bench/tilefit_benchmarks --benchmark_filter=^cuda/
     ;;
-  *) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 /usr/bin/python3 "bench/$1.py" "${@:2}" ;;
+  *) PYTHONPATH=build/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 /usr/bin/python3 "bench/$1.py" "${@:2}" ;;
 esac

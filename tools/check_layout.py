@@ -45,8 +45,9 @@ def problems() -> Iterator[str]:
         if own is None:
             yield f"{source}: its folder is not in the table of {TABLE}"
             continue
-        # The program uses the library as any other program would.
-        allowed = [order[0], own] if own == "tools" else order[: order.index(own) + 1]
+        # The program and the bindings use the library as any other program would.
+        is_user = own in ("tools", "src/python")
+        allowed = [order[0], own] if is_user else order[: order.index(own) + 1]
         for number, header in included_by(source):
             if folder_of(header, order) not in allowed:
                 yield f"{source}:{number}: {own}/ may not include {header}; see {TABLE}"

@@ -3,13 +3,16 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
-build_packages=(g++ cmake ninja-build pkg-config libcairo2-dev libcfitsio-dev libcli11-dev
-  libeigen3-dev libfast-float-dev libfmt-dev libgdal-dev libhwy-dev libnanoflann-dev libnetcdf-dev libopenmpi-dev
-  libtbb-dev libxxhash-dev libzstd-dev nlohmann-json3-dev fonts-dejavu-core)
-test_packages=(coinor-libclp-dev libbenchmark-dev libboost-context-dev libgmock-dev libgtest-dev
-  librapidcheck-dev openmpi-bin proj-data python3-astropy python3-gdal python3-netcdf4
-  python3-numpy python3-pandas python3-pil python3-pytest python3-scipy python3-xarray python3-zarr)
-peer_packages=(python3-astroscrappy python3-matplotlib python3-opencv python3-sklearn
+core_packages=(g++ cmake ninja-build libeigen3-dev libfmt-dev libhwy-dev libnanoflann-dev libtbb-dev
+  libxxhash-dev libzstd-dev)
+build_packages=("${core_packages[@]}" pkg-config libcairo2-dev libcfitsio-dev libcli11-dev
+  libfast-float-dev libgdal-dev libnetcdf-dev libopenmpi-dev nlohmann-json3-dev fonts-dejavu-core)
+python_packages=(python3-dev python3-venv)
+test_packages=("${python_packages[@]}" coinor-libclp-dev libbenchmark-dev libboost-context-dev
+  libgmock-dev libgtest-dev librapidcheck-dev openmpi-bin proj-data python3-astropy python3-dask
+  python3-gdal python3-matplotlib python3-netcdf4 python3-numpy python3-pandas python3-pil
+  python3-pytest python3-scipy python3-xarray python3-zarr)
+peer_packages=(python3-astroscrappy python3-opencv python3-sklearn
   python3-statsmodels r-cran-robustbase time)
 
 install_missing() {
@@ -26,6 +29,17 @@ install_missing() {
   echo "Installing ${missing[*]}"
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Installs what builds the Python package into build/packaging, and sets `bindings` to CMake's options.
+install_packaging() {
+  local venv=$PWD/build/packaging
+  if [[ ! -x $venv/bin/auditwheel ]]; then
+    /usr/bin/python3 -m venv "$venv"
+    "$venv/bin/pip" install --quiet nanobind==3.1.0 scikit-build-core==1.2.1 patchelf==0.19.3.0 auditwheel==6.8.2
+  fi
+  bindings=(-DTILEFIT_BINDINGS=ON -DPython_EXECUTABLE=/usr/bin/python3
+    -Dnanobind_DIR="$("$venv/bin/python" -m nanobind --cmake_dir)")
 }
 
 # build FOLDER [CMAKE OPTION]...

@@ -24,11 +24,13 @@ tidy() {
     --config-file=.clang-tidy --quiet --extra-arg="-idirafter$(g++ -print-file-name=include)" "${@:2}" 2>&1 |
     { grep -v ' generated\.$' || true; }
 }
+install_packaging
 for units in ON OFF; do
   cmake -S . -B build/tidy-$units -G Ninja --log-level=WARNING -DTILEFIT_TESTS=ON -DTILEFIT_CUDA=OFF \
-    -DTILEFIT_UNITS=$units -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
+    -DTILEFIT_UNITS=$units -DCMAKE_EXPORT_COMPILE_COMMANDS=ON "${bindings[@]}"
 done
-sed -n 's/^ *"file": "\([^"]*\)".*/\1/p' build/tidy-ON/compile_commands.json | tidy ON
+sed -n 's/^ *"file": "\([^"]*\)".*/\1/p' build/tidy-ON/compile_commands.json |
+  grep -v /site-packages/ | tidy ON
 # Two checks look only at the file that is compiled, so what they could find is checked outside its unit.
 files '*.cc' '*.cu' | xargs grep -lE '^ *(using [A-Za-z0-9_:]+;|namespace \w+ =)' |
   tidy OFF --checks='-*,misc-unused-using-decls,misc-unused-alias-decls'

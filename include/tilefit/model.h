@@ -103,6 +103,9 @@ class Model {
   static Model load(const std::filesystem::path& path);
   /// The file appears whole or not at all.
   void save(const std::filesystem::path& path) const;
+  /// The same with the contents of a file.
+  static Model from_bytes(std::string bytes);
+  [[nodiscard]] std::string to_bytes() const;
 
   [[nodiscard]] const ModelInfo& info() const;
   /// `index` is below info().counts.patches.

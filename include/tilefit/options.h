@@ -58,7 +58,8 @@ struct Options {
   /// Fit from this many readings of each tile, and judge all of them. 0: fit from all.
   std::int64_t sample = 0;
   std::uint64_t seed = 0;
-  /// Grid axes whose slices are fitted each by itself.
+  /// Grid axes whose slices are fitted each by itself. For points it may be the last coordinate,
+  /// which then numbers their series from 0.
   std::vector<int> each = {};
   /// Compute in double throughout, and do not round the coefficients.
   bool full_precision = false;

@@ -51,6 +51,8 @@ struct GridView {
   /// `values` is in the memory of the engine's GPU, and so may each output be. Only Engine::fit
   /// takes such a view; see docs/cuda.md.
   bool on_device = false;
+  double resolution = 0;  ///< this and the next as in GridInfo
+  std::map<std::string, std::string> attributes = {};
 };
 
 struct Column {
@@ -66,6 +68,7 @@ struct PointsView {
   std::int64_t count = 0;
   std::vector<Column> coordinates = {};
   Column values = {};
+  std::map<std::string, std::string> attributes = {};  ///< as in GridInfo
 };
 
 /// Independent tiles, one after another. Give `shape` for tiles that are equal row-major grids, or

@@ -299,7 +299,7 @@ Probes GridPartition::probe(std::optional<Index> slice) {
       counts[a] = (part.extents()[a] + (ragged ? size[a] - 1 : 0)) / size[a];
     const Index total = product_of(counts);
     // A quarter of the probes still gives each of many slices its noise to within 1%.
-    const Index share = slice && slices() > 1 ? 4 : 1;
+    const Index share = slice && !settings_.options.each.empty() ? 4 : 1;
     const Index wanted =
         product_of(size) > kLargestInLanes ? 1 : probes_wanted(share * product_of(size));
     for (Index k = 0; k < total; ++k) {

@@ -1,5 +1,7 @@
 #include "src/job/point_slices.h"
 
+#include <sstream>
+
 #include <fmt/core.h>
 
 #include "src/job/driver.h"
@@ -88,6 +90,28 @@ Result fit_points(Runtime& runtime, Settings& settings, const PointsView& points
   if (result.report.missing > 0)
     judge_missing_points(result.model, points, outputs, settings.options.fill_gaps);
   return result;
+}
+
+std::vector<std::string> label_slices(const PointsView& points) {
+  const Column& numbers = points.coordinates.back();
+  std::vector<bool> used;
+  for (Index i = 0; i < points.count; ++i) {
+    const double x = numbers[i];
+    if (!(x >= 0 && x < static_cast<double>(points.count)) || x != std::floor(x))
+      throw InvalidArgument(
+          fmt::format("point {} is in series {}, which is no number of one", i, x));
+    used.resize(std::max(used.size(), static_cast<std::size_t>(x) + 1));
+    used[static_cast<std::size_t>(x)] = true;
+  }
+  if (points.coordinates.size() < 2) throw InvalidArgument("series need a coordinate of their own");
+  const auto named = points.attributes.find("axis:" + numbers.name + ":names");
+  std::istringstream names(named != points.attributes.end() ? named->second : "");
+  std::vector<std::string> labels(used.size());
+  for (std::size_t k = 0; k < used.size(); ++k) {
+    if (!used[k]) throw InvalidArgument(fmt::format("series {} has no point", k));
+    if (!std::getline(names, labels[k])) labels[k] = fmt::format("series {}", k);
+  }
+  return labels;
 }
 
 Result fit_point_slices(Runtime& runtime, const Options& options, const PointsView& points,

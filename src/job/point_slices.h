@@ -11,6 +11,10 @@ struct Settings;
 Result fit_points(Runtime& runtime, Settings& settings, const PointsView& points,
                   const Outputs& outputs);
 
+/// Throws unless the last coordinate numbers slices from 0. Their labels are those in the points'
+/// attributes, or else their numbers.
+std::vector<std::string> label_slices(const PointsView& points);
+
 /// The last coordinate is the number of each point's slice, and `labels` names the slices in
 /// warnings. The model has that coordinate too, and the attributes of `described`.
 Result fit_point_slices(Runtime& runtime, const Options& options, const PointsView& points,

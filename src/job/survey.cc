@@ -1,5 +1,6 @@
 #include "src/job/survey.h"
 
+#include <mutex>
 #include <set>
 
 #include "src/judge/noise.h"
@@ -8,47 +9,25 @@
 namespace tilefit::detail {
 namespace {
 
-/// Measures each slice's noise, and returns the values that fill a probe.
-std::set<double> measure_slices(Runtime& runtime, const Settings& settings, Partition& partition,
-                                const std::function<void()>& keep_going, Survey& survey) {
-  constexpr Index kAtOnce = 32;
-  const Index slices = partition.slices();
-  survey.levels.resize(slices);
-  std::set<double> flat;
-  for (Index first = 0; first < slices; first += kAtOnce) {
-    std::vector<Probes> probes;
-    for (Index slice = first; slice < std::min(first + kAtOnce, slices); ++slice) {
-      keep_going();
-      for (const double value : flat_values(probes.emplace_back(partition.probe(slice))))
-        flat.insert(value);
-    }
-    if (slices == 1) {
-      survey.levels[0] = measure_level(on_all_threads(runtime), settings, probes[0]);
-      break;
-    }
-    runtime.for_each(std::ssize(probes), [&](Index k, Workspace& workspace) {
-      const auto here = [&](Index count, const auto& body) {
-        for (Index i = 0; i < count; ++i) body(i, workspace);
-      };
-      survey.levels[first + k] = measure_level(here, settings, probes[k]);
-    });
-  }
-  return flat;
-}
-
-/// Looks for the shores of the areas that have these values, until a few blocks have shown one.
-StuckValues find_shores(const Settings& settings, Partition& partition, const Survey& survey,
-                        const std::set<double>& flat, const std::function<void()>& keep_going) {
+/// Looks among a slice's blocks for the shores of the areas that have these values, until a few
+/// have shown one. `reading` guards the partition's source.
+StuckValues find_shores(const Settings& settings, Partition& partition,
+                        std::span<const Index> blocks, const NoiseLevel& level,
+                        const std::set<double>& flat, const std::function<void()>& keep_going,
+                        std::mutex& reading) {
   constexpr int kEnoughBlocks = 8;
   std::map<double, Plateau> shores;
   Slab slab;
   TileReadings readings;
   int found = 0;
-  for (Index k = 0; k < partition.blocks() && found < kEnoughBlocks; ++k) {
+  for (Index k = 0; k < std::ssize(blocks) && found < kEnoughBlocks; ++k) {
     keep_going();
-    const Index block = spread_out(k, partition.blocks());
+    const Index block = blocks[spread_out(k, std::ssize(blocks))];
     slab.blocks = {block};
-    partition.read(slab);
+    {
+      const std::scoped_lock lock(reading);
+      partition.read(slab);
+    }
     readings.load(*slab.field, partition.block(block));
     Index same = 0;
     Index others = 0;
@@ -58,8 +37,7 @@ StuckValues find_shores(const Settings& settings, Partition& partition, const Su
     if (same == 0 || others == 0) continue;
     const Mesh mesh = partition.mesh(slab, block, settings.halo);
     bool any = false;
-    for (const Plateau& plateau :
-         find_plateaus(mesh, Links(mesh, survey.rules_for(settings, partition, block).level))) {
+    for (const Plateau& plateau : find_plateaus(mesh, Links(mesh, level))) {
       if (!plateau.is_open || !flat.contains(plateau.value) || plateau.border == 0) continue;
       shores[plateau.value].add_shore(plateau);
       any = true;
@@ -71,22 +49,53 @@ StuckValues find_shores(const Settings& settings, Partition& partition, const Su
   return values;
 }
 
+/// Each slice is surveyed by itself, so that its result does not depend on the others.
+Survey survey_slices(Runtime& runtime, const Settings& settings, Partition& partition,
+                     const std::function<void()>& keep_going) {
+  constexpr Index kAtOnce = 32;
+  const Index slices = partition.slices();
+  Survey survey{std::vector<NoiseLevel>(slices), std::vector<StuckValues>(slices)};
+  std::vector<std::vector<Index>> blocks(slices);
+  for (Index block = 0; block < partition.blocks(); ++block)
+    blocks[partition.slice_of(block)].push_back(block);
+  std::mutex reading;
+  const auto measure = [&](Index slice, const ForEach& for_each, const Probes& probes) {
+    survey.levels[slice] = measure_level(for_each, settings, probes);
+    const std::vector<double> flat = flat_values(probes);
+    if (flat.empty() || blocks[slice].size() == 1) return;
+    survey.stuck_values[slice] =
+        find_shores(settings, partition, blocks[slice], survey.levels[slice],
+                    {flat.begin(), flat.end()}, keep_going, reading);
+  };
+  for (Index first = 0; first < slices; first += kAtOnce) {
+    std::vector<Probes> probes;
+    for (Index slice = first; slice < std::min(first + kAtOnce, slices); ++slice) {
+      keep_going();
+      probes.push_back(partition.probe(slice));
+    }
+    if (slices == 1) {
+      measure(0, on_all_threads(runtime), probes[0]);
+      break;
+    }
+    runtime.for_each(std::ssize(probes), [&](Index k, Workspace& workspace) {
+      const auto here = [&](Index count, const auto& body) {
+        for (Index i = 0; i < count; ++i) body(i, workspace);
+      };
+      measure(first + k, here, probes[k]);
+    });
+  }
+  return survey;
+}
+
 }  // namespace
 
 Survey survey_input(Runtime& runtime, const Settings& settings, Partition& partition,
                     const std::function<void()>& keep_going) {
-  Survey survey;
-  if (!settings.reviewed()) {
-    survey.levels = {level_of_delta(
-        settings.options.delta
-            ? *settings.options.delta
-            : estimate_delta(on_all_threads(runtime), settings, partition.probe({})))};
-    return survey;
-  }
-  const std::set<double> flat = measure_slices(runtime, settings, partition, keep_going, survey);
-  if (!flat.empty() && partition.blocks() > partition.slices())
-    survey.stuck_values = find_shores(settings, partition, survey, flat, keep_going);
-  return survey;
+  if (settings.reviewed()) return survey_slices(runtime, settings, partition, keep_going);
+  const double delta = settings.options.delta
+                           ? *settings.options.delta
+                           : estimate_delta(on_all_threads(runtime), settings, partition.probe({}));
+  return {{level_of_delta(delta)}, {StuckValues()}};
 }
 
 std::string Survey::encode() const {
@@ -97,9 +106,12 @@ std::string Survey::encode() const {
                            level.width, level.spikes})
       out.real(x);
   }
-  for (const auto& [value, stuck] : stuck_values) {
-    out.real(value);
-    out.count(stuck ? 1 : 0);
+  for (const StuckValues& values : stuck_values) {
+    out.count(values.size());
+    for (const auto& [value, stuck] : values) {
+      out.real(value);
+      out.count(stuck ? 1 : 0);
+    }
   }
   return std::move(out.bytes());
 }
@@ -110,9 +122,12 @@ Survey Survey::decode(std::string_view bytes) {
   survey.levels.resize(in.length(sizeof(NoiseLevel)));
   for (NoiseLevel& level : survey.levels)
     level = {in.real(), in.real(), in.real(), in.real(), in.real(), in.real(), in.real()};
-  while (!in.done()) {
-    const double value = in.real();
-    survey.stuck_values[value] = in.count(1) != 0;
+  survey.stuck_values.resize(survey.levels.size());
+  for (StuckValues& values : survey.stuck_values) {
+    for (std::size_t left = in.length(9); left > 0; --left) {
+      const double value = in.real();
+      values[value] = in.count(1) != 0;
+    }
   }
   return survey;
 }

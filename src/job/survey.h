@@ -8,13 +8,13 @@
 namespace tilefit::detail {
 
 struct Survey {
-  std::vector<NoiseLevel> levels;  // for each slice; under the paper's rule, one for all
-  StuckValues stuck_values;
+  std::vector<NoiseLevel> levels;         // for each slice; under the paper's rule, one for all
+  std::vector<StuckValues> stuck_values;  // the same
 
   [[nodiscard]] ReviewRules rules_for(const Settings& settings, const Partition& partition,
                                       Index block) const {
-    return {levels[settings.reviewed() ? partition.slice_of(block) : 0], settings.largest_fault,
-            settings.halo, &stuck_values};
+    const Index slice = settings.reviewed() ? partition.slice_of(block) : 0;
+    return {levels[slice], settings.largest_fault, settings.halo, &stuck_values[slice]};
   }
 
   [[nodiscard]] std::string encode() const;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 #include <memory>
 #include <mutex>
 
@@ -69,6 +70,7 @@ void summarise_deltas(const DeltaCounts& counts, ModelInfo& info);
 
 /// Writes the model file, from the start of `file`.
 void write_model(const ModelData& model, File& file);
+void write_model(const ModelData& model, const std::function<void(std::string_view)>& append);
 
 /// Reads a model file that `store` holds, of `size` bytes.
 std::shared_ptr<ModelData> read_model(ChunkStore store, std::int64_t size, const std::string& name);

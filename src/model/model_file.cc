@@ -149,7 +149,7 @@ void write_description(Writer& out, const ModelInfo& info) {
   for (const double marker : info.nodata) out.real(marker);
 }
 
-void write_model(const ModelData& model, File& file) {
+void write_model(const ModelData& model, const std::function<void(std::string_view)>& append) {
   Writer out;
   out.bytes() = kMagic;
   out.fixed(format_version(model.info));
@@ -165,14 +165,18 @@ void write_model(const ModelData& model, File& file) {
     const std::string bytes = model.bytes(entry);
     if (checksum(bytes) != entry.checksum) throw Error(model.name + " changed while it was in use");
     out.bytes() += bytes;
-    if (out.bytes().size() > 1U << 20U) file.append(std::exchange(out.bytes(), {}));
+    if (out.bytes().size() > 1U << 20U) append(std::exchange(out.bytes(), {}));
   }
   const std::string frame = compress(directory.bytes());
   out.bytes() += frame;
   out.fixed(frame.size());
   out.fixed(checksum(frame));
   out.bytes() += kEndMagic;
-  file.append(out.bytes());
+  append(out.bytes());
+}
+
+void write_model(const ModelData& model, File& file) {
+  write_model(model, [&](std::string_view bytes) { file.append(bytes); });
 }
 
 std::shared_ptr<ModelData> read_model(ChunkStore store, std::int64_t size,
@@ -203,6 +207,17 @@ std::shared_ptr<ModelData> read_model(ChunkStore store, std::int64_t size,
 Model Model::load(const std::filesystem::path& path) {
   const auto file = std::make_shared<const detail::File>(path, detail::File::Mode::read);
   return Model(detail::read_model({file, {}}, file->size(), path.string()));
+}
+
+Model Model::from_bytes(std::string bytes) {
+  const auto size = std::ssize(bytes);
+  return Model(detail::read_model({nullptr, std::move(bytes)}, size, detail::ModelData::kUnnamed));
+}
+
+std::string Model::to_bytes() const {
+  std::string all;
+  write_model(*data_, [&](std::string_view bytes) { all += bytes; });
+  return all;
 }
 
 void Model::save(const std::filesystem::path& path) const {

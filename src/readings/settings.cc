@@ -73,7 +73,8 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   const auto dims = static_cast<int>(info.grid.axes.size());
   const std::vector<Index>& shape = info.grid.shape;
   for (const int axis : options.each) {
-    expect(!shape.empty(), "only a grid has slices to fit each by itself");
+    expect(!shape.empty(),
+           "for points, only the last coordinate can number slices to fit each by itself");
     expect(axis >= 0 && axis < dims, "there is no axis {}: the grid has {}", axis, dims);
   }
   const int limit = degree_limit(options.basis, variables());

@@ -35,7 +35,8 @@ void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, vo
 }
 
 GridInfo info_of(const GridView& view) {
-  return normalized({view.shape, view.axes, view.values.is_double()});
+  return normalized(
+      {view.shape, view.axes, view.values.is_double(), view.resolution, view.attributes});
 }
 
 Layout layout_of(const GridView& view) {

@@ -1,0 +1,236 @@
+"""The calls: on an Engine, or as functions that make one."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, Literal, Unpack
+
+import numpy as np
+
+from tilefit import _core, _options
+from tilefit._arrays import Array, gpu_of
+from tilefit._inputs import readings_of
+from tilefit._lazy import fit_lazily, is_lazy
+from tilefit._messages import shown, warn, with_keywords
+from tilefit._model import Model
+from tilefit._options import (
+    BatchKeywords,
+    FitKeywords,
+    FitOptions,
+    Hardware,
+    Layout,
+    TileOptions,
+    check,
+    checked,
+    take,
+)
+from tilefit._plot import Scene
+from tilefit._readings import Readings
+from tilefit._records import Decoding, Report
+from tilefit._results import BatchResult, Details, MergeResult, Result
+
+Locator = Literal["multivariate", "univariate"]
+
+
+def _report(fields: dict[str, Any], readings: Readings, options: dict[str, Any]) -> Report:
+    """Also raises its warnings."""
+    messages = [with_keywords(message) for message in fields["warnings"]]
+    if not readings.can_mark_missing() and not options.get("nodata"):
+        stay = "stay as they are, since integers have no missing value: name one with nodata"
+        messages = [message.replace("are written as missing", stay) for message in messages]
+    warn(messages)
+    return Report(**fields | {"warnings": tuple(messages)})
+
+
+class Engine:
+    """Keeps threads, working memory and device buffers between calls.
+
+    The keywords are the command line's: `backend`, `device`, `devices`, `isa`, `threads`, `batch`
+    and `memory`. Calls on one engine take turns; those on two run side by side.
+    """
+
+    def __init__(self, **hardware: Unpack[Hardware]) -> None:
+        self._hardware = checked(hardware, Hardware)
+        self._core = _core.Engine(self._hardware)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Engine, **self._hardware), ()
+
+    def _check_device(self, readings: Readings) -> None:
+        if readings.gpu not in (None, own := self._hardware.get("device", 0)):
+            raise ValueError(f"the array is on GPU {readings.gpu}, and the engine has device={own}")
+
+    def fit(self, data: Any, **options: Unpack[FitOptions]) -> Result:
+        """As `tilefit.fit`, on this engine."""
+        given = checked(options, FitOptions)
+        if is_lazy(data) and "coords" not in given:
+            quiet: Any = {**options, "progress": False}
+            return fit_lazily(data, given, partial(self.fit, **quiet), partial(self.fit, **options))
+        readings = readings_of(data, take(given, Layout))
+        self._check_device(readings)
+        shape = tuple(readings.values.shape)
+        flags = np.empty(shape, np.uint8)
+        fitted, cleaned, deltas = (np.empty(shape) for _ in range(3))
+        with shown(given.pop("progress", False)) as progress:
+            model, fields = self._core.fit(
+                readings.values,
+                readings.coordinates,
+                readings.layout,
+                _options.with_tiling(given) | {"each": readings.each},
+                (flags, fitted, cleaned, deltas),
+                progress,
+            )
+        outputs = {
+            name: readings.as_output(name, readings.unfolded(output))
+            for name, output in [("flags", flags), ("fitted", fitted), ("deltas", deltas)]
+        }
+        outputs["cleaned"] = readings.as_cleaned(
+            readings.unfolded(flags), readings.unfolded(cleaned), given.get("fill_gaps", False)
+        )
+        places = readings.coordinates or readings.layout["axes"]
+        values = readings.values if readings.gpu is None else None
+        scene = Scene(values, flags, fitted, places, not readings.coordinates, readings.each)
+        return Result(outputs, Details(Model(model), _report(fields, readings, given), scene))
+
+    def fit_batch(
+        self,
+        tiles: Any,
+        *,
+        offsets: Sequence[int] | Array | None = None,
+        coords: Any = None,
+        **options: Unpack[TileOptions],
+    ) -> BatchResult:
+        """As `tilefit.fit_batch`, on this engine."""
+        given = checked(options, TileOptions)
+        readings = Readings(tiles, coords=coords)
+        self._check_device(readings)
+        if (offsets is None) != (coords is None):
+            raise ValueError("scattered tiles need both offsets and coords")
+        starts = [check("an offset", x, _options.whole) for x in _options.listed(offsets)]
+        on_host = readings.gpu is None
+        flags = np.empty(readings.shape, np.uint8)
+        fitted, cleaned = (np.empty(readings.shape if on_host else 0) for _ in range(2))
+        with shown(given.pop("progress", False)) as progress:
+            found = self._core.fit_batch(
+                np.ascontiguousarray(readings.values) if on_host else tiles,
+                starts,
+                readings.coordinates,
+                given,
+                (flags, fitted, cleaned, np.empty(0)),
+                progress,
+            )
+        dims = len(readings.coordinates) or len(readings.shape) - 1
+        frames = found["frames"].reshape(-1, 2, 4)[..., :dims]
+        fill_gaps = given.get("fill_gaps", False)
+        return BatchResult(
+            coefficients=found["coefficients"].reshape(len(frames), len(found["terms"])),
+            terms=tuple(map(tuple, found["terms"])),
+            centre=frames[:, 0],
+            half_width=frames[:, 1],
+            status=np.array(found["statuses"])[found["status"]],
+            degree=found["degree"],
+            kept=found["kept"],
+            bound=found["bound"],
+            flags=flags,
+            cleaned=readings.as_cleaned(flags, cleaned, fill_gaps) if on_host else None,
+            fitted=fitted if on_host else None,
+            report=_report(found["report"], readings, given),
+        )
+
+    def decode(
+        self,
+        values: Any,
+        coords: Any,
+        *,
+        degree: int = 1,
+        faults: int = 1,
+        locator: Locator = "multivariate",
+    ) -> Decoding:
+        """As `tilefit.decode`, on this engine."""
+        points = Readings(values, coords=coords)
+        sizes = check("degree", degree, _options.whole), check("faults", faults, _options.whole)
+        kind = check("locator", locator, _options.word)
+        return Decoding(**self._core.decode(points.values, points.coordinates, *sizes, kind))
+
+    def merge(
+        self, models: Iterable[Model], *, degree: int | None = None, tolerance: float | None = None
+    ) -> MergeResult:
+        """As `tilefit.merge`, on this engine."""
+        sites = list(models)
+        if not all(isinstance(site, Model) for site in sites):
+            raise TypeError("merge takes models, such as a result's model or Model.load(path)")
+        model, outvoted, messages = self._core.merge(
+            [site._core for site in sites],
+            None if degree is None else check("degree", degree, _options.whole),
+            None if tolerance is None else check("tolerance", tolerance, _options.real),
+        )
+        warn(map(with_keywords, messages))
+        return MergeResult(model=Model(model), outvoted=tuple(outvoted))
+
+
+def _engine_for(data: Any, keywords: dict[str, Any]) -> Engine:
+    """Takes the hardware out of the keywords. An array on a GPU is fitted there."""
+    gpu = gpu_of(data.data if hasattr(data, "dims") else data)
+    hardware: Any = {"device": gpu} | take(keywords, Hardware)
+    return Engine(**hardware)
+
+
+def _fit_chunk(data: Any, keywords: Any) -> Result:
+    return fit(data, **keywords)
+
+
+def fit(data: Any, **keywords: Unpack[FitKeywords]) -> Result:
+    """Fits readings and finds their faults. No keyword is needed.
+
+    `data` is an array of real numbers, masked or not, a DataArray, a Series or a DataFrame. NaN,
+    infinite and masked readings are missing. The outputs come in the same form.
+
+    coords: for scattered points. Columns of a DataFrame, coordinates of a DataArray, or arrays.
+    value: the column of a DataFrame to fit, a list of them, or "all".
+    each: the axes whose slices are fitted each by itself, or the columns that tell series apart.
+    delta: the noise bound. By default it is measured for each patch.
+    tile: a size for fixed tiles, or "whole". By default tiles follow the data.
+    progress: True for a bar, or a function of the readings done and their total.
+
+    Every other option of `tilefit fit` is a keyword too, with _ for -. Bad arguments raise
+    ValueError or TypeError, and other failures `tilefit.Error`.
+    """
+    options: dict[str, Any] = dict(keywords)
+    engine = _engine_for(data, options)
+    if is_lazy(data) and options.get("coords") is None:
+        # Dask runs the chunks side by side, so each gets an engine of its own.
+        chunk = partial(_fit_chunk, keywords={"threads": 1, **keywords, "progress": False})
+        return fit_lazily(data, checked(options, FitOptions), chunk, partial(engine.fit, **options))
+    return engine.fit(data, **options)
+
+
+def fit_batch(
+    tiles: Any,
+    *,
+    offsets: Sequence[int] | Array | None = None,
+    coords: Any = None,
+    **keywords: Unpack[BatchKeywords],
+) -> BatchResult:
+    """Fits one polynomial to each of many independent tiles.
+
+    The first axis of `tiles` numbers tiles that are grids. For scattered ones, `tiles` is all their
+    values, `coords` places those, and tile i has readings offsets[i] to offsets[i + 1].
+    """
+    options: dict[str, Any] = dict(keywords)
+    return _engine_for(tiles, options).fit_batch(tiles, offsets=offsets, coords=coords, **options)
+
+
+def decode(
+    values: Any, coords: Any, *, degree: int = 1, faults: int = 1, locator: Locator = "multivariate"
+) -> Decoding:
+    """Welch-Berlekamp decoding of up to 4096 exact readings, of which at most `faults` are wrong."""
+    return Engine().decode(values, coords, degree=degree, faults=faults, locator=locator)
+
+
+def merge(
+    models: Iterable[Model], *, degree: int | None = None, tolerance: float | None = None
+) -> MergeResult:
+    """Makes one model of several sites' models: their patches, or one polynomial of `degree`.
+
+    A site is outvoted if it is further than `tolerance`, by default 3 deltas, from the majority.
+    """
+    return Engine(backend="cpu").merge(models, degree=degree, tolerance=tolerance)

@@ -1,0 +1,94 @@
+"""A piecewise polynomial."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from tilefit import _core
+from tilefit._arrays import Array, as_coordinate
+from tilefit._inputs import readings_of
+from tilefit._options import Layout, checked
+from tilefit._records import ModelInfo, Patch, Verification
+
+
+class Model:
+    """What a fit returns and a .tfit file holds. It does not change, and can be pickled.
+
+    Two models are equal if their files would be.
+    """
+
+    def __init__(self, core: _core.Model) -> None:
+        """Not for users: a model comes from a fit, or from `Model.load`."""
+        self._core = core
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Model":
+        """Opens a .tfit file. Raises OSError if it cannot be read, and Error if it is damaged."""
+        Path(path).open("rb").close()
+        return cls(_core.Model.load(path))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a .tfit file, which appears whole or not at all."""
+        self._core.save(Path(path))
+
+    @cached_property
+    def info(self) -> ModelInfo:
+        """Its axes, counts and deltas."""
+        return ModelInfo(**self._core.info())
+
+    def patches(self) -> Iterator[Patch]:
+        """Each region with its polynomial."""
+        return (Patch(**self._core.patch(k)) for k in range(self.info.patches))
+
+    def evaluate(self, *coordinates: Any, **named: Any) -> Array:
+        """The values at some coordinates, or with none on the model's grid.
+
+        Give one array or number for each of `info.axes`, in order or by name. They are broadcast
+        together. A value is NaN outside the model, and where kept readings do not determine it.
+        """
+        axes = self.info.axes
+        if not coordinates and not named:
+            if not self.info.shape:
+                raise ValueError(f"the model has no grid: give the coordinates {axes}")
+            values = np.empty(self.info.shape)
+            self._core.evaluate([], values)
+            return values
+        rest = axes[len(coordinates) :]
+        if len(coordinates) > len(axes) or set(named) != set(rest):
+            raise TypeError(f"the model's coordinates are {axes}")
+        given = (*coordinates, *(named[name] for name in rest))
+        columns = np.broadcast_arrays(*map(as_coordinate, given))
+        values = np.empty(columns[0].shape)
+        if values.size:
+            self._core.evaluate([("", x.flatten()) for x in columns], values.reshape(-1))
+        return values
+
+    def verify(self, data: Any, **layout: Unpack[Layout]) -> Verification:
+        """Checks the promise from the model and the readings alone. The result is true if it holds.
+
+        `coords`, `value`, `each` and `origin` are as they were for the fit.
+        """
+        readings = readings_of(data, checked(layout, Layout))
+        return Verification(
+            **self._core.verify(readings.values, readings.coordinates, readings.layout)
+        )
+
+    def __getstate__(self) -> bytes:
+        return self._core.to_bytes()
+
+    def __setstate__(self, state: bytes) -> None:
+        self._core = _core.Model.from_bytes(state)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.__getstate__() == other.__getstate__()
+
+    def __hash__(self) -> int:
+        return hash(self.__getstate__())
+
+    def __repr__(self) -> str:
+        info = self.info
+        return f"<tilefit.Model: {info.patches} patches over {info.axes}, delta {info.delta:g}>"

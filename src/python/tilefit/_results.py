@@ -1,0 +1,96 @@
+"""What fits and merges return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from tilefit._arrays import Array
+from tilefit._model import Model
+from tilefit._plot import Scene, draw
+from tilefit._records import Report
+
+OUTPUTS = ("flags", "fitted", "cleaned", "deltas")
+
+
+class Result:
+    """The outputs of `fit`, each in the form and shape of the input.
+
+    flags: a `Flag` for each reading, as uint8.
+    cleaned: the input in its own type, with its faulty readings replaced.
+    fitted: the model's values, or NaN where it has none.
+    deltas: the noise bound of each reading's patch.
+    """
+
+    def __init__(self, outputs: dict[str, Any], details: "Details | Callable[[], Result]") -> None:
+        """Not for users."""
+        self.flags, self.fitted, self.cleaned, self.deltas = (outputs[name] for name in OUTPUTS)
+        self._given = details
+
+    @cached_property
+    def _details(self) -> "Details":
+        return self._given()._details if callable(self._given) else self._given
+
+    @property
+    def model(self) -> Model:
+        """The piecewise polynomial. For a lazy input, this fits all of it in memory."""
+        return self._details.model
+
+    @property
+    def report(self) -> Report:
+        """Counts, deltas and warnings. For a lazy input, this fits all of it in memory."""
+        return self._details.report
+
+    def plot(self, *index: int) -> Any:
+        """Draws the readings, their faults and the fit, and returns Matplotlib's figure.
+
+        `index` chooses a slice on the axes of `each`, and then on any before the last two.
+        """
+        return draw(self._details.scene, index)
+
+    def __repr__(self) -> str:
+        if callable(self._given):
+            return "<tilefit.Result: lazy>"
+        report = self.report
+        return (
+            f"<tilefit.Result: {report.kept} kept, {report.faulty} faulty, {report.missing} missing,"
+            f" {report.unjudged} unjudged; delta {report.delta:g}>"
+        )
+
+
+@dataclass(frozen=True)
+class Details:
+    model: Model
+    report: Report
+    scene: Scene
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BatchResult:
+    """The outputs of `fit_batch`. `flags`, `cleaned` and `fitted` have the input's shape.
+
+    Row i of `coefficients` is tile i's polynomial in (x - centre[i]) / half_width[i], or NaN. Column
+    k is for the basis functions `terms[k]`. `status`, `degree`, `kept` and `bound` have one entry
+    for each tile. Tiles on a GPU have no `cleaned` or `fitted`.
+    """
+
+    coefficients: Array
+    terms: tuple[tuple[int, ...], ...]
+    centre: Array
+    half_width: Array
+    status: Array
+    degree: Array
+    kept: Array
+    bound: Array
+    flags: Array
+    cleaned: Array | None
+    fitted: Array | None
+    report: Report
+
+
+@dataclass(frozen=True, kw_only=True)
+class MergeResult:
+    """One model, and the places in the input of the sites that the others outvoted."""
+
+    model: Model
+    outvoted: tuple[int, ...]
