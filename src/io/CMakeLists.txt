@@ -52,8 +52,8 @@ function(tilefit_add_format name library)
   endif()
 endfunction()
 tilefit_add_format(netcdf netcdf
-  netcdf/classic.cc netcdf/edit.cc netcdf/read.cc netcdf/unpacker.cc netcdf/variable.cc
-  netcdf/write.cc)
+  netcdf/classic.cc netcdf/edit.cc netcdf/file.cc netcdf/read.cc netcdf/unpacker.cc
+  netcdf/variable.cc netcdf/write.cc)
 tilefit_add_format(gdal gdal
   raster/ascii_grid.cc raster/edit.cc raster/read.cc raster/staging.cc raster/write.cc
   raster/zarr.cc)

@@ -194,6 +194,16 @@ def test_a_full_disk_keeps_the_earlier_output(tilefit, field, output):
     assert sorted(os.listdir()) == ["in.npy", output]
 
 
+@pytest.mark.parametrize("short", [1, 100, 3000, 20_000])
+def test_a_netcdf_file_that_fails_as_it_is_closed_is_an_error_and_no_crash(tilefit, field, short):
+    readings = xarray.Dataset({"v": (("y", "x"), field(60, 60)[0])})
+    readings.to_netcdf("in.nc", encoding={"v": {"zlib": True}})
+    for output in ("--cleaned", "--fitted"):
+        tilefit(f"fit in.nc {output} out.nc")
+        room = Path("out.nc").stat().st_size - short
+        assert "out.nc" in tilefit.error(f"fit in.nc {output} out.nc", preexec_fn=files_up_to(room))
+
+
 @pytest.mark.parametrize("name", ["classic.nc", "hdf5.nc", "in.tif", "in.fits"])
 def test_a_full_disk_in_the_last_conversion_keeps_the_work(tilefit, field, name):
     """Each input has more in it than the readings, so its copy is the job's largest file."""

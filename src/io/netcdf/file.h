@@ -16,26 +16,16 @@ class NetcdfFile {
 
   /// `shown` is the name for messages. Paths are made absolute, as the library would take some
   /// relative ones for URLs.
-  NetcdfFile(const Path& path, const Path& shown, Mode mode)
-      : prefix_(
-            fmt::format("cannot {} {}", mode == Mode::read ? "read" : "write", shown.string())) {
-    const Path full = absolute(path);
-    check(mode <= Mode::edit
-              ? nc_open(full.c_str(), mode == Mode::edit ? NC_WRITE : NC_NOWRITE, &id_)
-              : nc_create(full.c_str(), mode == Mode::create ? NC_NETCDF4 : NC_64BIT_OFFSET, &id_));
-    open_ = true;
-  }
+  NetcdfFile(const Path& path, const Path& shown, Mode mode);
   NetcdfFile(const NetcdfFile&) = delete;
   NetcdfFile& operator=(const NetcdfFile&) = delete;
-  ~NetcdfFile() {
-    if (open_) nc_close(id_);
-  }
+  ~NetcdfFile();
 
   [[nodiscard]] int id() const { return id_; }
   void check(int status) const {
     if (status != NC_NOERR) fail(nc_strerror(status));
   }
-  [[noreturn]] void fail(const std::string& why) const { throw Error(prefix_ + ": " + why); }
+  [[noreturn]] void fail(const std::string& why) const;
   void close() {
     open_ = false;
     check(nc_close(id_));
@@ -43,6 +33,7 @@ class NetcdfFile {
 
  private:
   std::string prefix_;
+  bool writes_;
   int id_ = 0;
   bool open_ = false;
 };
