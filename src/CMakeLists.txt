@@ -34,13 +34,13 @@ tilefit_add_unit(tilefit solve
   solve/solver.cc
   solve/wb_plan.cc)
 tilefit_add_unit(tilefit review
+  mesh/lattice_mesh.cc
+  mesh/medians.cc
+  mesh/mesh.cc
+  mesh/scattered_mesh.cc
   review/clusters.cc
-  review/lattice_mesh.cc
   review/links.cc
-  review/medians.cc
-  review/mesh.cc
   review/repair.cc
-  review/scattered_mesh.cc
   review/screen.cc
   review/spreads.cc
   review/stuck.cc

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <memory>
 
-#include "src/review/groups.h"
+#include "src/mesh/groups.h"
 
 namespace tilefit::detail {
 namespace {

@@ -4,7 +4,7 @@
 // Its *spread* is the usual size of that nearby.
 #pragma once
 
-#include "src/review/mesh.h"
+#include "src/mesh/mesh.h"
 #include "src/review/noise_level.h"
 
 namespace tilefit::detail {

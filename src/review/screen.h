@@ -6,8 +6,8 @@
 #include <memory>
 #include <optional>
 
+#include "src/mesh/groups.h"
 #include "src/model/patch.h"
-#include "src/review/groups.h"
 #include "src/review/rules.h"
 #include "src/review/witnesses.h"
 

@@ -1,7 +1,7 @@
 // The usual size of the surprises in each cell.
 #pragma once
 
-#include "src/review/mesh.h"
+#include "src/mesh/mesh.h"
 
 namespace tilefit::detail {
 

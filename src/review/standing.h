@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "src/review/mesh.h"
+#include "src/mesh/mesh.h"
 
 namespace tilefit::detail {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "src/geometry/plane.h"
-#include "src/review/medians.h"
+#include "src/mesh/medians.h"
 
 namespace tilefit::detail {
 namespace {

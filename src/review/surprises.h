@@ -1,7 +1,7 @@
 // The step along each link, less what the field's own slope predicts in spite of faults.
 #pragma once
 
-#include "src/review/mesh.h"
+#include "src/mesh/mesh.h"
 
 namespace tilefit::detail {
 

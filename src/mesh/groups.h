@@ -3,7 +3,7 @@
 
 #include <numeric>
 
-#include "src/review/mesh.h"
+#include "src/mesh/mesh.h"
 
 namespace tilefit::detail {
 

@@ -4,7 +4,7 @@
 
 #include <nanoflann.hpp>
 
-#include "src/review/mesh.h"
+#include "src/mesh/mesh.h"
 
 namespace tilefit::detail {
 namespace {

@@ -1,4 +1,4 @@
-#include "src/review/medians.h"
+#include "src/mesh/medians.h"
 
 #include <algorithm>
 #include <array>

@@ -1,4 +1,4 @@
-#include "src/review/mesh.h"
+#include "src/mesh/mesh.h"
 
 #include <algorithm>
 

@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "src/review/medians.h"
-#include "src/review/mesh.h"
+#include "src/mesh/medians.h"
+#include "src/mesh/mesh.h"
 
 namespace tilefit::detail {
 namespace {
