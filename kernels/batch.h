@@ -210,6 +210,7 @@ struct Params {
   bool from_given = false;  // the estimate starts from the batch's coefficients
   bool keep_all = false;    // every trusted reading must be kept
   bool round = false;       // the check first rounds the coefficients
+  bool wary = false;        // a fit that keeps few readings must owe nothing to chance
   float reach = 1.7F;       // a reading this near a least-squares fit is plausible
   float quorum = 0.65F;     // an agreement under this share leaves room for another answer
   float loose = 1;          // so does an exposure above this

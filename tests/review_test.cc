@@ -183,6 +183,29 @@ TEST(Verdicts, ASpikeBesideAStepDoesNotCondemnTheReadingsBetween) {
   }
 }
 
+TEST(Verdicts, FewWildReadingsAfterAStuckRunAgreeByChance) {
+  Engine engine = cpu_engine();
+  const auto restart = [](Sample& sample, Random& random) {
+    const double place = std::fmod(std::round(8000 * sample.along), 237);
+    sample.error = place >= 200 && place < 207 ? random.uniform(20, 100) : 0;
+    if (place >= 100 && place < 200) fix_at(sample, 122.15);
+  };
+  for (const bool scattered : {false, true}) {
+    double wild = 0;
+    double kept = 0;
+    for (std::uint64_t seed = 0; seed < 8; ++seed) {
+      const Scene scene({{8000}, scattered}, restart, seed);
+      const auto fit = scene.fit(engine);
+      EXPECT_LE(scene.mark(*fit).good_flagged, 0.001);
+      for (std::size_t i = 0; i < scene.samples.size(); ++i) {
+        wild += scene.samples[i].error != 0 ? 1 : 0;
+        kept += scene.samples[i].error != 0 && fit->flags[i] == Flag::kept ? 1 : 0;
+      }
+    }
+    EXPECT_LE(kept / wild, 0.1) << scattered;
+  }
+}
+
 TEST(Verdicts, NearlyHalfOfTheReadingsMayBeSpikes) {
   Engine engine = cpu_engine();
   const Grid grid(128, 128, hills, 0.01, 0.45);

@@ -47,6 +47,14 @@ TILEFIT_INLINE double prepare_check(const BatchView& batch, const Params& params
   return is_finite(limit) ? limit : -1;  // a fit that overflowed keeps nothing
 }
 
+/// A fit through no more readings than it has coefficients is as good as one through any others.
+/// With only a few more, some choice of those to leave out agrees by chance, so a wary fit needs
+/// two to spare for each that it rejects.
+TILEFIT_INLINE bool is_arbitrary(const Params& params, Index rank, Index kept, Index rejected) {
+  if (params.wary) return kept < 2 * rank && kept - rank < 2 * rejected;
+  return kept <= rank && rejected > 0;
+}
+
 TILEFIT_INLINE void conclude_check(const BatchView& batch, const Params& params, Index tile,
                                    Index present, Index kept, double bound, double squares) {
   TileState& state = batch.states[tile];
@@ -60,8 +68,7 @@ TILEFIT_INLINE void conclude_check(const BatchView& batch, const Params& params,
     state.verdict = params.budget_spent ? Verdict::kBudgetSpent : Verdict::kNoAgreement;
   } else if (kept < quota(params.inliers, present) || state.rank == 0) {
     state.verdict = Verdict::kNoAgreement;
-  } else if ((state.marks & kTied) != 0 || (kept <= state.rank && kept < present)) {
-    // A fit through no more readings than it has coefficients is as good as one through any others.
+  } else if ((state.marks & kTied) != 0 || is_arbitrary(params, state.rank, kept, present - kept)) {
     state.verdict = Verdict::kTie;
   } else {
     state.verdict = Verdict::kFitted;

@@ -130,6 +130,7 @@ Cascade Solver::cascade_for(const BatchView& batch, const Recipe& recipe, Effort
   Cascade cascade = plan_cascade(settings_, batch.basis, effort,
                                  is_tiny(readings, batch.basis.terms), readings > kLargestInLanes);
   cascade.params.delta = recipe.delta.value_or(settings_.delta());
+  cascade.params.wary = recipe.wary;
   if (recipe.least_squares) {
     cascade.params.reach = 1;
     std::erase_if(cascade.steps, [](const Step& step) {

@@ -58,6 +58,7 @@ struct Recipe {
   /// estimate has room for the noise already, and what lies beyond it would pull the fit aside.
   bool least_squares = false;
   bool with_sums = false;
+  bool wary = false;  // as in Params
 };
 
 class Solver {

@@ -43,6 +43,7 @@ void TileTree::solve(const std::vector<int>& which, Recipe recipe) {
     by_delta[{delta, roomy}].push_back(node);
   }
   recipe.with_sums = true;
+  recipe.wary = !screens_.empty();
   std::vector<Region> regions;
   for (const auto& [kind, group] : by_delta) {
     regions.clear();
