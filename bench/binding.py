@@ -1,5 +1,6 @@
 """The Python package beside the C++ call with the same outputs, and two Python threads."""
 
+import os
 import tempfile
 import threading
 import warnings
@@ -33,6 +34,8 @@ def compare(label: str, readings: Array, raw: Path, tile: int) -> None:
 
 
 def main() -> None:
+    # Having freed large arrays, this process keeps its memory paged in. The C++ one must too.
+    os.environ.update(MALLOC_MMAP_THRESHOLD_=str(32 << 20), MALLOC_TRIM_THRESHOLD_=str(64 << 20))
     readings = with_spikes(wavy(2048, 2048, length=200), 0.05)
     columns = ("Python", "C++", "ratio", "two calls on two threads, over one")
     print_head("Seconds for 2048 x 2048 floats, with all four outputs", "fit", *columns)
