@@ -114,12 +114,13 @@ def fields() -> Iterator[tuple[str, Array, Array, dict[str, Cleaner]]]:
     geoid = faulty_geoid()[1]
     yield "geoid", geoid, np.ones(geoid.shape, bool), FILTERS
     ccd = FILTERS | {"astroscrappy": by_astroscrappy}
-    for name, file, part, cleaners in [
+    cases: list[tuple[str, str, slice | tuple[slice, slice], dict[str, Cleaner]]] = [
         ("thermal", "thermal-camera.npy", np.s_[:], FILTERS | REGRESSIONS),
         ("terrain", "fields/alps.npy", np.s_[8:184, 8:232], FILTERS | REGRESSIONS),
         ("stars", "fields/ccd-stars.npy", np.s_[:], ccd),
         ("spectrum", "fields/ccd-sky.npy", np.s_[:], ccd),
-    ]:
+    ]
+    for name, file, part, cleaners in cases:
         readings = real_field(file)
         if readings is None:
             continue

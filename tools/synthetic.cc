@@ -64,7 +64,8 @@ Synthetic make_field(std::int64_t side, bool rough) {
   Synthetic field{{side, side}, std::vector<double>(side * side), std::vector<bool>(side * side)};
   Dice dice;
   // Waves in all directions, each as high as it is long.
-  for (double length = 400; length > (rough ? 1 : 100); length *= 0.8) {
+  for (int wave = 0; wave < (rough ? 27 : 7); ++wave) {
+    const double length = 400 * std::pow(0.8, wave);
     const double angle = dice.uniform(0, 6.283);
     const double phase = dice.uniform(0, 6.283);
     std::vector<std::complex<double>> along(side);

@@ -25,7 +25,9 @@ struct Neighbourhood {
     const int y = i / extents[2] % extents[1];
     const int z = i / extents[2] / extents[1] % extents[0];
     const auto first = [&](int at) { return at < half ? -at : -half; };
-    const auto last = [&](int at, int a) { return at + half < extents[a] ? half : extents[a] - 1 - at; };
+    const auto last = [&](int at, int a) {
+      return at + half < extents[a] ? half : extents[a] - 1 - at;
+    };
     for (int dz = first(z); dz <= last(z, 0); ++dz) {
       for (int dy = first(y); dy <= last(y, 1); ++dy) {
         const int row = i + (dz * extents[1] + dy) * extents[2];
@@ -35,8 +37,8 @@ struct Neighbourhood {
   }
 };
 
-/// Sets `subset` to the values whose residual is within `tolerance` of the median around it. That is
-/// so unless half of those lie beyond the tolerance on one side, which needs no sorting.
+/// Sets `subset` to the values whose residual is within `tolerance` of the median around it. That
+/// is so unless half of those lie beyond the tolerance on one side, which needs no sorting.
 template <class Team>
 TILEFIT_STAGE void keep_near_median(Team& t, const typename Team::V* values,
                                     const typename Team::V* residual, typename Team::V tolerance,
@@ -57,7 +59,7 @@ TILEFIT_STAGE void keep_near_median(Team& t, const typename Team::V* values,
       V above = V(0);
       around.each(i, [&](int j, int distance) {
         const V other = seen(residual[j], distance);
-        count = add_if(other == other, count, one);  // NOLINT(misc-redundant-expression): NaN is not
+        count = add_if(other == other, count, one);  // NOLINT(misc-redundant-expression): NaN
         below = add_if(other < low, below, one);
         above = add_if(other > high, above, one);
       });
@@ -65,7 +67,9 @@ TILEFIT_STAGE void keep_near_median(Team& t, const typename Team::V* values,
     }
   };
   if (t.batch.scattered) {
-    keep([&](V other, int distance) { return select(V(distance < 0 ? -distance : distance) <= half, other, V(kNan)); });
+    keep([&](V other, int distance) {
+      return select(V(distance < 0 ? -distance : distance) <= half, other, V(kNan));
+    });
   } else {
     keep([](V other, int /*distance*/) { return other; });
   }

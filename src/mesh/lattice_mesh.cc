@@ -127,8 +127,8 @@ void cut_into_cells(Mesh& mesh) {
 /// its last reading.
 Node next_cell(const Mesh& mesh, Node cell, int axis) {
   const std::span<const NodeRun> runs = mesh.runs_of(cell);
-  for (auto run = runs.rbegin(); run != runs.rend(); ++run) {
-    for (Node i = run->first + run->count - 1; i >= run->first; --i) {
+  for (std::size_t k = runs.size(); k-- > 0;) {
+    for (Node i = runs[k].first + runs[k].count - 1; i >= runs[k].first; --i) {
       const Node j = mesh.neighbour(i, 2 * axis + 1);
       if (j != kNoNode && mesh.cell_of[j] != cell) return mesh.cell_of[j];
     }

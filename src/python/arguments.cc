@@ -18,7 +18,7 @@ Enum named(const char* key, const std::string& name, std::initializer_list<std::
   const auto* found = std::ranges::find(names, name);
   if (found != names.end()) return static_cast<Enum>(found - names.begin());
   std::string message = std::string(key) + " is '" + name + "', and must be one of";
-  for (const std::string& known : names) ((message += " '") += known) += "'";
+  for (const std::string& known : names) ((message += " '") += known) += '\'';
   throw InvalidArgument(message);
 }
 

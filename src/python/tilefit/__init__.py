@@ -4,7 +4,8 @@
 says which readings are faulty, and has the data with those replaced.
 """
 
-from tilefit._core import Error, version as __version__
+from tilefit._core import Error
+from tilefit._core import version as __version__
 from tilefit._engine import Engine, decode, fit, fit_batch, merge
 from tilefit._messages import FitWarning
 from tilefit._model import Model

@@ -29,7 +29,7 @@ def as_array(data: Any) -> Array:
 
 
 def as_floats(array: Array) -> Array:
-    """With NaN where it is masked. Floats that the engine can read where they lie are not copied."""
+    """With NaN where it is masked. Floats that the engine can read in place are not copied."""
     is_wide = array.dtype.itemsize > (4 if array.dtype.kind == "f" else 2)
     floats = np.dtype(np.float64 if is_wide else np.float32)
     if np.ma.is_masked(array):

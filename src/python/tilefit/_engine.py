@@ -1,6 +1,7 @@
 """The calls: on an Engine, or as functions that make one."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Unpack
 
@@ -38,7 +39,7 @@ def _report(fields: dict[str, Any], readings: Readings, options: dict[str, Any])
         stay = "stay as they are, since integers have no missing value: name one with nodata"
         messages = [message.replace("are written as missing", stay) for message in messages]
     warn(messages)
-    return Report(**fields | {"warnings": tuple(messages)})
+    return replace(Report(**fields), warnings=tuple(messages))
 
 
 class Engine:
@@ -222,7 +223,7 @@ def fit_batch(
 def decode(
     values: Any, coords: Any, *, degree: int = 1, faults: int = 1, locator: Locator = "multivariate"
 ) -> Decoding:
-    """Welch-Berlekamp decoding of up to 4096 exact readings, of which at most `faults` are wrong."""
+    """Welch-Berlekamp decoding of up to 4096 exact readings, at most `faults` of them wrong."""
     return Engine().decode(values, coords, degree=degree, faults=faults, locator=locator)
 
 

@@ -53,8 +53,8 @@ class Result:
             return "<tilefit.Result: lazy>"
         report = self.report
         return (
-            f"<tilefit.Result: {report.kept} kept, {report.faulty} faulty, {report.missing} missing,"
-            f" {report.unjudged} unjudged; delta {report.delta:g}>"
+            f"<tilefit.Result: {report.kept} kept, {report.faulty} faulty,"
+            f" {report.missing} missing, {report.unjudged} unjudged; delta {report.delta:g}>"
         )
 
 
@@ -69,9 +69,9 @@ class Details:
 class BatchResult:
     """The outputs of `fit_batch`. `flags`, `cleaned` and `fitted` have the input's shape.
 
-    Row i of `coefficients` is tile i's polynomial in (x - centre[i]) / half_width[i], or NaN. Column
-    k is for the basis functions `terms[k]`. `status`, `degree`, `kept` and `bound` have one entry
-    for each tile. Tiles on a GPU have no `cleaned` or `fitted`.
+    Row i of `coefficients` is tile i's polynomial in (x - centre[i]) / half_width[i], or NaN.
+    Column k is for the basis functions `terms[k]`. `status`, `degree`, `kept` and `bound` have one
+    entry for each tile. Tiles on a GPU have no `cleaned` or `fitted`.
     """
 
     coefficients: Array
