@@ -5,6 +5,7 @@ if(NOT TARGET tilefit)
   project(tilefit_python LANGUAGES CXX)
   if(TILEFIT_BUILD)
     include(${TILEFIT_BUILD}/tilefit-build.cmake)
+    set(TILEFIT_UNITS ON)
   else()
     add_subdirectory(../.. library EXCLUDE_FROM_ALL)
   endif()
@@ -14,7 +15,7 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module GLOB
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS arguments.cc module.cc results.cc)
-set_target_properties(_core PROPERTIES UNITY_BUILD ON INSTALL_RPATH "$ORIGIN/lib")
+set_target_properties(_core PROPERTIES UNITY_BUILD ${TILEFIT_UNITS} INSTALL_RPATH "$ORIGIN/lib")
 target_link_libraries(_core PRIVATE tilefit::tilefit)
 target_compile_options(_core PRIVATE -Wall -Wextra $<$<BOOL:${TILEFIT_WERROR}>:-Werror>)
 
