@@ -1,5 +1,5 @@
 // Algorithm 2 on the CPU, with Eigen for the linear algebra.
-#include "kernels/shared/algorithm2_decoder.h"
+#include "kernels/fit/algorithm2_decoder.h"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Householder>

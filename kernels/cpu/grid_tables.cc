@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 
 namespace tilefit::detail {
 namespace {

@@ -7,7 +7,7 @@
 #include <type_traits>
 
 #include "kernels/backend.h"
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 #include "tilefit/error.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -24,10 +24,10 @@ namespace hn = hwy::HWY_NAMESPACE;
 
 // clang-format off
 #include "kernels/cpu/lanes.inl"
-#include "kernels/shared/polynomial.inl"
-#include "kernels/shared/judge.inl"
-#include "kernels/shared/levels.inl"
-#include "kernels/shared/stages.inl"
+#include "kernels/fit/polynomial.inl"
+#include "kernels/fit/judge.inl"
+#include "kernels/fit/levels.inl"
+#include "kernels/fit/stages.inl"
 #include "kernels/cpu/transpose.inl"
 #include "kernels/cpu/grid_sweep.inl"
 #include "kernels/cpu/point_sweep.inl"

@@ -7,7 +7,7 @@
 
 #include "kernels/batch.h"
 #include "kernels/cpu/grid_tables.h"
-#include "kernels/shared/algorithm1_noise_search.h"
+#include "kernels/fit/algorithm1_noise_search.h"
 #include "tilefit/options.h"
 
 namespace tilefit::detail {

@@ -1,6 +1,6 @@
 // Algorithm 1 on the device: a thread prepares each tile, and then threads spread over tiles x
 // vectors.
-#include "kernels/shared/algorithm1_noise_search.h"
+#include "kernels/fit/algorithm1_noise_search.h"
 
 #include "kernels/cuda/block.h"
 

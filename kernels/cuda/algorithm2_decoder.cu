@@ -1,7 +1,7 @@
 #include "kernels/cuda/algorithm2_decoder.h"
 
 #include "kernels/cuda/block.h"
-#include "kernels/shared/algorithm2_decoder.h"
+#include "kernels/fit/algorithm2_decoder.h"
 
 namespace tilefit::detail::cuda {
 namespace {

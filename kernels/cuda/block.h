@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/cuda/job.h"
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 
 #ifdef __CUDACC__
 #define TILEFIT_UNROLL _Pragma("unroll")

@@ -20,7 +20,7 @@ namespace tilefit::detail::cuda {
 // NOLINTNEXTLINE(google-build-using-namespace): the shared stages call these by name
 using namespace scalar;
 
-#include "kernels/shared/stages.inl"
+#include "kernels/fit/stages.inl"
 
 /// A block's memory, counted in Real.
 struct TeamLayout {

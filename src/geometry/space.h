@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 #include "src/geometry/basis.h"
 #include "tilefit/model.h"
 

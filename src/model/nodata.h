@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <span>
 
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 
 namespace tilefit::detail {
 

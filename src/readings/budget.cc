@@ -4,7 +4,7 @@
 
 #include <fmt/core.h>
 
-#include "kernels/shared/algorithm1_noise_search.h"
+#include "kernels/fit/algorithm1_noise_search.h"
 #include "tilefit/error.h"
 
 namespace tilefit::detail {

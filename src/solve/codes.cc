@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kernels/shared/algorithm2_decoder.h"
+#include "kernels/fit/algorithm2_decoder.h"
 #include "src/base/dense.h"
 
 namespace tilefit::detail {

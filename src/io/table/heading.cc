@@ -3,7 +3,7 @@
 
 #include <fmt/core.h>
 
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 #include "src/base/bytes.h"
 #include "src/io/table/columns.h"
 

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 #include "src/base/bytes.h"
 
 namespace tilefit::detail {

@@ -10,7 +10,7 @@
 //   5. propose_decoded hands p to confirm.inl.
 #pragma once
 
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 
 namespace tilefit::detail {
 

@@ -12,7 +12,7 @@
 // Values here are counted in level spacings, so that an honest reading's residual is its level.
 #pragma once
 
-#include "kernels/shared/scalar.h"
+#include "kernels/fit/scalar.h"
 
 namespace tilefit::detail {
 

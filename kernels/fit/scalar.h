@@ -54,10 +54,10 @@ TILEFIT_INLINE bool lane_of(int where, int /*lane*/) { return where != 0; }
 TILEFIT_INLINE bool any(bool where) { return where; }
 // clang-format on
 
-#include "kernels/shared/polynomial.inl"
+#include "kernels/fit/polynomial.inl"
 // The check builds on the polynomial.
-#include "kernels/shared/judge.inl"
-#include "kernels/shared/levels.inl"
+#include "kernels/fit/judge.inl"
+#include "kernels/fit/levels.inl"
 
 }  // namespace scalar
 }  // namespace tilefit::detail

@@ -1,15 +1,15 @@
 // The stages, in the order in which they build on one another. See README.md.
 
 // clang-format off
-#include "kernels/shared/scratch.inl"
-#include "kernels/shared/survey.inl"
-#include "kernels/shared/normal_equations.inl"
-#include "kernels/shared/estimate.inl"
-#include "kernels/shared/search.inl"
-#include "kernels/shared/exchange.inl"
-#include "kernels/shared/minimax.inl"
-#include "kernels/shared/algorithm3_lp.inl"
-#include "kernels/shared/confirm.inl"
+#include "kernels/fit/scratch.inl"
+#include "kernels/fit/survey.inl"
+#include "kernels/fit/normal_equations.inl"
+#include "kernels/fit/estimate.inl"
+#include "kernels/fit/search.inl"
+#include "kernels/fit/exchange.inl"
+#include "kernels/fit/minimax.inl"
+#include "kernels/fit/algorithm3_lp.inl"
+#include "kernels/fit/confirm.inl"
 // clang-format on
 
 /// Runs one of the stages that a team does.
