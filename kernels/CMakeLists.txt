@@ -1,4 +1,4 @@
-add_library(tilefit_cpu OBJECT cpu/stages.cc)
+add_library(tilefit_cpu OBJECT cpu/review.cc cpu/stages.cc)
 tilefit_add_unit(tilefit_cpu cpu
   cpu/algorithm1_noise_search.cc cpu/algorithm2_decoder.cc cpu/backend.cc cpu/grid_tables.cc)
 tilefit_configure_internal(tilefit_cpu)
@@ -12,14 +12,14 @@ target_compile_definitions(tilefit_cpu PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|
 if(TILEFIT_SANITIZE MATCHES address)
   # These checks take the address of every temporary vector, which makes the kernels too slow to
   # test. The CUDA simulation runs the same stages with all checks.
-  set_source_files_properties(cpu/stages.cc PROPERTIES COMPILE_OPTIONS
+  set_source_files_properties(cpu/review.cc cpu/stages.cc PROPERTIES COMPILE_OPTIONS
     "-O2;-fno-sanitize-address-use-after-scope;-fno-sanitize=null,alignment,object-size,pointer-overflow,vptr")
 endif()
 
 # The tests build the same sources for the host.
 set(TILEFIT_CUDA_SOURCES
   algorithm1_noise_search.cu algorithm2_decoder.cu backend.cc bins.cu boxes.cu check.cu
-  cubic_stages.cu general_stages.cu held.cu transfer.cc work_list.cu)
+  cubic_stages.cu general_stages.cu held.cu review.cu sheets.cc transfer.cc work_list.cu)
 list(TRANSFORM TILEFIT_CUDA_SOURCES PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/cuda/)
 set(TILEFIT_CUDA_SOURCES ${TILEFIT_CUDA_SOURCES} PARENT_SCOPE)
 if(TILEFIT_CUDA)

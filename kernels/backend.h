@@ -7,7 +7,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "kernels/batch.h"
+#include "kernels/review/sheet.h"
 #include "tilefit/error.h"
 #include "tilefit/options.h"
 
@@ -49,6 +49,12 @@ struct Bins {
   std::vector<Index> offsets;  // [leaves + 1]
 };
 
+/// A worker keeps a sheet's working memory in a slot, from its review to its last check.
+struct SlottedSheet {
+  Index slot;
+  const Sheet* sheet;
+};
+
 /// One thread's access to a backend, with its buffers. All pointers are to host memory.
 class Worker {
  public:
@@ -57,6 +63,10 @@ class Worker {
   /// Runs the steps in order, each on the tiles that it takes, and fills the batch's states,
   /// coefficients and flags. The first step is the survey and the last the check.
   virtual void solve(const BatchView& batch, const Params& params, std::span<const Step> steps) = 0;
+
+  /// Runs a pass on one or more sheets of the same precision, and fills the arrays that it finds.
+  /// Standings are sure to come only where Sheet::has_host_work.
+  virtual void run(std::span<const SlottedSheet> sheets, Pass pass) = 0;
 
   /// `coordinates` is [dims][count].
   virtual Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) = 0;

@@ -34,48 +34,37 @@ tilefit_add_unit(tilefit solve
   solve/solver.cc
   solve/wb_plan.cc)
 tilefit_add_unit(tilefit review
-  mesh/lattice_mesh.cc
-  mesh/medians.cc
-  mesh/mesh.cc
-  mesh/scattered_mesh.cc
-  review/clusters.cc
-  review/links.cc
-  review/repair.cc
-  review/screen.cc
-  review/spreads.cc
-  review/stuck.cc
-  review/surprises.cc
-  review/witnesses.cc
-  judge/block_fit.cc
-  judge/cleaning.cc
-  judge/settle.cc
-  judge/support.cc
-  judge/verdict.cc)
-tilefit_add_unit(tilefit job
-  judge/noise.cc
-  judge/notes.cc
-  judge/prober.cc
-  judge/probes.cc
-  judge/repeats.cc
-  judge/verify.cc
-  tiling/cuts.cc
-  tiling/forecast.cc
+  review/block_check.cc
+  review/holes.cc
+  review/lattice.cc
+  review/page.cc
+  review/support.cc
+  tiling/block_tiles.cc
   tiling/merge_blocks.cc
   tiling/merge_tiles.cc
-  tiling/own_delta.cc
+  tiling/plan.cc
   tiling/split_tiles.cc
   tiling/structure.cc
-  tiling/tile_tree.cc
+  tiling/tile_tree.cc)
+tilefit_add_unit(tilefit job
+  survey/level.cc
+  survey/noise.cc
+  survey/prober.cc
+  survey/probes.cc
+  survey/repeats.cc
   job/block_log.cc
   job/block_work.cc
+  job/desk.cc
   job/driver.cc
   job/grid_partition.cc
+  job/notes.cc
   job/point_partition.cc
   job/point_slices.cc
   job/survey.cc
   decode.cc
   engine.cc
-  fit_batch.cc)
+  fit_batch.cc
+  verify.cc)
 target_sources(tilefit PRIVATE base/dense.cc)
 # Eigen vectorises by itself, and each use here is once for a patch or a code, not for a reading.
 set_source_files_properties(base/dense.cc PROPERTIES COMPILE_OPTIONS -O1)
@@ -87,4 +76,4 @@ tilefit_limit_exports(tilefit)
 set_target_properties(tilefit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${TILEFIT_SOVERSION})
 target_compile_definitions(tilefit PRIVATE TILEFIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(tilefit PRIVATE
-  tilefit_cpu Eigen3::Eigen nanoflann::nanoflann TBB::tbb Threads::Threads zstd::libzstd_shared ${XXHASH_LIBRARY} ${CMAKE_DL_LIBS})
+  tilefit_cpu Eigen3::Eigen TBB::tbb Threads::Threads zstd::libzstd_shared ${XXHASH_LIBRARY} ${CMAKE_DL_LIBS})

@@ -1,10 +1,11 @@
 // Engine::fit_batch: independent tiles in, a row of coefficients for each out.
+#include <numeric>
+
 #include <fmt/core.h>
 
 #include "src/job/driver.h"
-#include "src/judge/cleaning.h"
-#include "src/judge/noise.h"
-#include "src/judge/support.h"
+#include "src/survey/noise.h"
+#include "src/review/support.h"
 #include "src/model/lookup.h"
 #include "src/readings/list_field.h"
 
@@ -65,8 +66,7 @@ Settings batch_settings(const TileBatch& batch, Options options) {
 void check_device_batch(const TileBatch& batch, const Options& options, const Outputs& outputs) {
   // All of these need the readings on the host.
   if (batch.shape.empty() || offset_of(batch, 1) > 32768 || !options.delta || !options.degree ||
-      options.sample > 0 || options.method == Method::wb || !outputs.fitted.empty() ||
-      !outputs.cleaned.empty() || !outputs.deltas.empty() || !options.nodata.empty()) {
+      options.sample > 0 || options.method == Method::wb || wants_fitted(outputs) || wants_cleaned(outputs) || wants_deltas(outputs) || !options.nodata.empty()) {
     throw InvalidArgument(
         "readings on a device need grid tiles of at most 32768 readings and a given delta and "
         "degree; "
@@ -138,22 +138,34 @@ class BatchFitter {
     return probes;
   }
 
-  /// Writes a tile's fitted and cleaned values.
-  void publish_values(const Region& tile, const PatchData& patch, const double* coefficients) {
-    PatchSet set;
-    set.add(patch, coefficients);
-    // A scattered tile has no box but that of its readings.
-    if (!settings_.space.is_grid()) {
-      Box& box = set.patches[0].box;
-      for (int a = 0; a < settings_.space.dims(); ++a) {
-        box.lo[a] = patch.frame.centre[a] - patch.frame.half[a];
-        box.hi[a] = patch.frame.centre[a] + patch.frame.half[a];
+  /// Writes the fitted and cleaned values of the tiles from `first` on.
+  void publish_values(Index first, const Fits& fits, Workspace& workspace) {
+    Desk& desk = Desk::of(workspace, 1);
+    Page& page = desk.folders.front().page;
+    BlockPatches& patches = desk.folders.front().tiles.patches;
+    const Index start = offset_of(batch_, first);
+    patches.clear();
+    for (Index tile = first; const Fit& fit : fits.list) {
+      patches.set.add(fit.patch, fits.coefficients_of(fit));
+      patches.ranges.emplace_back(offset_of(batch_, tile) - start, offset_of(batch_, tile + 1) - start);
+      ++tile;
+      // A scattered tile has no box but that of its readings.
+      PatchData& patch = patches.set.patches.back();
+      for (int a = 0; !settings_.space.is_grid() && a < settings_.space.dims(); ++a) {
+        patch.box.lo[a] = patch.frame.centre[a] - patch.frame.half[a];
+        patch.box.hi[a] = patch.frame.centre[a] + patch.frame.half[a];
       }
     }
-    BlockFit fit(field_, tile, set);
-    fit.flag(set, 0);
-    add_supports(fit, set);
-    unrepaired_ += publish_block(settings_, set, fit, nullptr, {}, field_, tile);
+    const Region all{shape_box(), start, start + patches.ranges.back().second};
+    if (all.last == all.first) return;
+    page.take_plain(settings_, field_, all);
+    page.rooms.members.resize(page.is_grid ? 0 : page.readings);
+    std::iota(page.rooms.members.begin(), page.rooms.members.end(), 0);
+    order_check(settings_, page, patches, field_.outputs());
+    workspace.run(1, [&](Worker& worker, Index, Index) { desk.run(worker, kFirstFolder, Pass::check); });
+    add_supports(settings_.space, page, patches.set);
+    unrepaired_ += guard_outputs(settings_, page, patches.set);
+    field_.publish(all, outputs_of(page));
   }
 
   Totals fit_group(Index first, Index last, Workspace& workspace) {
@@ -162,13 +174,13 @@ class BatchFitter {
     std::vector<Region> tiles;
     for (Index tile = first; tile < last; ++tile) tiles.push_back(region(tile));
     Solver(settings_, workspace, field_).solve(tiles, {}, fits);
+    if (field_.wants_values()) publish_values(first, fits, workspace);
     Totals totals;
     for (Index tile = first; tile < last; ++tile) {
       const Fit& fit = fits.list[tile - first];
       const PatchData& patch = fit.patch;
       const double* c = fits.coefficients_of(fit);
       field_.store_flags(tiles[tile - first], fits.flags_of(fit));
-      if (field_.wants_values()) publish_values(tiles[tile - first], patch, c);
       totals.add(patch, c);
       result_.tiles[tile] = {patch.status,
                              patch.terms->view().degree,

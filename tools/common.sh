@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
-core_packages=(g++ cmake ninja-build libeigen3-dev libfmt-dev libhwy-dev libnanoflann-dev libtbb-dev
+core_packages=(g++ cmake ninja-build libeigen3-dev libfmt-dev libhwy-dev libtbb-dev
   libxxhash-dev libzstd-dev)
 build_packages=("${core_packages[@]}" pkg-config libcairo2-dev libcfitsio-dev libcli11-dev
   libfast-float-dev libgdal-dev libnetcdf-dev libopenmpi-dev nlohmann-json3-dev fonts-dejavu-core)

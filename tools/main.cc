@@ -9,9 +9,6 @@
 
 #include "commands.h"
 
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
 namespace tilefit::cli {
 namespace {
@@ -343,11 +340,6 @@ int run(int argc, char** argv) {
 }  // namespace tilefit::cli
 
 int main(int argc, char** argv) {
-#ifdef __GLIBC__
-  // Otherwise each block's working memory goes back to the system, and is paged in anew.
-  mallopt(M_MMAP_THRESHOLD, 4 << 20);
-  mallopt(M_TRIM_THRESHOLD, 64 << 20);
-#endif
   std::signal(SIGXFSZ, SIG_IGN);  // a limit on file size is then an error like a full disk
   try {
     return tilefit::cli::run(argc, argv);

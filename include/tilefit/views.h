@@ -93,6 +93,10 @@ struct Outputs {
   /// there is none it is NaN, or the first of Options::nodata.
   std::span<double> cleaned = {};
   std::span<double> deltas = {};  ///< that of the reading's patch; NaN for a missing reading
+  /// The same three as floats, which halves their memory. Kept readings that are floats stay exact.
+  std::span<float> fitted_float = {};
+  std::span<float> cleaned_float = {};
+  std::span<float> deltas_float = {};
 };
 
 /// A grid without its readings.
@@ -130,6 +134,7 @@ struct GridSink {
   bool cleaned = false;
   std::function<void(const Window&, const Outputs&)> write = {};
   bool deltas = false;
+  bool in_float = false;  ///< values come in Outputs::fitted_float and its like
 };
 
 }  // namespace tilefit

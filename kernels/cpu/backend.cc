@@ -1,8 +1,10 @@
 #include "kernels/backend.h"
 
 #include <numeric>
+#include <string_view>
 
 #include "kernels/cpu/stages.h"
+#include "kernels/review/work.h"
 
 namespace tilefit::detail {
 namespace {
@@ -47,6 +49,16 @@ class CpuWorker final : public Worker {
     });
   }
 
+  void run(std::span<const SlottedSheet> sheets, Pass pass) override {
+    const SheetKernel kernel = choose_sheet_kernel(std::string_view(kernels_.name) != "portable");
+    for (const auto& [slot, given] : sheets) {
+      if (std::ssize(slots_) <= slot) slots_.resize(slot + 1);
+      Sheet sheet = *given;
+      sheet.working = static_cast<char*>(slots_[slot].reserve(working_bytes(sheet, 1)));
+      kernel(sheet, pass);
+    }
+  }
+
   Bins bin(std::span<const Cut> tree, const double* coordinates, int /*dims*/,
            Index count) override {
     Bins bins{std::vector<Index>(count), std::vector<Index>(tree.size() + 2)};
@@ -64,6 +76,7 @@ class CpuWorker final : public Worker {
  private:
   CpuKernels kernels_;
   Arena arena_;
+  std::vector<Arena> slots_;
   CpuTables tables_;
   std::uint64_t geometry_ = 0;
   std::vector<double> rivals_;

@@ -5,9 +5,9 @@
 #include <memory>
 #include <span>
 
-#include "kernels/batch.h"
 #include "kernels/cpu/grid_tables.h"
 #include "kernels/fit/algorithm1_noise_search.h"
+#include "kernels/review/sheet.h"
 #include "tilefit/options.h"
 
 namespace tilefit::detail {
@@ -58,6 +58,9 @@ struct CpuKernels {
   /// Writes the numbers of the vectors that pass the first witnesses, and returns how many.
   int (*sieve)(const Sieve& run, int* passed);
 };
+
+using SheetKernel = void (*)(const Sheet& sheet, Pass pass);
+SheetKernel choose_sheet_kernel(bool has_avx2);
 
 /// Throws if this processor, or this build, lacks the instruction set.
 CpuKernels choose_kernels(InstructionSet wanted);

@@ -8,6 +8,7 @@
 #include "kernels/cuda/algorithm2_decoder.h"
 #include "kernels/cuda/bins.h"
 #include "kernels/cuda/boxes.h"
+#include "kernels/cuda/sheets.h"
 #include "kernels/cuda/transfer.h"
 
 namespace tilefit::detail::cuda {
@@ -88,6 +89,10 @@ class Streams {
     batch_.commit();
   }
 
+  void run(std::span<const SlottedSheet> sheets, Pass pass) {
+    sheets_.run(sheets, pass, work_.get());
+  }
+
   Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) {
     // Points are binned once a fit, so this memory is not kept.
     Staged<Cut> cuts;
@@ -142,6 +147,7 @@ class Streams {
   Event solved_;
   Context context_;
   DeviceBatch batch_;
+  DeviceSheets sheets_;
   PinnedBuffer length_;
   std::optional<BatchDecoder> decoder_;
 };
@@ -180,6 +186,9 @@ class CudaWorker final : public Worker {
 
   void solve(const BatchView& batch, const Params& params, std::span<const Step> steps) override {
     streams_.use([&](Streams& streams) { streams.solve(batch, params, steps); });
+  }
+  void run(std::span<const SlottedSheet> sheets, Pass pass) override {
+    streams_.use([&](Streams& streams) { streams.run(sheets, pass); });
   }
   Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) override {
     return streams_.use(

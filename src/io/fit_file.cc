@@ -225,6 +225,8 @@ class FileFitter {
         !job_.cleaned.empty(),
         {},
         !job_.deltas.empty()};
+    // Files of fitted values and of deltas hold doubles.
+    sink.in_float = !input_.table && !input_.info.is_double && !sink.fitted && !sink.deltas;
     sink.write = [&](const Window& window, const Outputs& outputs) {
       for (GridOutput& grid : grids_) grid.write(Box::of(window), outputs);
       // A series in one column of a table.

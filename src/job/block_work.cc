@@ -1,124 +1,197 @@
 #include "src/job/block_work.h"
 
-#include "src/judge/cleaning.h"
-#include "src/judge/settle.h"
-#include "src/judge/support.h"
-#include "src/judge/verdict.h"
+#include <numeric>
+
+#include "src/review/holes.h"
+#include "src/review/support.h"
 #include "src/tiling/adaptive.h"
 
 namespace tilefit::detail {
+namespace {
 
-std::unique_ptr<Screen> BlockWork::screen(Index block) const {
-  const bool is_area = settings_.space.is_grid() && settings_.variables() > 1;
-  return Screen::of(
-      [&](int halo) { return partition_.mesh(slab_, block, halo); },
-      is_area ? std::min(cell_side(settings_.variables()), settings_.halo) : settings_.halo,
-      survey_.rules_for(settings_, partition_, block));
+/// Under the paper's rule: whether a patch's faults are so alike that they may be the far side of a
+/// step. Cleaning then needs a review to tell.
+bool may_hide_steps(const Settings& settings, const Page& page) {
+  if (settings.options.tiling.kind == Tiling::Kind::whole || settings.variables() == 0 ||
+      page.sheet.cleaned.size == 0)
+    return false;
+  return std::ranges::any_of(page.rooms.trials, [&](const Trial& trial) {
+    // In a series, the far side may be one reading at the end of a tile.
+    return settings.variables() == 1
+               ? trial.count.faulty > 0
+               : trial.count.alike >= 3 && 2 * trial.count.alike >= trial.count.faulty;
+  });
 }
 
-BlockWork::Tiles BlockWork::fit_tiles(std::span<const Index> blocks,
-                                      std::span<const std::unique_ptr<Screen>> screens,
-                                      Workspace& workspace) const {
-  Field& field = *slab_.working;
-  Fits& fits = workspace.buffers().fits;
-  std::vector<Region> regions;
-  for (const Index block : blocks) regions.push_back(partition_.working_region(slab_, block));
-  Tiles tiles;
-  if (!settings_.adaptive()) {
-    for (const Region& region : regions) {
-      partition_.tiles(field, region, tiles.regions);
-      tiles.ends.push_back(tiles.regions.size());
-    }
-    fits.clear();
-    Solver(settings_, workspace, field).solve(tiles.regions, {}, fits);
-    return tiles;
-  }
-  TileTree tree(settings_, field, workspace, regions, screens);
-  split_tiles(tree);
-  merge_tiles(tree);
-  std::vector<Fit> final_fits;
-  for (int block = 0; block < tree.blocks(); ++block) {
-    for (const int node : tree.leaves(block)) {
-      tiles.regions.push_back(tree.nodes[node].region);
-      final_fits.push_back(tree.fit_of(node));
-    }
-    tiles.ends.push_back(final_fits.size());
-  }
-  fits.list = std::move(final_fits);
-  return tiles;
-}
+}  // namespace
 
 void BlockWork::fit(std::span<const Index> blocks, Workspace& workspace,
                     FinishedBlock* finished) const {
-  std::vector<std::unique_ptr<Screen>> screens;
-  for (std::size_t b = 0; settings_.reviewed() && b < blocks.size(); ++b)
-    partition_.hide(slab_, blocks[b], *screens.emplace_back(screen(blocks[b])));
-  const Tiles tiles = fit_tiles(blocks, screens, workspace);
-  const Fits& fits = workspace.buffers().fits;
-  PatchSet set;
+  if (!settings_.reviewed()) return fit_by_paper(blocks, workspace, finished);
+  workspace.run(std::ssize(blocks), [&](Worker& worker, Index first, Index count) {
+    fit_reviewed(blocks.subspan(first, count), workspace, worker, finished + first);
+  });
+}
+
+Desk& BlockWork::review(std::span<const Index> blocks, Workspace& workspace, Worker& worker,
+                        bool with_tiles) const {
+  Desk& desk = Desk::of(workspace, blocks.size());
+  const auto level_of = [&](Index block) {
+    return survey_.level_of(settings_, partition_, slab_, block, workspace);
+  };
+  desk.review(settings_, partition_, slab_, worker, blocks, level_of, with_tiles);
+  for (std::size_t b = 0; wants_cleaned(slab_.field->outputs()) && b < blocks.size(); ++b)
+    fill_holes(desk.folders[b].page);
+  return desk;
+}
+
+/// The default path.
+void BlockWork::fit_reviewed(std::span<const Index> blocks, Workspace& workspace, Worker& worker,
+                             FinishedBlock* finished) const {
+  Desk& desk = review(blocks, workspace, worker, true);
+  std::vector<Index> open(blocks.size());
+  std::iota(open.begin(), open.end(), 0);
+  for (const Index b : open) desk.folders[b].tiles.choose(workspace);
+  while (!open.empty()) {
+    for (const Index b : open) {
+      Folder& folder = desk.folders[b];
+      order_check(settings_, folder.page, folder.tiles.patches, slab_.field->outputs());
+    }
+    desk.run(worker, open, Pass::check);
+    std::erase_if(open, [&](Index b) { return !desk.folders[b].tiles.mend(workspace); });
+  }
+  for (std::size_t b = 0; b < blocks.size(); ++b) {
+    finished[b].notes = conclude(desk.folders[b], true);
+    finished[b].chunk = encode_chunk(desk.folders[b].tiles.patches.set, settings_.space, settings_.info);
+  }
+}
+
+void BlockWork::fit_by_paper(std::span<const Index> blocks, Workspace& workspace,
+                             FinishedBlock* finished) const {
+  Field& field = *slab_.working;
+  Fits& fits = workspace.buffers().fits;
+  std::vector<Region> whole;
+  for (const Index block : blocks) whole.push_back(partition_.working_region(slab_, block));
+  std::vector<Region> tiles;
+  std::vector<std::size_t> ends = {0};  // of each block's
+  if (settings_.adaptive()) {
+    TileTree tree(settings_, field, workspace, whole);
+    split_tiles(tree);
+    merge_tiles(tree);
+    std::vector<Fit> final_fits;
+    for (int block = 0; block < tree.blocks(); ++block) {
+      for (const int node : tree.leaves(block)) {
+        tiles.push_back(tree.nodes[node].region);
+        final_fits.push_back(tree.fit_of(node));
+      }
+      ends.push_back(tiles.size());
+    }
+    fits.list = std::move(final_fits);
+  } else {
+    for (const Region& region : whole) {
+      partition_.tiles(field, region, tiles);
+      ends.push_back(tiles.size());
+    }
+    fits.clear();
+    Solver(settings_, workspace, field).solve(tiles, {}, fits);
+  }
+
+  Desk& desk = Desk::of(workspace, 1);
+  Folder& folder = desk.folders.front();
+  BlockPatches& patches = folder.tiles.patches;
   std::vector<const std::uint8_t*> flags;
   for (std::size_t b = 0; b < blocks.size(); ++b) {
-    // Under the paper's rule, the backend's flags are often all that is wanted.
-    bool flags_suffice =
-        !settings_.reviewed() && settings_.space.is_grid() && !slab_.field->wants_values();
-    set.clear();
+    // The cascade's flags are often all that is wanted.
+    bool flags_suffice = settings_.space.is_grid() && !slab_.field->wants_values();
+    patches.clear();
     flags.clear();
-    for (std::size_t tile = tiles.ends[b]; tile < tiles.ends[b + 1]; ++tile) {
+    for (std::size_t tile = ends[b]; tile < ends[b + 1]; ++tile) {
       const Fit& fit = fits.list[tile];
-      set.add(fit.patch, fits.coefficients_of(fit));
+      patches.set.add(fit.patch, fits.coefficients_of(fit));
       flags.push_back(fits.flags_of(fit));
-      flags_suffice =
-          flags_suffice && !is_loose(settings_.space, fit.patch, fits.coefficients_of(fit));
+      flags_suffice = flags_suffice && !is_loose(settings_.space, fit.patch, fits.coefficients_of(fit));
     }
     if (flags_suffice) {
-      slab_.field->store_many_flags(std::span(tiles.regions).subspan(tiles.ends[b], flags.size()),
-                                    flags);
+      slab_.field->store_many_flags(std::span(tiles).subspan(ends[b], flags.size()), flags);
     } else {
-      finished[b].notes =
-          conclude(blocks[b], set, screens.empty() ? nullptr : std::move(screens[b]), true);
+      folder.block = blocks[b];
+      workspace.run(1, [&](Worker& worker, Index, Index) {
+        finished[b].notes = check_by_paper(desk, worker, true);
+      });
     }
-    finished[b].chunk = encode_chunk(set, settings_.space, settings_.info);
+    finished[b].chunk = encode_chunk(patches.set, settings_.space, settings_.info);
   }
 }
 
-Notes BlockWork::judge(Index block, PatchSet& set) const {
-  return conclude(block, set, settings_.reviewed() ? screen(block) : nullptr, false);
+Notes BlockWork::check_by_paper(Desk& desk, Worker& worker, bool is_new) const {
+  Folder& folder = desk.folders.front();
+  Page& page = folder.page;
+  BlockPatches& patches = folder.tiles.patches;
+  const auto check = [&] {
+    if (!page.is_grid) find_members(page, patches);
+    order_check(settings_, page, patches, slab_.field->outputs());
+    desk.run(worker, kFirstFolder, Pass::check);
+  };
+  page.take_plain(settings_, *slab_.field, partition_.block(folder.block));
+  check();
+  const bool has_steps = may_hide_steps(settings_, page);
+  Notes notes = conclude(folder, is_new);
+  if (!has_steps) return notes;
+  // A block of fixed tiles may hold several slices, and a review takes one.
+  notes.unrepaired = 0;
+  for (Index part = 0; part < partition_.parts(folder.block); ++part) {
+    partition_.take(slab_, folder.block, settings_.halo, page, part);
+    page.sheet.level = survey_.levels.front();
+    desk.run(worker, kFirstFolder, Pass::review);
+    check();
+    notes.unrepaired += guard_outputs(settings_, page, patches.set);
+    slab_.field->publish(page.region, outputs_of(page));
+  }
+  return notes;
 }
 
-Notes BlockWork::conclude(Index block, PatchSet& set, std::unique_ptr<Screen> screened,
-                          bool is_new) const {
-  Field& field = *slab_.field;
-  const Region region = partition_.block(block);
-  BlockFit fit(field, region, set);
-  if (screened && is_new) {
-    settle_patches(settings_, *screened, fit, set);
-  } else {
-    for (std::size_t p = 0; p < set.patches.size(); ++p) fit.flag(set, p);
-  }
-  std::vector<bool> plain;
-  if (screened)
-    plain = give_verdicts(settings_, set, *screened, fit, !field.outputs().cleaned.empty());
-  if (is_new) {
-    fit.count(set);
-    add_supports(fit, set);
-  }
-  PatchSet counted = set;
-  if (!is_new) fit.count(counted);
-
+Notes BlockWork::judge(Index block, PatchSet& set, Workspace& workspace) const {
+  Desk& desk = Desk::of(workspace, 1);
+  Folder& folder = desk.folders.front();
   Notes notes;
-  if (screened) {
-    for (const PatchData& patch : counted.patches) notes.deltas[patch.delta] += patch.present;
-    for (std::size_t p = 0; screened->has_stuck() && p < set.patches.size(); ++p) {
-      for (const Index i : fit.others(p)) {
-        if (fit.flags[i] != Flag::unjudged) continue;
-        if (const auto value = screened->stuck_value(screened->mesh.core[i])) ++notes.stuck[*value];
-      }
+  workspace.run(1, [&](Worker& worker, Index, Index) {
+    folder.block = block;
+    folder.tiles.patches = {set};
+    if (!settings_.reviewed()) {
+      notes = check_by_paper(desk, worker, false);
+      return;
     }
-  } else if (!field.outputs().cleaned.empty() && may_hide_steps(settings_, fit, set)) {
-    screened = screen(block);
+    review({&block, 1}, workspace, worker, false);
+    if (!folder.page.is_grid) find_members(folder.page, folder.tiles.patches);
+    order_check(settings_, folder.page, folder.tiles.patches, slab_.field->outputs());
+    desk.run(worker, kFirstFolder, Pass::check);
+    notes = conclude(folder, false);
+  });
+  set = folder.tiles.patches.set;
+  return notes;
+}
+
+Notes BlockWork::conclude(Folder& folder, bool is_new) const {
+  const Page& page = folder.page;
+  PatchSet& set = folder.tiles.patches.set;
+  const std::vector<PatchData> as_saved = is_new ? std::vector<PatchData>() : set.patches;
+  take_counts(page, set);
+  if (is_new) add_supports(settings_.space, page, set);
+  // A saved bound decides which values are given out.
+  for (std::size_t p = 0; p < as_saved.size(); ++p) {
+    if (as_saved[p].has_support) set.patches[p].bound = as_saved[p].bound;
   }
-  notes.unrepaired = publish_block(settings_, set, fit, screened.get(), plain, field, region);
-  set = std::move(counted);
+  Notes notes{.unrepaired = guard_outputs(settings_, page, set)};
+  slab_.field->publish(page.region, outputs_of(page));
+  if (!settings_.reviewed()) return notes;
+  for (const Trial& trial : page.rooms.trials) notes.deltas[trial.delta] += trial.count.present;
+  for (std::size_t p = 0; page.rooms.tally.unjudged > 0 && p < set.patches.size(); ++p) {
+    if (page.rooms.trials[p].count.stuck_ends[1] == 0) continue;
+    each_member(page, p, [&](Spot i, int out) {
+      if (page.sheet.flags[out] == kUnjudged && page.sheet.standings[i] == Standing::stuck)
+        ++notes.stuck[stuck_value(page.rooms.tally, page.reading(i))];
+    });
+  }
   return notes;
 }
 

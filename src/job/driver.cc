@@ -13,7 +13,7 @@ Result Driver::run(Partition& partition, BlockLog& log) {
   survey_ = Survey::decode(ranks_.broadcast(
       ranks_.is_root() ? survey_input(runtime_, settings_, partition, [&] { advance(0); }).encode()
                        : ""));
-  settings_.set_delta(survey_.levels.front().delta);
+  if (!survey_.levels.empty()) settings_.set_delta(survey_.levels.front().delta);
 
   const int dims = settings_.space.dims();
   std::vector<ChunkEntry> entries(partition.blocks());
@@ -60,13 +60,13 @@ void Driver::replay(Partition& partition, const Model& model, const Box& part) {
   for (Index block = 0; block < partition.blocks(); ++block)
     wanted[block] = !partition.block(block).box.clipped(part).empty();
   pass(partition, Ranks(), wanted, [&](Slab& slab) -> Finish {
-    runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& /*workspace*/) {
+    runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& workspace) {
       PatchSet set;
       each_patch_in(model.data(), partition.block(slab.blocks[i]).box,
                     [&](Index, const PatchSet& from, const PatchData& patch, const Box&) {
                       set.add(from, patch);
                     });
-      BlockWork(settings_, survey_, partition, slab).judge(slab.blocks[i], set);
+      BlockWork(settings_, survey_, partition, slab).judge(slab.blocks[i], set, workspace);
       advance(0);
     });
     return [] {};
@@ -109,16 +109,17 @@ void Driver::pass(Partition& partition, const Ranks& ranks, const std::vector<bo
   if (writing.valid()) writing.get();
 }
 
-std::vector<FinishedBlock> Driver::fit_slab(const Partition& partition, Slab& slab) {
+std::vector<FinishedBlock> Driver::fit_slab(Partition& partition, Slab& slab) {
   // Blocks go to a thread in groups, so that batches are full: a device's are large, and merging
   // leaves a block only a few tiles for the lanes.
   const auto count = std::ssize(slab.blocks);
   const Index each = std::max<Index>(1, partition.readings(slab.blocks.front()));
   Index ideal =
       std::max(runtime_.batch_readings(), settings_.adaptive() ? 8 * kBlockReadings : 0) / each;
+  // A reviewed block fills the CPU's cache by itself.
   if (settings_.reviewed()) {
-    const Index bytes = review_bytes(settings_) / std::max<Index>(1, kBlockReadings / each);
-    ideal = std::min(ideal, runtime_.options().memory / 3 / runtime_.threads() / (bytes + 1));
+    const Index fitting = runtime_.options().memory / 3 / runtime_.threads() / review_bytes(settings_);
+    ideal = runtime_.on_gpu() ? std::min(runtime_.batch_readings() / std::max(each, kBlockReadings), fitting) : 1;
   }
   // Where blocks are slow, the last groups are smaller, so that the threads end together.
   const Index parts = runtime_.threads() > 1 ? 2 * runtime_.threads() : 1;
@@ -169,10 +170,10 @@ void Driver::merge_across_blocks(Partition& partition, BlockLog& log,
   pass(partition, ranks_, wanted, [&](Slab& slab) -> Finish {
     const std::size_t first = records.size();
     for (const Index block : slab.blocks) records.push_back({block, {partition.block(block).box}});
-    runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& /*workspace*/) {
+    runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& workspace) {
       BlockRecord& record = records[first + i];
       PatchSet one = alone(patch_of[record.block]);
-      record.notes = BlockWork(settings_, survey_, partition, slab).judge(record.block, one);
+      record.notes = BlockWork(settings_, survey_, partition, slab).judge(record.block, one, workspace);
       record.entry.totals.add(one.patches[0], one.numbers.data());
       advance(0);
     });
@@ -225,7 +226,7 @@ Index slab_readings(const Runtime& runtime) {
 
 void check_outputs(const Outputs& outputs, Index readings) {
   for (const std::size_t size : {outputs.flags.size(), outputs.fitted.size(),
-                                 outputs.cleaned.size(), outputs.deltas.size()}) {
+                                 outputs.cleaned.size(), outputs.deltas.size(), outputs.fitted_float.size(), outputs.cleaned_float.size(), outputs.deltas_float.size()}) {
     if (size != 0 && static_cast<Index>(size) != readings) {
       throw InvalidArgument(fmt::format(
           "an output has room for {} entries, and there are {} readings", size, readings));

@@ -31,7 +31,7 @@ class Driver {
 
   static void pass(Partition& partition, const Ranks& ranks, const std::vector<bool>& wanted,
                    const std::function<Finish(Slab&)>& work);
-  std::vector<FinishedBlock> fit_slab(const Partition& partition, Slab& slab);
+  std::vector<FinishedBlock> fit_slab(Partition& partition, Slab& slab);
   void merge_across_blocks(Partition& partition, BlockLog& log, std::vector<ChunkEntry>& entries,
                            std::vector<Notes>& notes, std::vector<ChunkStore>& stores);
   void advance(Index readings);

@@ -13,6 +13,10 @@ namespace {
 Extents block_size(const Settings& settings, const Extents& shape) {
   Extents size = settings.tile;
   if (settings.adaptive()) {
+    Extents slice = size;
+    for (int a = 0; a < settings.space.dims(); ++a) slice[a] = settings.spans(a) ? shape[a] : 1;
+    // A small slice is its own sample, and needs no survey beforehand.
+    if (settings.reviewed() && product_of(slice) <= 2 * kBlockReadings) return slice;
     // As square as can be, so that patches can grow in every direction.
     for (bool grew = true; grew;) {
       grew = false;
@@ -32,15 +36,6 @@ Extents block_size(const Settings& settings, const Extents& shape) {
   for (int a = kAxes - 1; a >= 0; --a)
     size[a] = std::min(shape[a], size[a] * std::max<Index>(1, target / product_of(size)));
   return size;
-}
-
-template <class T>
-TILEFIT_WIDE void copy_unless_hidden(const double* values, const Standing* standings, Index count,
-                                     T* __restrict to) {
-  for (Index i = 0; i < count; ++i) {
-    const auto value = static_cast<T>(values[i]);
-    to[i] = standings[i] >= Standing::convicted ? static_cast<T>(kNan) : value;
-  }
 }
 
 Extents unravel(Index number, const Extents& counts) {
@@ -83,10 +78,8 @@ GridPartition::GridPartition(const Settings& settings, GridSource& source, const
   sink_ = sink;
   // One slab is read, one fitted and one written; as much again is left for the work on them.
   const auto width = static_cast<Index>(width_of(settings.info.grid.is_double));
-  const Index bytes = width + 1 + (settings.reviewed() ? 2 * width + 1 : 0) +
-                      (sink.fitted ? 8 : 0) + (sink.cleaned ? 8 : 0) + (sink.deltas ? 8 : 0);
-  // Nothing else goes on while the first is read, and with a review it has more to page in.
-  if (settings.reviewed()) slab_readings /= 2;
+  const Index values = (sink.fitted ? 1 : 0) + (sink.cleaned ? 1 : 0) + (sink.deltas ? 1 : 0);
+  const Index bytes = width * (settings.reviewed() ? 2 : 1) + 1 + values * (sink.in_float ? 4 : 8);
   slab_blocks_ =
       std::max<Index>(1, std::min(memory / 6 / bytes, slab_readings) / product_of(size_));
   const Index needed = product_of(size_) * (std::min<Index>(3, blocks()) * bytes +
@@ -214,8 +207,18 @@ void GridPartition::read(Slab& slab) {
         settings_.reviewed() || sink_.cleaned ? with_halo(slab.box, settings_.halo) : slab.box;
     values = read_box(box, slab.values);
     layout = Layout::dense(box);
-    slab.outputs = {own(slab.flags, sink_.flags), own(slab.fitted, sink_.fitted),
-                    own(slab.cleaned, sink_.cleaned), own(slab.deltas, sink_.deltas)};
+    const auto take = [&](std::vector<double>& buffer, bool wanted, auto wide, auto narrow) {
+      if (!wanted) return;
+      if (!sink_.in_float) return void(slab.outputs.*wide = own(buffer, true));
+      slab.outputs.*narrow = {reinterpret_cast<float*>(at_least(buffer, (count + 1) / 2)),
+                              static_cast<std::size_t>(count)};
+    };
+    if (!slab.is_sample) {
+      slab.outputs = {own(slab.flags, sink_.flags)};
+      take(slab.fitted, sink_.fitted, &Outputs::fitted, &Outputs::fitted_float);
+      take(slab.cleaned, sink_.cleaned, &Outputs::cleaned, &Outputs::cleaned_float);
+      take(slab.deltas, sink_.deltas, &Outputs::deltas, &Outputs::deltas_float);
+    }
   } else {
     values = view_->values();
     layout = view_->layout();
@@ -224,45 +227,27 @@ void GridPartition::read(Slab& slab) {
   slab.field =
       std::make_unique<GridField>(settings_.space, values, layout, slab.outputs,
                                   view_ == nullptr ? dense : Layout::dense(whole_), settings_.tile);
-  if (settings_.reviewed()) {
-    const bool is_double = values.is_double();
-    values = numbers_in(at_least(slab.screened, is_double ? count : (count + 1) / 2), is_double);
-    layout = dense;
-  }
+  if (settings_.reviewed()) return;
   slab.working = std::make_unique<GridField>(settings_.space, values, layout,
                                              Outputs{own(slab.marks, settings_.adaptive())}, dense,
                                              settings_.tile);
 }
 
-Mesh GridPartition::mesh(const Slab& slab, Index number, int halo) const {
-  const Box core = block(number).box;
-  const Box window = with_halo(core, halo);
-  TileReadings readings;
-  readings.load(*slab.field, {window});
-  std::vector<int> spanned;
-  for (int a = 0; a < settings_.space.dims(); ++a) {
-    if (settings_.spans(a)) spanned.push_back(a);
-  }
-  return grid_mesh(settings_.space, spanned, readings.take_values(), window, core, whole_);
+Extents GridPartition::thickness(Index number) const {
+  Extents extents = block(number).box.extents();
+  for (int a = 0; a < settings_.space.dims(); ++a) extents[a] = settings_.spans(a) ? 1 : extents[a];
+  return extents;
 }
 
-void GridPartition::hide(Slab& slab, Index number, const Screen& screen) const {
-  const Box box = block(number).box;
-  const Layout layout = Layout::dense(slab.box);
-  const Index columns = box.extents()[settings_.space.dims() - 1];
-  TileReadings exact;
-  if (screen.mesh.is_clamped) exact.load(*slab.field, {box});
-  const auto fill = [&]<class T>(T* to) {
-    Index i = 0;
-    for_each_row(box, settings_.space.dims(), [&](const Extents& at) {
-      const Node node = screen.mesh.core[i];
-      copy_unless_hidden(screen.mesh.is_clamped ? &exact.values()[i] : &screen.mesh.values[node],
-                         &screen.standings[node], columns, to + layout(at));
-      i += columns;
-    });
-  };
-  if (slab.field->is_double()) return fill(slab.screened.data());
-  fill(reinterpret_cast<float*>(slab.screened.data()));
+void GridPartition::take(const Slab& slab, Index number, int halo, Page& page, Index part) const {
+  Box core = block(number).box;
+  const Extents at = unravel(part, thickness(number));
+  for (int a = 0; a < settings_.space.dims(); ++a) {
+    if (!settings_.spans(a)) core.hi[a] = (core.lo[a] += static_cast<double>(at[a])) + 1;
+  }
+  const Box window = with_halo(core, halo);
+  page.take_window(settings_, static_cast<const GridField&>(*slab.field), core, window);
+  page.sheet.is_narrow = window != with_halo(core, settings_.halo);
 }
 
 void GridPartition::write(Slab& slab) {
@@ -283,7 +268,7 @@ Index GridPartition::slice_of(Index block) const {
   return slice;
 }
 
-Probes GridPartition::probe(std::optional<Index> slice) {
+Probes GridPartition::probe(std::optional<Index> slice, const Field* held) {
   const Extents size = probe_size(settings_);
   Box part = whole_;
   for (int a = 0; slice && a < settings_.space.dims(); ++a) {
@@ -298,8 +283,8 @@ Probes GridPartition::probe(std::optional<Index> slice) {
     for (int a = 0; a < kAxes; ++a)
       counts[a] = (part.extents()[a] + (ragged ? size[a] - 1 : 0)) / size[a];
     const Index total = product_of(counts);
-    // A quarter of the probes still gives each of many slices its noise to within 1%.
-    const Index share = slice && !settings_.options.each.empty() ? 4 : 1;
+    // A review's probes need not give its noise, which the kernels measure.
+    const Index share = slice ? (held != nullptr ? 16 : 4) : 1;
     const Index wanted =
         product_of(size) > kLargestInLanes ? 1 : probes_wanted(share * product_of(size));
     for (Index k = 0; k < total; ++k) {
@@ -310,6 +295,10 @@ Probes GridPartition::probe(std::optional<Index> slice) {
       for (int a = 0; a < kAxes; ++a) {
         box.lo[a] = part.lo[a] + static_cast<double>(at[a] * size[a]);
         box.hi[a] = std::min(whole_.hi[a], box.lo[a] + static_cast<double>(size[a]));
+      }
+      if (held != nullptr) {
+        add_probe(settings_, *held, {box}, probes, ragged);
+        continue;
       }
       const GridField field(settings_.space, read_box(box, buffer), Layout::dense(box), {}, {},
                             size);

@@ -21,20 +21,22 @@ class GridPartition final : public Partition {
   [[nodiscard]] std::vector<BlockNode> tree() const override;
   [[nodiscard]] Index slices() const override { return product_of(slice_counts()); }
   [[nodiscard]] Index slice_of(Index block) const override;
-  Probes probe(std::optional<Index> slice) override;
+  Probes probe(std::optional<Index> slice, const Field* held) override;
   [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                       Index at_least) const override;
   [[nodiscard]] bool streams() const override { return view_ == nullptr; }
   void read(Slab& slab) override;
   void write(Slab& slab) override;
-  [[nodiscard]] Mesh mesh(const Slab& slab, Index number, int halo) const override;
-  void hide(Slab& slab, Index number, const Screen& screen) const override;
+  [[nodiscard]] Index parts(Index number) const override { return product_of(thickness(number)); }
+  void take(const Slab& slab, Index number, int halo, Page& page, Index part) const override;
 
  private:
   GridPartition(const Settings& settings, GridSource& source);
   [[nodiscard]] Box lattice() const { return Box::of({{}, {counts_.begin(), counts_.end()}}); }
   [[nodiscard]] std::vector<Index> blocks_in(const Box& part) const;
   [[nodiscard]] Extents slice_counts() const;
+  /// That of a block along the axes that tiles do not span.
+  [[nodiscard]] Extents thickness(Index number) const;
   [[nodiscard]] Box with_halo(Box box, int halo) const;
   [[nodiscard]] Numbers read_box(const Box& box, std::vector<double>& buffer) const;
 

@@ -7,9 +7,9 @@
 #include <functional>
 #include <memory>
 
-#include "src/judge/probes.h"
+#include "src/survey/probes.h"
 #include "src/readings/point_field.h"
-#include "src/review/screen.h"
+#include "src/review/page.h"
 #include "src/tiling/merge_blocks.h"
 
 namespace tilefit::detail {
@@ -20,17 +20,16 @@ constexpr Index kBlockReadings = Index{1} << 16;
 /// Blocks that are in memory together.
 struct Slab {
   std::vector<Index> blocks;
+  bool is_sample = false;  // it gets no outputs
   /// The readings as given, with the blocks' halos if they need them. It takes the results.
   std::unique_ptr<Field> field;
-  /// The readings as tiles see them: without those that a screen hides, and in an order and with
-  /// flags of its own.
+  /// Under the paper's rule: the readings as tiles see them, in an order and with flags of its own.
   std::unique_ptr<Field> working;
 
-  // A grid's memory. `values` and `screened` hold floats or doubles.
+  // A grid's memory. The values are floats or doubles.
   Box box;
-  std::vector<double> values, screened;
+  std::vector<double> values, fitted, cleaned, deltas;
   std::vector<Flag> flags, marks;
-  std::vector<double> fitted, cleaned, deltas;
   Outputs outputs;
 
   // That of scattered points.
@@ -43,7 +42,7 @@ inline Index review_bytes(const Settings& settings) {
   const int dims = std::max(settings.variables(), 1);
   const double side = std::pow(static_cast<double>(kBlockReadings), 1.0 / dims) + 2 * settings.halo;
   const auto readings = static_cast<Index>(std::min(std::pow(side, dims), 0x1p50));
-  return std::min(readings, settings.info.counts.readings) * (32 + 10 * dims);
+  return std::min(readings, settings.info.counts.readings) * (48 + 10 * dims);
 }
 
 class Partition {
@@ -60,8 +59,8 @@ class Partition {
   /// Slices are the parts that are fitted each by itself; most inputs are one.
   [[nodiscard]] virtual Index slices() const { return 1; }
   [[nodiscard]] virtual Index slice_of(Index /*block*/) const { return 0; }
-  /// Of one slice, or else of the whole input.
-  virtual Probes probe(std::optional<Index> slice) = 0;
+  /// Of one slice, or else of the whole input. `held` is null, or a slab's field that has it all.
+  virtual Probes probe(std::optional<Index> slice, const Field* held) = 0;
 
   /// Groups the wanted blocks into slabs, at least `at_least` of them if there are enough.
   [[nodiscard]] virtual std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
@@ -76,10 +75,12 @@ class Partition {
   [[nodiscard]] virtual Region working_region(const Slab& /*slab*/, Index number) const {
     return block(number);
   }
-  /// A block with a halo that is at most that of the settings.
-  [[nodiscard]] virtual Mesh mesh(const Slab& slab, Index block, int halo) const = 0;
-  /// Puts into the working field the block's readings that its screen does not hide.
-  virtual void hide(Slab& slab, Index block, const Screen& screen) const = 0;
+  /// How many slices a block reaches into.
+  [[nodiscard]] virtual Index parts(Index /*block*/) const { return 1; }
+  /// Lays out one of those parts for a review, with a halo that is at most that of the settings.
+  virtual void take(const Slab& slab, Index block, int halo, Page& page, Index part) const = 0;
+  /// All the points, in the order of their blocks; null for a grid.
+  [[nodiscard]] virtual const Cloud* cloud() const { return nullptr; }
 };
 
 }  // namespace tilefit::detail

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "src/judge/cleaning.h"
+#include "src/review/support.h"
 #include "src/model/lookup.h"
 
 namespace tilefit::detail {
@@ -11,18 +11,32 @@ namespace {
 Cloud copy_points(const PointsView& points, std::span<const double> nodata) {
   Cloud cloud;
   cloud.dims = static_cast<int>(points.coordinates.size());
-  cloud.rows.reserve(points.count);
+  Index* rows = at_least(cloud.rows, points.count);
+  double* values = at_least(cloud.values, points.count);
+  Index count = 0;
   for (Index i = 0; i < points.count; ++i) {
-    if (is_present(points, nodata, i)) cloud.rows.push_back(i);
+    rows[count] = i;
+    values[count] = points.values[i];
+    count += is_present(points, nodata, i) ? 1 : 0;
   }
-  cloud.values.reserve(cloud.rows.size());
-  for (const Index i : cloud.rows) cloud.values.push_back(points.values[i]);
-  cloud.coordinates.reserve(cloud.rows.size() * cloud.dims);
+  cloud.rows.resize(count);
+  cloud.values.resize(count);
+  double* coordinates = at_least(cloud.coordinates, count * cloud.dims);
   for (const Column& column : points.coordinates) {
-    for (const Index i : cloud.rows) cloud.coordinates.push_back(column[i]);
+    for (const Index i : cloud.rows) *coordinates++ = column[i];
   }
   cloud.flags.resize(cloud.rows.size());
   return cloud;
+}
+
+void sort_series(Cloud& cloud) {
+  if (!std::ranges::is_sorted(cloud.coordinates)) {
+    std::vector<Index> order(cloud.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::stable_sort(order, {}, [&](Index i) { return cloud.coordinates[i]; });
+    cloud = cloud.gathered(order);
+  }
+  cloud.is_sorted = true;
 }
 
 /// Halving stops at 0.7 to 1.4 times the size that was asked for.
@@ -34,9 +48,10 @@ PointPartition::PointPartition(const Settings& settings, Runtime& runtime, const
                                const Outputs& outputs)
     : settings_(settings),
       outputs_(outputs),
-      least_(std::max<Index>(1, product_of(settings.tile) * (settings.adaptive() ? 3 : 1) / 4)),
+      least_(settings.least_points()),
       cloud_(copy_points(points, settings.options.nodata)) {
-  const Box bounds = bounds_of(points, settings.options.nodata);
+  const Box bounds = bounds_of(cloud_);
+  if (settings.reviewed() && cloud_.dims == 1) sort_series(cloud_);
   for (int a = 0; a < cloud_.dims; ++a) cloud_.lengths[a] = bounds.hi[a] - bounds.lo[a];
   cut_into_blocks(runtime, bounds);
 }
@@ -51,11 +66,13 @@ void PointPartition::cut_into_blocks(Runtime& runtime, const Box& bounds) {
     return;
   }
   // The upper tree comes from a sample, so that the points themselves are moved only once.
-  const Index stride = std::max<Index>(1, most / 1024);
-  std::vector<Index> drawn(cloud_.size() / stride);
+  // A sorted series is not moved at all.
+  const Index stride = cloud_.is_sorted ? 1 : std::max<Index>(1, most / 1024);
+  std::vector<Index> drawn(cloud_.is_sorted ? 0 : cloud_.size() / stride);
   for (Index k = 0; k < std::ssize(drawn); ++k)
     drawn[k] = k * stride + static_cast<Index>(mix(k) % static_cast<std::uint64_t>(stride));
-  Cloud sample = cloud_.gathered(drawn);
+  Cloud gathered = cloud_.gathered(drawn);
+  Cloud& sample = cloud_.is_sorted ? cloud_ : gathered;
   PointField field(settings_.space, sample, {}, std::max<Index>(1, most / stride / 16));
   std::vector<Cut> cuts;
   const std::function<std::int32_t(const Region&)> build = [&](const Region& region) {
@@ -77,6 +94,7 @@ void PointPartition::cut_into_blocks(Runtime& runtime, const Box& bounds) {
     return number;
   };
   build({bounds, 0, sample.size()});
+  if (cloud_.is_sorted) return;
   blocks_.front().last = cloud_.size();
   if (cuts.empty()) return;
 
@@ -96,21 +114,22 @@ void PointPartition::tiles(Field& field, const Region& block, std::vector<Region
   halve_down_to(field, block, most_readings(settings_.tile), out);
 }
 
-Probes PointPartition::probe(std::optional<Index> /*slice*/) {
+Probes PointPartition::probe(std::optional<Index> slice, const Field* /*held*/) {
   const bool whole = settings_.options.tiling.kind == Tiling::Kind::whole;
   const Index most = whole ? cloud_.size() : most_readings(probe_size(settings_));
-  const Index used = std::min<Index>(blocks(), 16);
+  const Index used = std::min<Index>(blocks(), slice && !cloud_.is_sorted ? 2 : 16);
+  // A review's probes need not give its noise, which the kernels measure.
+  const Index wanted = probes_wanted(slice ? 4 * most : most);
   Probes probes;
   for (Index k = 0; k < used; ++k) {
     // Halving reorders points, so it is done on a copy.
     const Region& source = blocks_[spread_out(k, blocks())];
-    std::vector<Index> numbers(source.last - source.first);
-    std::iota(numbers.begin(), numbers.end(), source.first);
-    Cloud copy = cloud_.gathered(numbers);
-    PointField field(settings_.space, copy, {}, least_);
+    Cloud copy;
+    if (!cloud_.is_sorted) copy.assign(cloud_, source.first, source.last);
+    PointField field(settings_.space, cloud_.is_sorted ? cloud_ : copy, {}, least_);
     std::vector<Region> regions;
-    halve_down_to(field, {source.box, 0, copy.size()}, most, regions);
-    const Index count = std::min(std::ssize(regions), (probes_wanted(most) + used - 1) / used);
+    halve_down_to(field, cloud_.is_sorted ? source : Region{source.box, 0, copy.size()}, most, regions);
+    const Index count = std::min(std::ssize(regions), (wanted + used - 1) / used);
     for (Index i = 0; i < count; ++i)
       add_probe(settings_, field, regions[spread_out(i, std::ssize(regions))], probes);
   }
@@ -130,6 +149,8 @@ std::vector<std::vector<Index>> PointPartition::slabs(const std::vector<bool>& w
 }
 
 void PointPartition::read(Slab& slab) {
+  slab.field = std::make_unique<PointField>(settings_.space, cloud_, outputs_, least_);
+  if (settings_.reviewed()) return;
   std::vector<Index> numbers;
   slab.regions.clear();
   for (const Index number : slab.blocks) {
@@ -138,13 +159,20 @@ void PointPartition::read(Slab& slab) {
     for (Index i = block.first; i < block.last; ++i) numbers.push_back(i);
   }
   slab.cloud = cloud_.gathered(numbers);
-  for (const auto& [number, region] : slab.regions)
-    std::iota(slab.cloud.rows.begin() + region.first, slab.cloud.rows.begin() + region.last, 0);
-  slab.field = std::make_unique<PointField>(settings_.space, cloud_, outputs_, least_);
   slab.working = std::make_unique<PointField>(settings_.space, slab.cloud, Outputs{}, least_);
 }
 
-std::vector<std::pair<Index, bool>> PointPartition::halo_of(Index number, int width) const {
+std::vector<HaloPoint> PointPartition::halo_of(Index number, int width) const {
+  std::vector<HaloPoint> halo;
+  if (cloud_.is_sorted) {
+    const Index first = blocks_[number].first - width;
+    const Index last = blocks_[number].last + width - 1;
+    for (Index i = std::max<Index>(first, 0); i <= std::min(last, cloud_.size() - 1); ++i) {
+      if (i == first + width) i = last - width;
+      else halo.push_back({i, i == first || i == last});
+    }
+    return halo;
+  }
   const int dims = cloud_.dims;
   const Box& box = blocks_[number].box;
   std::vector<std::vector<std::pair<double, Index>>> faces(2 * Index{dims});
@@ -168,44 +196,29 @@ std::vector<std::pair<Index, bool>> PointPartition::halo_of(Index number, int wi
   const auto own = static_cast<double>(readings(number));
   const double all = std::pow(std::pow(own, 1.0 / dims) + 2 * width, dims);
   const auto each = static_cast<Index>((all - own) / (2 * dims)) + 1;
-  std::vector<std::pair<Index, bool>> halo;
   for (auto& face : faces) {
     const Index taken = std::min(each, std::ssize(face));
-    std::partial_sort(face.begin(), face.begin() + taken, face.end());
+    if (taken < std::ssize(face))
+      select_least(std::span(face), taken, [](const auto& point) { return point.first; });
+    std::sort(face.begin(), face.begin() + taken);
     const Index inner = taken < each ? taken : each - std::max<Index>(1, 3 * each / width / 2);
-    for (Index k = 0; k < taken; ++k) halo.emplace_back(face[k].second, k >= inner);
+    for (Index k = 0; k < taken; ++k) halo.push_back({face[k].second, k >= inner});
   }
   return halo;
 }
 
-Mesh PointPartition::mesh(const Slab& /*slab*/, Index block, int halo) const {
-  HaloPoints points{.core = readings(block)};
-  points.coordinates.resize(cloud_.dims);
-  const auto add = [&](Index i, bool on_rim) {
-    points.values.push_back(cloud_.values[i]);
-    points.on_rim.push_back(on_rim ? 1 : 0);
-    for (int a = 0; a < cloud_.dims; ++a)
-      points.coordinates[a].push_back(cloud_.coordinates[a * cloud_.size() + i]);
-  };
-  for (Index i = blocks_[block].first; i < blocks_[block].last; ++i) add(i, false);
-  for (const auto& [i, on_rim] : halo_of(block, halo)) add(i, on_rim);
-  return cloud_.dims == 1 ? series_mesh(points) : scattered_mesh(points);
-}
-
-void PointPartition::hide(Slab& slab, Index block, const Screen& screen) const {
-  const Region& region = slab.regions.at(block);
-  for (Index i = region.first; i < region.last; ++i) {
-    if (screen.is_hidden(screen.mesh.core[slab.cloud.rows[i]])) slab.cloud.values[i] = kNan;
-  }
+void PointPartition::take(const Slab& /*slab*/, Index block, int halo, Page& page,
+                          Index /*part*/) const {
+  page.take_points(settings_, cloud_, blocks_[block], halo_of(block, halo));
 }
 
 void judge_missing_points(const Model& model, const PointsView& points, const Outputs& outputs,
                           bool fill_gaps) {
   const auto store = [&](Index row, InGap there) {
-    if (!outputs.flags.empty()) outputs.flags[row] = Flag::missing;
-    if (!outputs.fitted.empty()) outputs.fitted[row] = there.fitted;
-    if (!outputs.cleaned.empty()) outputs.cleaned[row] = there.cleaned;
-    if (!outputs.deltas.empty()) outputs.deltas[row] = kNan;
+    Flag flag = Flag::missing;
+    double delta = kNan;
+    for_each_output({{&flag, 1}, {&there.fitted, 1}, {&there.cleaned, 1}, {&delta, 1}}, outputs,
+                    [&](auto from, auto to) { to[row] = from[0]; });
   };
   std::vector<Index> rows;
   std::vector<std::vector<double>> coordinates(points.coordinates.size());

@@ -22,20 +22,20 @@ class PointPartition final : public Partition {
   }
   void tiles(Field& field, const Region& block, std::vector<Region>& out) const override;
   [[nodiscard]] std::vector<BlockNode> tree() const override { return tree_; }
-  Probes probe(std::optional<Index> slice) override;
+  Probes probe(std::optional<Index> slice, const Field* held) override;
   [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                       Index at_least) const override;
   void read(Slab& slab) override;
   [[nodiscard]] Region working_region(const Slab& slab, Index number) const override {
     return slab.regions.at(number);
   }
-  [[nodiscard]] Mesh mesh(const Slab& slab, Index block, int halo) const override;
-  void hide(Slab& slab, Index block, const Screen& screen) const override;
+  void take(const Slab& slab, Index block, int halo, Page& page, Index part) const override;
+  [[nodiscard]] const Cloud* cloud() const override { return &cloud_; }
 
  private:
   void cut_into_blocks(Runtime& runtime, const Box& bounds);
-  /// The points of other blocks that lie nearest to each face of a block; true for the outermost.
-  [[nodiscard]] std::vector<std::pair<Index, bool>> halo_of(Index number, int width) const;
+  /// The points of other blocks that lie nearest to each face of a block.
+  [[nodiscard]] std::vector<HaloPoint> halo_of(Index number, int width) const;
 
   const Settings& settings_;
   Outputs outputs_;

@@ -16,9 +16,9 @@ class Slice {
   Slice(const PointsView& all, std::span<const Index> rows, const Outputs& wanted)
       : rows_(rows),
         flags_(wanted.flags.empty() ? 0 : rows.size()),
-        fitted_(wanted.fitted.empty() ? 0 : rows.size()),
-        cleaned_(wanted.cleaned.empty() ? 0 : rows.size()),
-        deltas_(wanted.deltas.empty() ? 0 : rows.size()) {
+        fitted_(wants_fitted(wanted) ? rows.size() : 0),
+        cleaned_(wants_cleaned(wanted) ? rows.size() : 0),
+        deltas_(wants_deltas(wanted) ? rows.size() : 0) {
     numbers_.reserve(all.coordinates.size() * rows.size());
     const auto gather = [&](const Column& column) {
       const double* first = numbers_.data() + numbers_.size();

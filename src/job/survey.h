@@ -8,14 +8,12 @@
 namespace tilefit::detail {
 
 struct Survey {
-  std::vector<NoiseLevel> levels;         // for each slice; under the paper's rule, one for all
-  std::vector<StuckValues> stuck_values;  // the same
+  /// For each slice; under the paper's rule, one for all. Empty where each slice is one block: that
+  /// is surveyed once it is in memory, and is its own sample.
+  std::vector<Level> levels;
 
-  [[nodiscard]] ReviewRules rules_for(const Settings& settings, const Partition& partition,
-                                      Index block) const {
-    const Index slice = settings.reviewed() ? partition.slice_of(block) : 0;
-    return {levels[slice], settings.largest_fault, settings.halo, &stuck_values[slice]};
-  }
+  [[nodiscard]] Level level_of(const Settings& settings, Partition& partition, const Slab& slab,
+                               Index block, Workspace& workspace) const;
 
   [[nodiscard]] std::string encode() const;
   static Survey decode(std::string_view bytes);

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "src/base/dense.h"
-#include "src/base/wide.h"
 
 namespace tilefit::detail {
 namespace {
@@ -47,7 +46,7 @@ class AxisColumns {
   std::vector<double> table_;
 };
 
-TILEFIT_WIDE void evaluate_row(const double* row, int functions, const double* table, Index columns,
+void evaluate_row(const double* row, int functions, const double* table, Index columns,
                                double* __restrict out) {
   const auto fill = [&](auto count) {
     for (Index c = 0; c < columns; ++c) {

@@ -4,18 +4,12 @@
 #include <algorithm>
 #include <span>
 
-#include "kernels/fit/scalar.h"
+#include "kernels/review/rules.h"
 
 namespace tilefit::detail {
 
-/// A marker is typed in decimal, and may have been stored as a float or unpacked with a float's
-/// scale. The huge ones, such as 9.96921e36, are seldom typed with all their digits.
 inline bool is_nodata(std::span<const double> nodata, double value) {
-  return std::any_of(nodata.begin(), nodata.end(), [&](double marker) {
-    const double size = std::abs(marker);
-    const bool whole = marker == std::nearbyint(marker) && value == std::nearbyint(value);
-    return std::abs(value - marker) <= size * (size > 1e18 ? 1e-5 : (whole ? 0 : 0x1p-23));
-  });
+  return std::ranges::any_of(nodata, [&](double marker) { return is_marked(marker, value); });
 }
 
 /// The reading, or NaN if it is a marker.

@@ -65,6 +65,15 @@ struct PatchSet {
   void add(const PatchSet& from, const PatchData& patch) {
     add(patch, from.coefficients(patch), from.support(patch), from.stuck(patch));
   }
+  /// Gives one of its fitted patches another support and other stuck ranges. Its numbers move to
+  /// the end, where there is room.
+  void extend(PatchData& patch, std::span<const double> support, std::span<const double> stuck) {
+    PatchSet moved;
+    moved.add(patch, coefficients(patch), support, stuck);
+    patch = moved.patches.front();
+    patch.numbers = numbers.size();
+    numbers.insert(numbers.end(), moved.numbers.begin(), moved.numbers.end());
+  }
 
   [[nodiscard]] const double* coefficients(const PatchData& patch) const {
     return numbers.data() + patch.numbers;

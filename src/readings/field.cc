@@ -25,12 +25,6 @@ void Field::store_many_flags(std::span<const Region> regions,
   for (std::size_t i = 0; i < regions.size(); ++i) store_flags(regions[i], flags[i]);
 }
 
-std::array<Region, 2> Field::cut(const Region& region, int axis, double at) {
-  std::array<Region, 2> halves = {region, region};
-  halves[0].box.hi[axis] = halves[1].box.lo[axis] = std::round(at);
-  return halves;
-}
-
 void TileReadings::load(const Field& field, const Region& region) {
   space_ = &field.space();
   box_ = region.box;
@@ -43,11 +37,7 @@ void TileReadings::load(const Field& field, const Region& region) {
     field.copy_many_values({&region, 1}, reinterpret_cast<char*>(narrow_.data()));
     std::copy(narrow_.begin(), narrow_.end(), values_.begin());
   }
-  given_.clear();
-  if (!space_->nodata().empty()) {
-    given_ = values_;
-    for (double& value : values_) value = unless_nodata(space_->nodata(), value);
-  }
+  for (double& value : values_) value = unless_nodata(space_->nodata(), value);
   if (space_->is_grid()) return;
   coordinates_.resize(count * space_->dims());
   for (int a = 0; a < space_->dims(); ++a)

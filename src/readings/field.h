@@ -29,16 +29,26 @@ T* at_least(std::vector<T>& buffer, Index size) {
   return buffer.data();
 }
 
-/// Calls visit(from, to) for each kind of output that both have.
+inline bool wants_fitted(const Outputs& o) { return !o.fitted.empty() || !o.fitted_float.empty(); }
+inline bool wants_cleaned(const Outputs& o) { return !o.cleaned.empty() || !o.cleaned_float.empty(); }
+inline bool wants_deltas(const Outputs& o) { return !o.deltas.empty() || !o.deltas_float.empty(); }
+
+/// Calls visit(from, to) for each kind of output that both have, in either precision.
 template <class Visit>
 void for_each_output(const Outputs& from, const Outputs& to, Visit visit) {
   const auto both = [&](auto a, auto b) {
     if (!a.empty() && !b.empty()) visit(a, b);
   };
+  const auto either = [&](auto wide, auto narrow) {
+    both(from.*wide, to.*wide);
+    both(from.*wide, to.*narrow);
+    both(from.*narrow, to.*wide);
+    both(from.*narrow, to.*narrow);
+  };
   both(from.flags, to.flags);
-  both(from.fitted, to.fitted);
-  both(from.cleaned, to.cleaned);
-  both(from.deltas, to.deltas);
+  either(&Outputs::fitted, &Outputs::fitted_float);
+  either(&Outputs::cleaned, &Outputs::cleaned_float);
+  either(&Outputs::deltas, &Outputs::deltas_float);
 }
 
 /// Different threads may work on regions that do not overlap. A region's readings always come in
@@ -82,17 +92,11 @@ class Field {
   /// Where the results go; only which of them are empty matters to a caller.
   [[nodiscard]] virtual const Outputs& outputs() const = 0;
   [[nodiscard]] bool wants_values() const {
-    return !outputs().fitted.empty() || !outputs().cleaned.empty() || !outputs().deltas.empty();
+    return wants_fitted(outputs()) || wants_cleaned(outputs()) || wants_deltas(outputs());
   }
   /// `results` are in the region's order.
   virtual void publish(const Region& region, const Outputs& results) = 0;
 
-  /// For points: where each of a region's readings came in its block, before any halving.
-  [[nodiscard]] virtual std::span<const Index> numbers(const Region& /*region*/) const {
-    return {};
-  }
-  /// Cuts a region in two at a border that lies inside its box.
-  virtual std::array<Region, 2> cut(const Region& region, int axis, double at);
   /// Cuts a region in two, unless a half would be under the least size.
   virtual Halves halve(const Region& /*region*/) { return {}; }
 
@@ -109,8 +113,6 @@ class TileReadings {
   /// NaN for a reading that is marked as missing.
   [[nodiscard]] double value(Index i) const { return values_[i]; }
   [[nodiscard]] std::span<const double> values() const { return values_; }
-  [[nodiscard]] double as_given(Index i) const { return given_.empty() ? values_[i] : given_[i]; }
-  std::vector<double> take_values() { return std::move(values_); }
   [[nodiscard]] Point position(Index i) const;
   /// The polynomial at every reading.
   void evaluate(const Evaluator& evaluator, std::vector<double>& fitted) const;
@@ -119,7 +121,6 @@ class TileReadings {
   const Space* space_ = nullptr;
   Box box_;
   std::vector<double> values_;
-  std::vector<double> given_;
   std::vector<float> narrow_;
   std::vector<double> coordinates_;
 };

@@ -57,12 +57,16 @@ Halves halve_box(const Box& box, const Extents& unit) {
   return halves;
 }
 
-template <class T>
-void GridField::store(const Box& box, const T* from, T* to) const {
+template <class From, class To>
+void GridField::store(const Box& box, const From* from, To* to) const {
   if (to == nullptr) return;
   const Index columns = box.extents()[space().dims() - 1];
   for_each_row(box, space().dims(), [&](const Extents& at) {
-    copy_row(from, columns, to + output_layout_(at));
+    if constexpr (std::is_same_v<From, To>) {
+      copy_row(from, columns, to + output_layout_(at));
+    } else {
+      std::copy_n(from, columns, to + output_layout_(at));
+    }
     from += columns;
   });
 }

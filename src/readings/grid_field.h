@@ -25,6 +25,11 @@ class GridField final : public Field {
   void copy_values(const Region& region, void* out) const override {
     copy_box(values_, layout_, region.box, space().dims(), out);
   }
+  /// Into an array that holds more than the box, and whose rows run along `axis`. The box is one
+  /// reading thick on any later axis.
+  void copy_into(const Box& box, int axis, void* out, const Layout& to) const {
+    copy_box(values_, layout_, box, axis + 1, out, &to);
+  }
   void copy_many_values(std::span<const Region> regions, char* out) const override;
   void store_many_flags(std::span<const Region> regions,
                         std::span<const std::uint8_t* const> flags) override;
@@ -35,8 +40,8 @@ class GridField final : public Field {
   Halves halve(const Region& region) override { return halve_box(region.box, unit_); }
 
  private:
-  template <class T>
-  void store(const Box& box, const T* from, T* to) const;
+  template <class From, class To>
+  void store(const Box& box, const From* from, To* to) const;
 
   Numbers values_;
   Layout layout_;

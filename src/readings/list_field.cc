@@ -84,7 +84,7 @@ void ListField::store_flags(const Region& region, const std::uint8_t* flags) {
 
 void ListField::publish(const Region& region, const Outputs& results) {
   for_each_output(results, outputs_, [&](auto from, auto to) {
-    std::copy_n(from.data(), readings(region), to.data() + region.first);
+    std::copy_n(from.data(), region.last - region.first, to.data() + region.first);
   });
 }
 

@@ -1,6 +1,7 @@
 #include "src/readings/point_field.h"
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
 
 #include <fmt/core.h>
@@ -59,30 +60,18 @@ void copy_point(const Cloud& from, Index i, Cloud& to, Index k) {
     to.coordinates[a * to.size() + k] = from.coordinates[a * from.size() + i];
 }
 
-}  // namespace
-
-bool is_placed(const PointsView& points, Index i) {
-  return std::all_of(points.coordinates.begin(), points.coordinates.end(),
-                     [&](const Column& x) { return is_finite(x[i]); });
-}
-
-bool is_present(const PointsView& points, std::span<const double> nodata, Index i) {
-  return is_finite(unless_nodata(nodata, points.values[i])) && is_placed(points, i);
-}
-
-Box bounds_of(const PointsView& points, std::span<const double> nodata) {
+template <class Counts>
+Box bounds_where(const std::vector<Column>& coordinates, Index count, Counts counts) {
   Box box;
-  bool found = false;
-  for (Index i = 0; i < points.count; ++i) {
-    if (!is_present(points, nodata, i)) continue;
-    for (std::size_t a = 0; a < points.coordinates.size(); ++a) {
-      const double x = points.coordinates[a][i];
-      box.lo[a] = found ? std::min(box.lo[a], x) : x;
-      box.hi[a] = found ? std::max(box.hi[a], x) : x;
+  for (std::size_t a = 0; a < coordinates.size(); ++a) {
+    double low = kInfinity;
+    double high = -kInfinity;
+    for (Index i = 0; i < count; ++i) {
+      if (!counts(i)) continue;
+      low = std::min(low, coordinates[a][i]);
+      high = std::max(high, coordinates[a][i]);
     }
-    found = true;
-  }
-  for (std::size_t a = 0; a < points.coordinates.size(); ++a) {
+    if (low <= high) std::tie(box.lo[a], box.hi[a]) = std::pair(low, high);
     if (std::max(-box.lo[a], box.hi[a]) > 1e300)
       throw InvalidArgument(fmt::format("coordinate {} is past the limit of 1e300", a));
     box.hi[a] = std::nextafter(box.hi[a], 2e300);
@@ -90,10 +79,36 @@ Box bounds_of(const PointsView& points, std::span<const double> nodata) {
   return box;
 }
 
+}  // namespace
+
+Box bounds_of(const PointsView& points, std::span<const double> nodata) {
+  return bounds_where(points.coordinates, points.count,
+                      [&](Index i) { return is_present(points, nodata, i); });
+}
+
+Box bounds_of(const Cloud& cloud) {
+  return bounds_where(cloud.columns(), cloud.size(), [](Index) { return true; });
+}
+
 std::vector<Column> Cloud::columns() const {
   std::vector<Column> result(dims);
   for (int a = 0; a < dims; ++a) result[a] = {coordinates.data() + a * size()};
   return result;
+}
+
+void Cloud::assign(const Cloud& from, Index first, Index last) {
+  dims = from.dims;
+  lengths = from.lengths;
+  is_sorted = from.is_sorted;
+  values.assign(from.values.begin() + first, from.values.begin() + last);
+  coordinates.clear();
+  for (int a = 0; a < dims; ++a) {
+    const auto axis = from.coordinates.begin() + a * from.size();
+    coordinates.insert(coordinates.end(), axis + first, axis + last);
+  }
+  rows.resize(size());
+  std::iota(rows.begin(), rows.end(), 0);
+  flags.resize(size());
 }
 
 Cloud Cloud::gathered(std::span<const Index> numbers) const {
@@ -121,8 +136,14 @@ void PointField::publish(const Region& region, const Outputs& results) {
   });
 }
 
-std::span<const Index> PointField::numbers(const Region& region) const {
-  return std::span(cloud_.rows).subspan(region.first, region.last - region.first);
+Frame PointField::frame(const Region& region) const {
+  if (!cloud_.is_sorted || region.last == region.first) return ListField::frame(region);
+  const double first = cloud_.coordinates[region.first];
+  const double last = cloud_.coordinates[region.last - 1];
+  if (first == last) return ListField::frame(region);
+  Frame frame;
+  frame.span(0, first, last);
+  return frame;
 }
 
 std::array<Region, 2> PointField::partition(const Region& region, int axis, double cut,
@@ -152,16 +173,27 @@ std::array<Region, 2> PointField::partition(const Region& region, int axis, doub
   return halves;
 }
 
-std::array<Region, 2> PointField::cut(const Region& region, int axis, double at) {
-  const double* x = cloud_.coordinates.data() + axis * cloud_.size();
-  return partition(
-      region, axis, at,
-      std::count_if(x + region.first, x + region.last, [&](double v) { return v < at; }));
+/// At a power of two of least halves, as a grid is, so that few tiles differ in size.
+Halves PointField::halve_sorted(const Region& region) const {
+  const double* x = cloud_.coordinates.data();
+  const auto units = static_cast<std::uint64_t>(readings(region) / least_);
+  Index middle = region.first + static_cast<Index>(std::bit_ceil(units) / 2) * least_;
+  if (x[middle - 1] == x[middle]) {
+    const auto [low, high] = std::equal_range(x + region.first, x + region.last, x[middle]);
+    middle = low - x - region.first >= least_ ? low - x : high - x;
+  }
+  if (region.last - middle < least_) return {};
+  const double between = x[middle - 1] / 2 + x[middle] / 2;
+  std::array<Region, 2> halves = {region, region};
+  halves[0].box.hi[0] = halves[1].box.lo[0] = between > x[middle - 1] ? between : x[middle];
+  halves[0].last = halves[1].first = middle;
+  return halves;
 }
 
 Halves PointField::halve(const Region& region) {
   const Index count = readings(region);
   if (count < 2 * least_) return {};
+  if (cloud_.is_sorted) return halve_sorted(region);
   std::vector<std::pair<double, int>> axes;
   for (int a = 0; a < cloud_.dims; ++a) {
     const auto [low, high] = range(region, a);

@@ -123,6 +123,7 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   largest_fault = options.largest_fault.value_or(std::array{64, 1024, 512, 128}[spanned - 1]);
   // The width of a disc of that many readings, and the witnesses beyond it.
   halo = static_cast<int>(1.13 * std::pow(static_cast<double>(largest_fault), 1.0 / spanned)) + 3;
+  narrow_halo = shape.empty() || spanned == 1 ? halo : std::min(halo, 32 >> spanned);
   space = Space(info);
   exact = options.full_precision || options.method != Method::automatic ||
           options.tiling.kind == Tiling::Kind::whole;
@@ -132,6 +133,12 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
 Index Settings::tile_readings() const {
   const bool all = options.tiling.kind == Tiling::Kind::whole && !space.is_grid();
   return all ? info.counts.readings : product_of(tile);
+}
+
+Index Settings::least_points() const {
+  // Halving scattered points comes out even only by chance. A reviewed series is halved exactly.
+  const int quarters = !adaptive() ? 1 : (reviewed() && variables() == 1 ? 4 : 3);
+  return std::max<Index>(1, product_of(tile) * quarters / 4);
 }
 
 Settings grid_settings(const Options& options, const GridInfo& grid) {

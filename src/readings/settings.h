@@ -26,6 +26,9 @@ struct Settings {
   /// The readings of a fixed tile, or of the least automatic one.
   [[nodiscard]] Index tile_readings() const;
 
+  /// The fewest points that a half of a tile may have.
+  [[nodiscard]] Index least_points() const;
+
   Options options;
   ModelInfo info;
   Space space;
@@ -35,6 +38,7 @@ struct Settings {
   Extents tile = {1, 1, 1, 1};  // the fixed size, or the least
   Index largest_fault = 0;
   int halo = 0;  // how many readings past a block's border an island can reach
+  int narrow_halo = 0;  // what a block gets at first
   /// What a faulty reading with no repair becomes. Empty: it stays, in a type with no missing
   /// value.
   std::optional<double> placeholder = kNan;

@@ -8,29 +8,30 @@ namespace tilefit::detail {
 namespace {
 
 template <class T>
-void copy_typed(const T* values, const Layout& layout, const Box& box, int dims, T* out) {
+void copy_typed(const T* values, const Layout& layout, const Box& box, int dims, T* start, const Layout& to) {
   const Index columns = box.extents()[dims - 1];
   const Index stride = layout.stride[dims - 1];
   for_each_row(box, dims, [&](const Extents& at) {
     const T* row = values + layout(at);
+    T* out = start + to(at);
     if (stride == 1) {
       std::copy_n(row, columns, out);
     } else {
       for (Index c = 0; c < columns; ++c) out[c] = row[c * stride];
     }
-    out += columns;
   });
 }
 
 }  // namespace
 
-void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out) {
+void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out, const Layout* to) {
+  const Layout rows = to != nullptr ? *to : Layout::dense(box);
   if (values.is_double()) {
     copy_typed(static_cast<const double*>(values.data()), layout, box, dims,
-               static_cast<double*>(out));
+               static_cast<double*>(out), rows);
   } else {
     copy_typed(static_cast<const float*>(values.data()), layout, box, dims,
-               static_cast<float*>(out));
+               static_cast<float*>(out), rows);
   }
 }
 

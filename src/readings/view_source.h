@@ -12,8 +12,10 @@ inline Numbers numbers_in(const void* data, bool is_double) {
 
 inline std::size_t width_of(bool is_double) { return is_double ? sizeof(double) : sizeof(float); }
 
-/// Copies a box of a strided grid to `out`, in row-major order and in the same type.
-void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out);
+/// Copies a box of a strided grid to `out`, in the same type. That is in row-major order, unless
+/// `to` says where the rows go.
+void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out,
+              const Layout* to = nullptr);
 
 // These throw if the view makes no sense. The second needs a view that the first accepts.
 GridInfo info_of(const GridView& view);

@@ -1,5 +1,6 @@
 #include "src/solve/device_grid.h"
 
+#include "src/readings/field.h"
 #include "src/readings/view_source.h"
 
 namespace tilefit::detail {
@@ -34,14 +35,17 @@ void DeviceGrid::read(const Window& window, void* values) {
   reader_->read(device_box(values_.data(), width, layout_, Box::of(window)), values);
 }
 
-template <class T>
-void DeviceGrid::write(const Window& window, std::span<T> from, std::span<T> to) {
-  if (to.empty()) return;
+template <class From, class T>
+void DeviceGrid::write(const Window& window, std::span<From> from, std::span<T> to) {
+  if constexpr (!std::is_same_v<From, T>) {
+    std::vector<T> converted(from.begin(), from.end());
+    return write(window, std::span(converted), to);
+  }
   const Box box = Box::of(window);
   const Layout layout = Layout::dense(Box::of({{}, info_.shape}));
   if (writer_->holds(to.data()))
     return writer_->write(device_box(to.data(), sizeof(T), layout, box), from.data());
-  const T* row = from.data();
+  const From* row = from.data();
   for_each_row(box, static_cast<int>(info_.shape.size()), [&](const Extents& at) {
     std::copy_n(row, window.shape.back(), to.data() + layout(at));
     row += window.shape.back();
@@ -50,16 +54,14 @@ void DeviceGrid::write(const Window& window, std::span<T> from, std::span<T> to)
 
 GridSink DeviceGrid::sink(const Outputs& outputs) {
   return {.flags = !outputs.flags.empty(),
-          .fitted = !outputs.fitted.empty(),
-          .cleaned = !outputs.cleaned.empty(),
+          .fitted = wants_fitted(outputs),
+          .cleaned = wants_cleaned(outputs),
           .write =
               [this, outputs](const Window& window, const Outputs& slab) {
-                write(window, slab.flags, outputs.flags);
-                write(window, slab.fitted, outputs.fitted);
-                write(window, slab.cleaned, outputs.cleaned);
-                write(window, slab.deltas, outputs.deltas);
+                for_each_output(slab, outputs, [&](auto from, auto to) { write(window, from, to); });
               },
-          .deltas = !outputs.deltas.empty()};
+          .deltas = wants_deltas(outputs),
+          .in_float = outputs.fitted.empty() && outputs.cleaned.empty() && outputs.deltas.empty()};
 }
 
 }  // namespace tilefit::detail

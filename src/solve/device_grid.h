@@ -17,8 +17,8 @@ class DeviceGrid final : public GridSource {
   [[nodiscard]] GridSink sink(const Outputs& outputs);
 
  private:
-  template <class T>
-  void write(const Window& window, std::span<T> from, std::span<T> to);
+  template <class From, class T>
+  void write(const Window& window, std::span<From> from, std::span<T> to);
 
   GridInfo info_;
   Numbers values_;

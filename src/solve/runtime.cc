@@ -47,10 +47,10 @@ Gpu& Workspace::gpu_for(bool on_device) const {
   return *runtime_.gpus_[on_device ? 0 : number_ % runtime_.gpus_.size()];
 }
 
-Worker& Workspace::worker_on(const Gpu& gpu) {
+std::shared_ptr<Worker> Workspace::worker_on(const Gpu& gpu) {
   if (std::exchange(owner_, &gpu) != &gpu) gpu_.reset();
   if (!gpu_) gpu_ = gpu.device().make_worker();
-  return *gpu_;
+  return gpu_;
 }
 
 void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)>& work,
@@ -58,7 +58,7 @@ void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)
   Index done = 0;
   for (Index part = items; done < items && runtime_.on_gpu();) {
     try {
-      work(worker_on(gpu_for(device_only)), done, std::min(part, items - done));
+      work(*worker_on(gpu_for(device_only)), done, std::min(part, items - done));
       done += part;
       runtime_.used_gpu_ = true;
     } catch (const DeviceError& error) {
@@ -66,7 +66,9 @@ void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)
       if (dynamic_cast<const OutOfDeviceMemory*>(&error) != nullptr && part > 1) {
         part = (part + 1) / 2;
       } else if (device_only || runtime_.options_.backend == tilefit::Backend::cuda) {
-        throw DeviceError(fmt::format("the CUDA backend failed: {}", error.what()));
+        constexpr std::string_view kFailed = "the CUDA backend failed: ";
+        if (std::string_view(error.what()).starts_with(kFailed)) throw;
+        throw DeviceError(fmt::format("{}{}", kFailed, error.what()));
       } else if (!runtime_.gpu_failed_.exchange(true)) {
         runtime_.warn(
             fmt::format("the CUDA backend failed, and the CPU took over: {}", error.what()));
@@ -93,7 +95,7 @@ bool Workspace::solve_held(const BatchView& batch, const Params& params,
   try {
     Gpu& gpu = gpu_for(false);
     gpu.try_kernels(batch, params, steps);
-    worker_on(gpu).solve(batch, params, steps);
+    worker_on(gpu)->solve(batch, params, steps);
   } catch (const DeviceError&) {
     gpu_.reset();
     return false;

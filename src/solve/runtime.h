@@ -14,6 +14,7 @@ namespace tilefit::detail {
 
 class Runtime;
 struct Buffers;
+struct Desk;
 
 /// What one thread keeps between calls.
 class Workspace {
@@ -36,15 +37,17 @@ class Workspace {
   [[nodiscard]] Runtime& runtime() const { return runtime_; }
   [[nodiscard]] Buffers& buffers() const { return *buffers_; }
 
+  std::shared_ptr<Desk> desk;  // the job's memory
+
  private:
   /// Readings that are on a device are on the first.
   [[nodiscard]] Gpu& gpu_for(bool on_device) const;
-  Worker& worker_on(const Gpu& gpu);
+  std::shared_ptr<Worker> worker_on(const Gpu& gpu);
 
   Runtime& runtime_;
   int number_;
   std::unique_ptr<Worker> cpu_;
-  std::unique_ptr<Worker> gpu_;
+  std::shared_ptr<Worker> gpu_;  // a run keeps its worker, though one within it fails
   const Gpu* owner_ = nullptr;  // of `gpu_`
   std::unique_ptr<Buffers> buffers_;
 };

@@ -1,24 +1,16 @@
 #include <algorithm>
 
 #include "src/tiling/adaptive.h"
-#include "src/tiling/forecast.h"
 
 namespace tilefit::detail {
 namespace {
-
-// Forecast misfits, as root mean squares in deltas. Within the first, a whole subtree is tried at
-// once, and its parts only if that fails. Beyond the second, a patch would be strained.
-constexpr double kEasyMerge = 0.07;
-constexpr double kHopelessMerge = 0.5;
 
 class Merger {
  public:
   explicit Merger(TileTree& tree)
       : tree_(tree),
         nodes_(tree.nodes),
-        tried_(nodes_.size()),
-        forecasts_(nodes_.size()),
-        is_known_(nodes_.size()) {}
+        tried_(nodes_.size()) {}
 
   void run() {
     for (const int node : tree_.leaves(0, tree_.blocks())) store_flags(node);
@@ -44,46 +36,18 @@ class Merger {
     return merged.sums.lost == 0 && !tree_.is_strained(node);
   }
 
-  /// Returns whether it has changed.
-  bool update_forecast(int node) {
-    const bool is_new = std::exchange(is_known_[node], 1) == 0;
-    const int first = nodes_[node].halves;
-    if (first < 0) {
-      const Fit& fit = tree_.fit_of(node);
-      if (is_new) forecasts_[node] = forecast_of(fit.patch, tree_.fits.coefficients_of(fit));
-      return is_new;
-    }
-    const bool low = update_forecast(first);
-    const bool high = update_forecast(first + 1);
-    if (nodes_[node].strained || tried_[node] != 0) return is_new;
-    if (!is_new && !low && !high) return false;
-    forecasts_[node] = join_forecasts(forecasts_[first], forecasts_[first + 1],
-                                      tree_.field.frame(nodes_[node].region));
-    return true;
-  }
-
-  /// Tries every easy subtree, and every pair of sibling leaves, that has not been tried. Returns
-  /// whether there was one.
+  /// Tries every pair of sibling leaves that has not been tried. Returns whether there was one.
   bool merge_level() {
     std::map<int, std::vector<int>> by_degree;
     bool any = false;
     const auto visit = [&](auto& self, int node) -> void {
       const int first = nodes_[node].halves;
       if (first < 0) return;
-      const Forecast& forecast = forecasts_[node];
-      if (forecast.terms != nullptr && forecast.misfit <= kEasyMerge * kEasyMerge &&
-          std::exchange(tried_[node], 1) == 0) {
-        nodes_[node].delta = forecast.delta;
-        by_degree[forecast.terms->view().degree].push_back(node);
-        any = true;
-        return;
-      }
       if (!tree_.is_leaf(first) || !tree_.is_leaf(first + 1)) {
         for (const int side : {0, 1}) self(self, first + side);
         return;
       }
-      if (std::exchange(tried_[node], 1) != 0 || nodes_[node].strained ||
-          forecast.misfit > kHopelessMerge * kHopelessMerge)
+      if (std::exchange(tried_[node], 1) != 0 || nodes_[node].strained)
         return;
       const PatchData& a = tree_.fit_of(first).patch;
       const PatchData& b = tree_.fit_of(first + 1).patch;
@@ -93,15 +57,10 @@ class Merger {
       if (a.present + b.present == 0) join_empty(node);
       any = true;
     };
-    for (int block = 0; block < tree_.blocks(); ++block) {
-      if (tree_.settings.reviewed() && tree_.settings.space.is_grid()) update_forecast(block);
-      visit(visit, block);
-    }
+    for (int block = 0; block < tree_.blocks(); ++block) visit(visit, block);
     for (const auto& [degree, nodes] : by_degree) {
       tree_.solve(nodes, {Effort::keep_all, true, degree});
       for (const int node : nodes) {
-        forecasts_[node] = {};
-        is_known_[node] = 0;
         if (!keeps_all(node)) continue;
         nodes_[node].halves = -1;
         store_flags(node);
@@ -125,10 +84,8 @@ class Merger {
   }
 
   TileTree& tree_;
-  std::vector<TileNode>& nodes_;
+  std::vector<Branch>& nodes_;
   std::vector<std::uint8_t> tried_;
-  std::vector<Forecast> forecasts_;
-  std::vector<std::uint8_t> is_known_;  // its forecast
 };
 
 }  // namespace

@@ -1,8 +1,6 @@
 #include <algorithm>
 
 #include "src/tiling/adaptive.h"
-#include "src/tiling/cuts.h"
-#include "src/tiling/own_delta.h"
 #include "src/tiling/structure.h"
 
 namespace tilefit::detail {
@@ -44,7 +42,6 @@ class Splitter {
     states_.resize(nodes_.size());
     for (int block = 0; block < tree_.blocks(); ++block) halve_to_first_size(block, first_tiles);
     split(first_tiles, 0);
-    widen_deltas(tree_);
   }
 
  private:
@@ -70,13 +67,13 @@ class Splitter {
   }
   [[nodiscard]] bool is_first_size(int node) const { return 3 * readings(node) > 2 * first_size(); }
 
-  bool divide(int node, const Halves& halves) {
+  bool halve(int node) {
+    const Halves halves = field_.halve(nodes_[node].region);
     if (!halves) return false;
     tree_.add_halves(node, *halves);
     states_.resize(nodes_.size(), {.sifted = states_[node].sifted});
     return true;
   }
-  bool halve(int node) { return divide(node, field_.halve(nodes_[node].region)); }
 
   void halve_to_first_size(int node, std::vector<int>& out) {
     if (2 * readings(node) <= 3 * first_size() || !halve(node)) return out.push_back(node);
@@ -105,12 +102,11 @@ class Splitter {
     outcome = {squares + fit.sums.miss_cost, squares, patch.kept, patch.terms->size()};
   }
 
-  /// Sets `misses_` to a node's faulty readings, without those that the screen knows to be real.
-  /// Returns whether there was one of those.
-  bool list_misses(int node) {
+  /// Sets `misses_` to a node's faulty readings.
+  void list_misses(int node) {
     const Fit& fit = tree_.fit_of(node);
     misses_.clear();
-    if (fit.patch.faulty == 0) return false;
+    if (fit.patch.faulty == 0) return;
     const std::vector<double>& residual = tree_.residuals(node);
     const std::uint8_t* flags = tree_.fits.flags_of(fit);
     misses_.resize(fit.patch.faulty + 1);
@@ -122,12 +118,6 @@ class Splitter {
     misses_.pop_back();
     const double unit = threshold_of(fit);
     for (Miss& miss : misses_) miss.size = std::abs(residual[miss.reading]) / unit;
-    const Screen* screen = tree_.screen_of(node);
-    if (screen == nullptr) return false;
-    const std::vector<Node>& members = tree_.members(node);
-    return std::erase_if(misses_, [&](const Miss& miss) {
-             return screen->is_structure(members[miss.reading], miss.size * nodes_[node].delta);
-           }) > 0;
   }
 
   /// Marks the readings that a node rightly rejected. No smaller tile may be bent through those.
@@ -158,26 +148,15 @@ class Splitter {
     const PatchData& patch = tree_.fit_of(node).patch;
     if (patch.status == Status::too_few_readings) return false;
     const bool near_miss = patch.fitted() && tree_.fit_of(node).sums.nearest_miss <= kNearMiss;
-    const bool screened = tree_.screen_of(node) != nullptr;
-    const bool structure = screened && list_misses(node);
-    std::optional<Border> border;
-    if (screened && (structure || !patch.fitted()) && level < kDeepest) {
-      const Index fewest = std::max<Index>(2 * patch.terms->size(), least() / 4);
-      border = find_break(*tree_.screen_of(node), tree_.members(node), fewest);
-    }
-    if (!border && is_smallest(node)) return false;
+    if (is_smallest(node)) return false;
     // Half of a large tile is more likely another piece of the field than a block of faults.
     const bool credible =
         patch.fitted() && (!is_first_size(node) || 100 * patch.kept >= 56 * patch.present);
     nodes_[node].strained = patch.fitted() && tree_.is_strained(node);
-    if (credible && !near_miss && !structure && !nodes_[node].strained) return false;
-    if (!screened) list_misses(node);
+    if (credible && !near_miss && !nodes_[node].strained) return false;
+    list_misses(node);
     mark_faults(node, level, credible);
-    if (border) {
-      divide(node, field_.cut(nodes_[node].region, border->axis, border->at));
-    } else {
-      halve_repeatedly(node, halvings());
-    }
+    halve_repeatedly(node, halvings());
     return true;
   }
 
@@ -227,8 +206,6 @@ class Splitter {
     // The review leaves a reading that a patch misses just as unjudged as one with no patch.
     if (settings_.reviewed() && parts.kept > whole.kept + parts.terms) return true;
     if (parts.unjudged > whole.unjudged) return false;
-    // Parts that all fail at this delta are still the ones to try with a larger.
-    if (settings_.reviewed() && !settings_.options.delta && whole.unjudged > 0) return true;
     const double variance =
         parts.squares / static_cast<double>(std::max<Index>(1, parts.kept - parts.terms));
     return parts.kept + (nodes_[node].strained ? 1 : 0) > whole.kept &&
@@ -248,12 +225,7 @@ class Splitter {
   }
 
   void split(const std::vector<int>& nodes, int level) {
-    raise_deltas(tree_, nodes);
     solve_briefly(nodes, level);
-    std::vector<int> quieter = nodes;
-    std::erase_if(quieter, [&](int node) { return !lower_delta(tree_, node); });
-    solve_briefly(quieter, level);
-
     std::vector<int> tried;
     std::vector<int> parts;
     for (const int node : nodes) {
@@ -276,13 +248,10 @@ class Splitter {
     for (const int node : tried) assess(node);
   }
 
-  /// Cuts need not halve a tile, and a mark must fit a byte.
-  static constexpr int kDeepest = 32;
-
   TileTree& tree_;
   const Settings& settings_;
   Field& field_;
-  std::vector<TileNode>& nodes_;
+  std::vector<Branch>& nodes_;
   std::vector<State> states_;  // [node]
   std::vector<Miss> misses_;
   std::vector<std::uint8_t> marks_;

@@ -91,13 +91,22 @@ void load_numbers(std::string_view type, const char* stored, Index count, double
   load_as(type, stored, count, out);
 }
 
-void store_numbers(std::string_view type, std::span<const double> numbers, char* stored) {
+template <class From>
+static void store_all(std::string_view type, std::span<const From> numbers, char* stored) {
   with_type(type, [&]<class T>(T /*zero*/) {
     for (std::size_t i = 0; i < numbers.size(); ++i) {
       const T number = narrowed<T>(numbers[i]);
       std::memcpy(stored + i * sizeof number, &number, sizeof number);
     }
   });
+}
+
+void store_numbers(std::string_view type, std::span<const double> numbers, char* stored) {
+  store_all(type, numbers, stored);
+}
+
+void store_numbers(std::string_view type, std::span<const float> numbers, char* stored) {
+  store_all(type, numbers, stored);
 }
 
 std::optional<double> Packing::pack(double value, const Changes& changes) const {

@@ -16,6 +16,7 @@ void load_numbers(std::string_view type, const char* stored, Index count, float*
 void load_numbers(std::string_view type, const char* stored, Index count, double* out);
 /// Rounds and clamps to an integer type.
 void store_numbers(std::string_view type, std::span<const double> numbers, char* stored);
+void store_numbers(std::string_view type, std::span<const float> numbers, char* stored);
 
 /// A reading is stored * scale + offset.
 struct Packing {

@@ -252,6 +252,13 @@ void NpyWriter::write(const Box& box, std::span<const double> values) {
   write_bytes(box, converted_.data());
 }
 
+void NpyWriter::write(const Box& box, std::span<const float> values) {
+  if (type_ == "f4") return write_bytes(box, values.data());
+  converted_.resize(values.size() * width_of_type(type_));
+  store_numbers(type_, values, converted_.data());
+  write_bytes(box, converted_.data());
+}
+
 void NpyWriter::write_bytes(const Box& box, const void* bytes) const {
   const Index width = width_of_type(type_);
   const char* from = static_cast<const char*>(bytes);

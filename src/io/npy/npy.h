@@ -32,6 +32,7 @@ class NpyWriter {
   void start();
   [[nodiscard]] bool is_started() const { return file_.size() == size(); }
   void write(const Box& box, std::span<const double> values);
+  void write(const Box& box, std::span<const float> values);
   void write(const Box& box, std::span<const Flag> flags) { write_bytes(box, flags.data()); }
   [[nodiscard]] const File& file() const { return file_; }
 

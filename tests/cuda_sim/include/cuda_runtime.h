@@ -4,6 +4,7 @@
 
 #include <cstring>
 #include <tuple>
+#include <utility>
 
 #include "kernels/batch.h"
 #include "tests/cuda_sim/sim.h"
@@ -133,6 +134,13 @@ T __shfl_xor_sync(unsigned mask, T value, int gap) {
 }
 
 inline unsigned atomicAdd(unsigned* to, unsigned value) { return (*to += value) - value; }
+
+inline int atomicAdd(int* to, int value) { return std::exchange(*to, *to + value); }
+inline int atomicMin(int* to, int value) { return std::exchange(*to, value < *to ? value : *to); }
+inline void atomicMax(int* to, int value) { *to = value > *to ? value : *to; }
+inline void atomicOr(int* to, int value) { *to |= value; }
+inline int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
+inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
 
 inline void atomicXor(unsigned* to, unsigned value) { *to ^= value; }
 

@@ -1,0 +1,50 @@
+// What the review's passes are written in, on the CPU: packs of lanes, and a team of one thread.
+
+template <class Real>
+using PackTag = hn::CappedTag<Real, 32 / sizeof(Real)>;
+template <class Real>
+using Pack = Lanes<PackTag<Real>>;
+template <class Real>
+constexpr int kLanes = hn::MaxLanes(PackTag<Real>());
+
+template <class Real>
+TILEFIT_INLINE Pack<Real> load(const Real* from) {
+  return hn::LoadU(PackTag<Real>(), from);
+}
+
+template <class Real>
+TILEFIT_INLINE Pack<double> widen(const Real* from) {
+  return load_as_double(PackTag<double>(), from);
+}
+
+template <class To, class D>
+TILEFIT_INLINE void store(To* to, Lanes<D> pack) {
+  const hn::Rebind<To, D> tag;
+  if constexpr (std::is_same_v<To, hn::TFromD<D>>) {
+    hn::StoreU(pack.raw, tag, to);
+  } else {
+    hn::StoreU(hn::DemoteTo(tag, pack.raw), tag, to);
+  }
+}
+
+/// A positive number's bits as a number, which grows about as its logarithm does.
+template <class D>
+TILEFIT_INLINE Lanes<D> rough_log(Lanes<D> size) {
+  return hn::ConvertTo(D(), hn::BitCast(hn::RebindToSigned<D>(), size.raw));
+}
+
+// clang-format off
+template <class D> TILEFIT_INLINE auto total(Lanes<D> a) { return hn::GetLane(hn::SumOfLanes(D(), a.raw)); }
+template <class D> TILEFIT_INLINE auto greatest(Lanes<D> a) { return hn::GetLane(hn::MaxOfLanes(D(), a.raw)); }
+template <class D> TILEFIT_INLINE Bits bits_of(LaneMask<D> where) { return mask_bits(where); }
+TILEFIT_INLINE int count_bits(Bits bits) { return __builtin_popcountll(bits); }
+TILEFIT_INLINE int lowest_bit(Bits bits) { return __builtin_ctzll(bits); }
+
+template <class Body> TILEFIT_INLINE void each(int count, Body body) { for (int i = 0; i < count; ++i) body(i); }
+template <class Body> TILEFIT_INLINE void once(Body body) { body(); }
+// These are atomic on a device. The first two return what was there.
+TILEFIT_INLINE int add(int& to, int more) { return std::exchange(to, to + more); }
+TILEFIT_INLINE int lower(int& to, int value) { return std::exchange(to, std::min(to, value)); }
+template <class T> TILEFIT_INLINE void raise(T& to, T value) { to = std::max(to, value); }
+TILEFIT_INLINE void mark(int& to, int bits) { to |= bits; }
+// clang-format on

@@ -1,0 +1,269 @@
+// Links. A link's surprise is its step, less what the slope around it predicts. A cell's spread is
+// the usual size of its links' surprises.
+
+template <class V>
+TILEFIT_STEP void order(V& a, V& b) {
+  const V low = min(a, b);
+  b = max(a, b);
+  a = low;
+}
+
+/// The median of the three slopes before a link and the three after it. Being symmetric, it follows
+/// a curve. One that is absent is replaced by its mirror image, or else by the next one in.
+template <class V>
+TILEFIT_STEP V median_in_line(V (&s)[7]) {
+  if (any(!(abs(s[0] + s[1] + s[2] + s[4] + s[5] + s[6]) >= V(0)))) {
+    const auto or_else = [](V a, V b) { return select(abs(a) >= V(0), a, b); };
+    for (int k = 0; k < 3; ++k) {
+      s[2 - k] = or_else(s[2 - k], or_else(s[4 + k], k > 0 ? s[3 - k] : V(0)));
+      s[4 + k] = or_else(s[4 + k], s[2 - k]);
+    }
+  }
+  for (int k = 0; k <= 4; k += 4) {
+    order(s[k], s[k + 1]);
+    order(s[k + 1], s[k + 2]);
+    order(s[k], s[k + 1]);
+  }
+  for (int k = 0; k < 3; ++k) order(s[k], s[6 - k]);
+  return V(0.5) * (max(max(s[0], s[1]), s[2]) + min(min(s[4], s[5]), s[6]));
+}
+
+template <class Real>
+TILEFIT_STEP Real* surprises_of(const Work<Real>& w, int cell, int direction) {
+  return w.surprises + Index{direction} * (w.lattice.cells * kCell + kRow) + cell * kCell;
+}
+
+/// A cell's surprises along an axis. A series keeps the predicted steps too, in its last direction.
+template <bool kEven, class Real>
+TILEFIT_STEP void along_axis(const Work<Real>& w, int c, int a) {
+  using V = Pack<Real>;
+  const Lattice& lattice = w.lattice;
+  const int stride = lattice.stride[a];
+  const Spot first = w.cells[c].spot;
+  Real* surprises = surprises_of(w, c, a);
+  Real* predictions = lattice.dims == 1 ? surprises_of(w, c, lattice.directions - 1) : nullptr;
+  for (int b = 0; b < kCell; b += kLanes<Real>) {
+    const Spot i = spot_in(lattice, first, b);
+    V slopes[7];
+    V last = load(w.read + i - 3 * stride);
+    for (int k = 0; k < 7; ++k) {
+      const V next = load(w.read + i + (k - 2) * stride);
+      slopes[k] = next - last;
+      last = next;
+    }
+    const V step = slopes[3];
+    V length(1);
+    if constexpr (!kEven) {
+      int at[kAxes] = {};
+      index_of(lattice, i, at);
+      const Real* lengths = w.lengths + lattice.ticks[a] + at[a];
+      const auto take = [&](const Real* from) { return stride == 1 ? load(from) : V(*from); };
+      for (int k = 0; k < 7; ++k)
+        slopes[k] = slopes[k] * take(lengths + w.sheet.coordinates.size + k - 3);
+      length = take(lengths);
+    }
+    const V predicted = kEven ? median_in_line(slopes) : median_in_line(slopes) * length;
+    store(surprises + b, step - predicted);
+    if (predictions != nullptr) store(predictions + b, predicted);
+  }
+}
+
+/// The lengths of the links between a lattice's ticks, and their inverses.
+template <class Real>
+TILEFIT_PASS void measure_ticks(const Work<Real>& w) {
+  const Array<double>& ticks = w.sheet.coordinates;
+  for (int a = 0; a < w.lattice.dims; ++a) {
+    each(w.lattice.extent[a] + 2 * kMargin - 1, [&](int k) {
+      // Readings at about the same time say nothing of the slope.
+      constexpr double kShortest = 1e-3;
+      const Index at = w.lattice.ticks[a] - kMargin + k;
+      const double length = scalar::min(::fabs(ticks[at + 1] - ticks[at]) * w.lattice.scale[a], 1e9);
+      w.lengths[at] = static_cast<Real>(length);
+      w.lengths[ticks.size + at] = static_cast<Real>(length > kShortest ? 1 / length : kNan);
+    });
+  }
+}
+
+/// The root mean square of a cell's surprises, without those far beyond the others. It starts from
+/// their geometric mean, which wild ones move little. `least` stands for all that is smaller.
+template <class Real>
+TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least) {
+  using V = Pack<Real>;
+  V links(0);
+  V moving(0);
+  V logs(0);
+  for (int b = 0; b < count; b += kLanes<Real>) {
+    const V size = abs(load(surprises + b));
+    links = add_if(size >= V(0), links, V(1));
+    moving = add_if(size > V(0), moving, V(1));
+    logs = add_if(size > V(0), logs, rough_log(size));
+  }
+  const Real all = total(links);
+  const Real live = total(moving);
+  if (all < kFewestLinks) return 0;
+  if (live < Real{kLiveShare} * all) return least;
+  const auto bits = static_cast<std::conditional_t<sizeof(Real) == 4, std::int32_t, std::int64_t>>(
+      total(logs) / live);
+  Real spread = 0;
+  ::memcpy(&spread, &bits, sizeof spread);
+  constexpr Real kGeometricMeanOfNoise = 0.53;
+  spread = scalar::max(spread / kGeometricMeanOfNoise, least);
+  // Beside a logger's steps, a link that does not move is a small surprise like any other.
+  Real before = -1;
+  for (int round = 0; round < 3; ++round) {
+    V near(0);
+    V squares(0);
+    const V limit(Real{kTrim} * spread);
+    for (int b = 0; b < count; b += kLanes<Real>) {
+      const V size = abs(load(surprises + b));
+      near = add_if(size <= limit, near, V(1));
+      squares = add_if(size <= limit, squares, size * size);
+    }
+    const Real within = total(near);
+    if (within == before) break;
+    before = within;
+    const Real counted = spread < 8 * least ? within : within - (all - live);
+    spread = scalar::max(Real{kTrimmed} * scalar::sqrt(total(squares) / counted), least);
+  }
+  return spread;
+}
+
+/// The surprises of a run of points, about the slope that most of their links agree on.
+template <class Real>
+TILEFIT_STEP void within_run(const Work<Real>& w, int run, Real least) {
+  const Lattice& lattice = w.lattice;
+  Real surprises[kRun * kMostDirections];
+  Real steps[kRun * kMostDirections];
+  Real runs[kRun * kMostDirections][kAxes] = {};
+  const int links = kRun * lattice.directions;
+  for (int k = 0; k < links; ++k) {
+    const Spot i = lattice.origin + run * kRun + k % kRun;
+    const Spot j = neighbour(w.sheet, i, k / kRun);
+    surprises[k] = steps[k] = w.read[j] - w.read[i];
+    for (int a = 0; j != 0 && a < lattice.dims; ++a)
+      runs[k][a] = w.places[a * lattice.spots + j] - w.places[a * lattice.spots + i];
+  }
+  for (int round = 0; round < 2; ++round) {
+    const Real limit = Real{kTrim} * spread_of(surprises, links, least);
+    Real gram[kAxes][kAxes] = {};
+    Real slope[kAxes] = {};
+    Real unused[kAxes] = {};
+    for (int k = 0; k < links; ++k) {
+      if (!(scalar::abs(surprises[k]) <= limit)) continue;
+      for (int a = 0; a < kAxes; ++a) {
+        slope[a] += runs[k][a] * steps[k];
+        for (int b = 0; b < kAxes; ++b) gram[a][b] += runs[k][a] * runs[k][b];
+      }
+    }
+    // A direction in which the points hardly spread gets no slope.
+    const Real ridge = (gram[0][0] + gram[1][1] + gram[2][2] + gram[3][3]) / 1000 + Real{1e-20};
+    for (int a = 0; a < kAxes; ++a) gram[a][a] += ridge;
+    solve_small(gram, slope, unused);
+    for (int k = 0; k < links; ++k) {
+      surprises[k] = steps[k];
+      for (int a = 0; a < kAxes; ++a) surprises[k] -= slope[a] * runs[k][a];
+    }
+  }
+  for (int k = 0; k < links; ++k)
+    surprises_of(w, 0, k / kRun)[run * kRun + k % kRun] = surprises[k];
+}
+
+/// The spread that white noise of 1 gives: a step has that of two readings, and on a lattice that
+/// of its predicted slope too.
+template <class Real>
+TILEFIT_STEP Real gain_of(const Work<Real>& w) {
+  return w.lattice.scattered ? Real{1.4} : Real{1.7};
+}
+
+template <class Real>
+TILEFIT_STEP Real least_spread(const Work<Real>& w) {
+  const Level& level = w.sheet.level;
+  constexpr double kTiny = sizeof(Real) == 4 ? 0x1p-50 : 0x1p-400;
+  return static_cast<Real>(scalar::max(kSpreadOfStep * level.step * level.scale, kTiny));
+}
+
+/// The directions that have a spread of their own. A series's longer links go by its first.
+TILEFIT_STEP int spreads_in(const Lattice& lattice) {
+  return lattice.scattered ? lattice.directions : lattice.dims;
+}
+
+/// The largest spread around a cell, so that the edge of a rough place is judged as rough.
+template <class Real>
+TILEFIT_STEP Real spread_near(const Work<Real>& w, const Cell<Real>& cell, int direction) {
+  const Level& level = w.sheet.level;
+  Real spread = cell.own[direction];
+  for (int k = 0; k < 2 * w.lattice.rank; ++k)
+    spread = scalar::max(spread, w.cells[cell.beside[k]].own[direction]);
+  if (spread == 0 || level.is_crowded)
+    spread = scalar::max(static_cast<Real>(level.sigma * level.scale) * gain_of(w), least_spread(w));
+  // No step within a given delta cuts a reading off.
+  return level.is_given ? scalar::max(spread, static_cast<Real>(level.delta * level.scale / kJump))
+                        : spread;
+}
+
+/// Finds the surprises, and each cell's noise and tolerance.
+template <class Real>
+TILEFIT_PASS void find_links(const Work<Real>& w) {
+  const Lattice& lattice = w.lattice;
+  const Real least = least_spread(w);
+  const int spreads = spreads_in(lattice);
+  if (lattice.scattered) {
+    find_nearest(w);
+    each(lattice.cells * kCell / kRun, [&](int run) { within_run(w, run, least); });
+  } else if (!lattice.is_even) {
+    measure_ticks(w);
+  }
+  each(lattice.cells, [&](int c) {
+    for (int d = 0; d < spreads && !lattice.scattered; ++d)
+      lattice.is_even ? along_axis<true>(w, c, d) : along_axis<false>(w, c, d);
+    for (int d = 0; d < spreads; ++d)
+      w.cells[c].own[d] = spread_of(surprises_of(w, c, d), kCell, least);
+  });
+  each(lattice.cells, [&](int c) {
+    Cell<Real>& cell = w.cells[c];
+    Real squares = 0;
+    Real widest = 0;
+    for (int d = 0; d < spreads; ++d) {
+      squares += cell.own[d] * cell.own[d];
+      widest = scalar::max(widest, spread_near(w, cell, d));
+    }
+    const Real own = scalar::min(scalar::sqrt(squares / static_cast<Real>(spreads)), widest);
+    cell.noise = scalar::max(own, widest / Real{kChanceOfCells}) / gain_of(w);
+    cell.tolerance = Real{kJump} * widest;
+  });
+}
+
+/// Sets each cell's masks to its firm links. None leads to or from a stuck reading.
+template <class Real>
+TILEFIT_PASS void find_firm_links(const Work<Real>& w) {
+  using V = Pack<Real>;
+  const Lattice& lattice = w.lattice;
+  const int spreads = spreads_in(lattice);
+  const bool has_stuck = w.tally->stuck > 0;
+  each(lattice.cells, [&](int c) {
+    Cell<Real>& cell = w.cells[c];
+    const Real firm = lattice.dims == 1 ? kFirmInSeries : kFirm;
+    for (int d = 0; d < lattice.directions; ++d) {
+      const V limit(firm * spread_near(w, cell, d < spreads ? d : 0));
+      const Real* surprises = surprises_of(w, c, d < spreads ? d : lattice.directions - 1);
+      Bits bits = 0;
+      for (int b = 0; b < kCell; b += kLanes<Real>) {
+        V surprise = load(surprises + b);
+        if (d >= spreads) {  // a link over d readings has the predicted steps of all
+          for (int k = 1; k <= d; ++k) surprise = surprise + load(surprises + b + k);
+          surprise = load(w.read + cell.spot + b + d + 1) - load(w.read + cell.spot + b) - surprise;
+        }
+        bits |= bits_of(abs(surprise) <= limit) << b;
+      }
+      if (has_stuck && lattice.scattered) {
+        each_bit(bits, [&](int b) {
+          if (is_nan(w.clean[follow(w.sheet, cell.spot + b, d)])) bits &= ~bit(b);
+        });
+      } else if (has_stuck) {
+        bits &= bits_where<Real>(lattice, cell.spot + lattice.step[d],
+                                 [&](Spot i) { return abs(load(w.clean + i)) >= V(0); });
+      }
+      cell.tied[d] = bits & ~cell.stuck;
+    }
+  });
+}

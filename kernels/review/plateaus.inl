@@ -1,0 +1,162 @@
+// Areas of one repeated value: a sensor that is stuck, or a night, a lake, a saturated patch.
+
+/// Whether the steps near a cell are larger than a logger's steps alone make them.
+template <class Real>
+TILEFIT_STEP bool is_noisy(const Work<Real>& w, const Cell<Real>& cell) {
+  return cell.tolerance > Real{1.5 * kJump} * least_spread(w);
+}
+
+/// Sets a cell's masks to its links between equal readings, and counts it if it may hold a plateau.
+/// In coarse counts most cells have pairs, but few have readings in a row.
+template <class Real>
+TILEFIT_STEP void find_equal_links(const Work<Real>& w, Cell<Real>& cell) {
+  const Lattice& lattice = w.lattice;
+  int longest = 0;
+  for (int d = 0; d < lattice.directions; ++d) {
+    Bits bits = 0;
+    if (lattice.scattered) {
+      for (int b = 0; b < kCell; ++b)
+        bits |= w.read[cell.spot + b] == w.read[follow(w.sheet, cell.spot + b, d)] ? bit(b) : 0;
+    } else {
+      bits = bits_where<Real>(lattice, cell.spot, [&](Spot i) {
+        return load(w.read + i) == load(w.read + i + lattice.step[d]);
+      });
+    }
+    cell.tied[d] = bits;
+    if (d >= lattice.rank) continue;
+    for (int k = 0; k < 2 && lattice.side[d] > 2; ++k) bits &= bits >> lattice.shift[d];
+    longest += count_bits(bits);
+  }
+  cell.stuck = longest > 0 ? 1 : 0;  // until the plateaus are known
+  if (longest > 0) add(w.tally->plateaus, 1);
+}
+
+/// Counts a reading's links out of its plateau.
+template <class Real>
+TILEFIT_STEP void walk_shore(const Work<Real>& w, const Cell<Real>& cell, Spot i, Piece& piece) {
+  const Real value = w.read[i];
+  const int zone = zone_of(w.sheet, i);
+  if ((piece.marks & zone) != zone) mark(piece.marks, zone);
+  for (int slot = 0; slot < w.lattice.sides; ++slot) {
+    const Spot j = neighbour(w.sheet, i, slot);
+    if (w.read[j] == value) continue;
+    if (is_nan(w.read[j])) {
+      if (zone != kOnRim && !w.lattice.scattered) add(piece.gaps, 1);
+      continue;
+    }
+    add(piece.border, 1);
+    // One of the three readings outwards may be a spike, which hides a smooth join.
+    const Spot second = beyond(w, i, j);
+    const Real out[3] = {w.read[j], w.read[second], w.read[beyond(w, j, second)]};
+    if (out[1] == value || out[2] == value) continue;  // a spike within it, and no shore
+    Real nearest = kInfinity;
+    Real onward = is_nan(out[1]) ? 0 : kInfinity;
+    for (int k = 0; k < 3; ++k) {
+      nearest = scalar::min(scalar::abs(out[k] - value), nearest);
+      onward = scalar::min(scalar::abs(out[k] - out[(k + 1) % 3]), onward);
+    }
+    const bool is_jump = nearest > cell.tolerance + 2 * onward && is_noisy(w, cell);
+    add(is_jump ? piece.votes.cliffs : piece.votes.smooth, 1);
+  }
+}
+
+/// The readings of a cell that have a neighbour of another value, or none.
+template <class Real>
+TILEFIT_STEP Bits shore_of(const Work<Real>& w, const Cell<Real>& cell) {
+  if (w.lattice.scattered) return cell.present;
+  Bits inside = cell.present;
+  for (int slot = 0; slot < w.lattice.sides; ++slot) {
+    inside &= bits_where<Real>(w.lattice, cell.spot, [&](Spot i) {
+      return load(w.read + i) == load(w.read + i + w.lattice.offset[slot]);
+    });
+  }
+  return cell.present & ~inside;
+}
+
+template <class Real>
+TILEFIT_STEP Standing judge_plateau(const Work<Real>& w, const Piece& piece) {
+  const Level& level = w.sheet.level;
+  const double value = readings_of<Real>(w.sheet)[piece.root];
+  const int cliffs = piece.votes.cliffs;
+  const int shore = cliffs + piece.votes.smooth;
+  // A stuck row may run near the field's own level for much of its way, and no lake is a line.
+  const bool is_row = is_line(w.lattice, piece) && piece.size >= 4 * kLeastThing;
+  bool is_cut_off = cliffs > 0 && (is_row ? kSomeOfOutline : 0.5) * shore <= cliffs;
+  for (int k = 0; k < level.flats; ++k) {
+    if (value != level.flat[k] || ((piece.marks & kOnRim) == 0 && shore > 0)) continue;
+    add(w.tally->shore[k], shore);
+    add(w.tally->jumps[k], cliffs);
+    if (level.is_stuck[k] >= 0) is_cut_off = level.is_stuck[k] != 0;
+  }
+  const bool is_large = piece.size > w.sheet.largest_fault;
+  // A sensor that drifts to its limit stays there, give or take its last digits.
+  if (!is_cut_off && is_large && level.is_remote(value)) raise(w.tally->pinned, key_of(value));
+  if (!is_large && cliffs > 0) ask_for_halo(w, piece);
+  if (!is_cut_off) return Standing::trusted;
+  const bool is_faulty = !is_large && !runs_on(w.lattice, piece) && is_enclosed(w.lattice, piece) &&
+                         (is_row || cliffs >= kMostOfOutline * shore);
+  return is_faulty ? Standing::dead : Standing::stuck;
+}
+
+template <class Real>
+TILEFIT_STEP int enlist(const Work<Real>& w, int cell, Spot i, int piece, Standing standing) {
+  const int number = add(w.tally->suspects, 1);
+  Suspect<Real>& suspect = w.suspects[number];
+  suspect.spot = i;
+  suspect.cell = cell;
+  suspect.piece = piece;
+  w.standing[i] = standing;
+  w.clean[i] = kNan;
+  return number;
+}
+
+/// Sets the stuck readings aside. Those that are faulty are the first suspects.
+template <class Real>
+TILEFIT_PASS void find_stuck(const Work<Real>& w) {
+  const Lattice& lattice = w.lattice;
+  Tally& tally = *w.tally;
+  each(lattice.cells, [&](int c) { find_equal_links(w, w.cells[c]); });
+  if (tally.plateaus == 0) return;
+  each(lattice.cells, [&](int c) {
+    Cell<Real>& cell = w.cells[c];
+    Bits is_near = cell.stuck;
+    for (int k = 0; k < 2 * lattice.rank; ++k) is_near |= w.cells[cell.beside[k]].stuck;
+    for (int d = 0; is_near == 0 && d < lattice.directions; ++d) cell.tied[d] = 0;
+  });
+  tie(w);
+  list_pieces(w, kLeastThing, lattice.spots);
+  each(lattice.cells, [&](int c) {
+    const Cell<Real>& cell = w.cells[c];
+    if (cell.main == 0 && !lattice.scattered) return;
+    each_bit(in_pieces(w, cell, shore_of(w, cell), [](int size) { return size < 0; }), [&](int b) {
+      const Spot i = spot_in(lattice, cell.spot, b);
+      walk_shore(w, cell, i, w.pieces[~size_at(w, i)]);
+    });
+  });
+  each(tally.pieces, [&](int p) {
+    w.pieces[p].verdict = judge_plateau(w, w.pieces[p]);
+    if (w.pieces[p].verdict != Standing::trusted) add(tally.changes, 1);
+  });
+  const bool any_stuck = tally.changes > 0;
+  each(lattice.cells, [&](int c) {
+    Cell<Real>& cell = w.cells[c];
+    const auto with = [&](Standing verdict) {
+      return in_pieces(w, cell, any_stuck ? cell.present : 0,
+                       [&](int size) { return size < 0 && w.pieces[~size].verdict == verdict; });
+    };
+    const Bits dead = with(Standing::dead);
+    Bits stuck = with(Standing::stuck);
+    each_bit(tally.pinned != 0 ? cell.present & ~dead : 0, [&](int b) {
+      const double reading = readings_of<Real>(w.sheet)[spot_in(lattice, cell.spot, b)];
+      if (key_of(stuck_value(tally, reading)) == tally.pinned) stuck |= bit(b);
+    });
+    each_bit(dead, [&](int b) { enlist(w, c, spot_in(lattice, cell.spot, b), -1, Standing::dead); });
+    each_bit(stuck, [&](int b) {
+      w.standing[spot_in(lattice, cell.spot, b)] = Standing::stuck;
+      w.clean[spot_in(lattice, cell.spot, b)] = kNan;
+    });
+    cell.stuck = dead | stuck;
+    if (cell.stuck != 0) add(tally.stuck, 1);
+    if (stuck != 0) add(tally.unjudged, 1);
+  });
+}

@@ -1,0 +1,141 @@
+// Every threshold of the review, with its reason, and what the survey tells it of a slice.
+#pragma once
+
+#include "kernels/fit/scalar.h"
+
+namespace tilefit::detail {
+
+// Links. These are in spreads, the usual size of a link's surprise.
+
+/// Enough honest links are within this to hold a field together, and no island is tied to it.
+constexpr double kFirm = 2;
+/// A series has no way round a broken link.
+constexpr double kFirmInSeries = 3.5;
+/// One honest link in 16,000 is beyond this.
+constexpr double kJump = 4;
+/// A spread leaves out the surprises beyond this, and is raised by kTrimmed for those of noise.
+constexpr double kTrim = 3;
+constexpr double kTrimmed = 1.015;
+/// Fewer links say too little of a cell's spread.
+constexpr int kFewestLinks = 8;
+/// Where fewer of a cell's links move at all, they are spikes on a flat field or a logger's steps.
+constexpr double kLiveShare = 0.375;
+/// The least spread, in a logger's steps: readings that are two steps apart are still joined.
+constexpr double kSpreadOfStep = 0.55;
+/// Along the flank of a star two readings wide at half height, one step is up to this many times
+/// the next. Anything sharper cannot be told from a spike.
+constexpr double kRampRatio = 4;
+/// Among points, a link this many times as long as those at its far end crosses a gap.
+constexpr double kGapBetweenPoints = 4;
+
+// Pieces.
+
+/// So many readings that agree are no chance meeting of spikes, and no chance repeat of noise.
+constexpr int kLeastThing = 8;
+/// "Most" of an outline is more than half, which one side of a step already is.
+constexpr double kMostOfOutline = 0.55;
+/// A spike in a corner has this much of its outline, and so has a row that crosses the field.
+constexpr double kSomeOfOutline = 0.25;
+/// A few dead rows. Anything thicker that runs on beyond the halo may be the field.
+constexpr int kThickestLine = 4;
+/// In robust deviations from the middle of all readings: a value beyond is a sensor's limit.
+constexpr double kRemote = 12;
+/// A sensor at its limit flickers by this share of its distance from the other readings.
+constexpr double kFlicker = 0.01;
+
+// Hearings. A score is a reading's distance from its witnesses' plane, in their own scatter.
+
+/// Within this a reading is as sound as its witnesses, and may be one itself. With no margin to
+/// the next, each doubtful reading would widen the scale for its neighbours.
+constexpr double kInLine = 3;
+/// It is above the 4.5 of delta, as a few witnesses give only a rough scale.
+constexpr double kAccused = 5;
+/// No further witness will clear a lone reading with this score.
+constexpr double kPlainSpike = 1.5 * kAccused;
+/// The least weight of witnesses that makes a hearing. The nearest have 1 each.
+constexpr double kLeastTestimony = 1.5;
+/// Witnesses that happen to agree are given the roughest noise around them, less this factor by
+/// which the roughest of a few cells exceeds the others by chance.
+constexpr double kChanceOfCells = 1.3;
+/// Witnesses that scatter this many times as much as the noise may stand on two sides of a step.
+constexpr double kAstride = 2.5;
+/// Halving a slope or a bowl lowers the scatter too, but only a step lowers it by this factor.
+constexpr double kStepGain = 3;
+/// The share of an island's heard readings by which those on one side must lead.
+constexpr double kClearVote = 0.6;
+/// Clearing spreads by one reading in a round, so this is the longest flank that is followed.
+constexpr int kMostRounds = 40;
+
+// Tiles.
+
+/// Delta is this many standard deviations of noise that has tails: 7 honest readings in a million
+/// lie beyond it.
+constexpr double kDeviationsInDelta = 4.5;
+/// Uniform noise reaches 1.73 deviations.
+constexpr double kDeviationsToHardEdge = 2.1;
+/// Residuals of uniform noise have a kurtosis of about 2.1, and those of normal noise 2.9.
+constexpr double kHardEdgeKurtosis = 2.25;
+/// A hard edge leaves no room for error, and fewer readings do not show it surely enough.
+constexpr int kFewestForHardEdge = 1024;
+/// A patch may raise the variance of its residuals by this share. Beyond, it misses the field.
+constexpr double kStrain = 0.25;
+/// In standard errors: what chance does not give in a block's thousand merges.
+constexpr double kBeyondChance = 9;
+/// A tile whose residuals are this many times its links' noise has a step through it.
+constexpr double kStepInTile = 4;
+
+// The check.
+
+/// In deltas: a reading that misses a patch by less may owe that to the patch's own error.
+constexpr double kClearMiss = 1.15;
+/// In deltas: within this, a patch that bends might keep a reading that least squares loses.
+constexpr double kNearlyKept = 1.7;
+
+/// The most values whose areas the survey judges for all blocks.
+constexpr int kMostFlatValues = 8;
+
+/// What is known of a slice before its blocks are reviewed, in the readings' unit.
+struct Level {
+  double delta = 0;
+  double sigma = 0;  // the noise's standard deviation; for a given delta, the most that it can be
+  double step = 0;   // between the values that a reading can take, or their rounding error
+  // Where the readings lie, repeated values apart: a median and a robust standard deviation.
+  double centre = 0;
+  double width = kInfinity;
+  double scale = 1;         // a power of two that brings them near 1
+  bool is_given = false;    // the user has said that delta bounds the noise
+  bool is_settled = false;  // if not, sigma is a first guess, and each block measures its own
+  bool is_crowded = false;  // so many readings are spikes that links find no field
+  // Values that fill whole blocks somewhere. Such a block cannot tell whether they are stuck.
+  std::int32_t flats = 0;
+  double flat[kMostFlatValues] = {};
+  std::int8_t is_stuck[kMostFlatValues] = {};  // -1 while that is not known
+
+  TILEFIT_SHARED void settle(double deviation, bool has_hard_edge) {
+    const double reach = deviation * (has_hard_edge ? kDeviationsToHardEdge : kDeviationsInDelta);
+    delta = scalar::max(reach, step);
+    sigma = scalar::max(deviation, delta / kDeviationsInDelta);
+    is_settled = true;
+  }
+  /// Whether a patch's delta is a bound that its noise reaches, and not one far out in its tails.
+  [[nodiscard]] TILEFIT_SHARED bool is_tight(double patch_delta) const {
+    return patch_delta == delta && delta < kInLine * sigma;
+  }
+  [[nodiscard]] TILEFIT_SHARED bool is_remote(double value) const {
+    return ::fabs(value - centre) > kRemote * width;
+  }
+};
+
+/// A marker is typed in decimal, and may have been stored as a float or unpacked with a float's
+/// scale. The huge ones, such as 9.96921e36, are seldom typed with all their digits.
+TILEFIT_SHARED double reach_of_marker(double marker, bool are_whole = false) {
+  const double size = ::fabs(marker);
+  return size * (size > 1e18 ? 1e-5 : (are_whole ? 0 : 0x1p-23));
+}
+
+TILEFIT_SHARED bool is_marked(double marker, double value) {
+  const bool are_whole = marker == ::nearbyint(marker) && value == ::nearbyint(value);
+  return ::fabs(value - marker) <= reach_of_marker(marker, are_whole);
+}
+
+}  // namespace tilefit::detail

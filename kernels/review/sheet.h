@@ -1,0 +1,325 @@
+// A sheet is one block with its halo, as a backend reviews and checks it. It is plain data, so the
+// same structs describe host memory and device memory. See README.md.
+#pragma once
+
+#include "kernels/review/rules.h"
+
+namespace tilefit::detail {
+
+/// A reading's place in a sheet's arrays.
+using Spot = std::int32_t;
+/// A bit for each reading of a cell.
+using Bits = std::uint64_t;
+
+constexpr int kCell = 64;
+constexpr int kRow = 8;  // a cell is eight rows of this many consecutive spots
+/// Missing readings lie this deep around a lattice, so that no pass needs a rule for its edge.
+constexpr int kMargin = 4;
+constexpr int kMostDirections = 8;
+constexpr int kMostWitnesses = 32;
+/// Scattered points share a bounding box, and a slope, in runs of this many.
+constexpr int kRun = 16;
+/// Vectors and matrices of terms are padded with zeros to a multiple of this.
+constexpr int kPad = 4;
+
+TILEFIT_SHARED int padded(int count, int unit = kPad) { return (count + unit - 1) / unit * unit; }
+
+template <class T>
+struct Array {
+  T* data = nullptr;
+  Index size = 0;
+
+  TILEFIT_SHARED T& operator[](Index i) const { return data[i]; }
+};
+
+/// How the spots are arranged. A grid and a series are lattices. Scattered points lie in one line,
+/// in an order that keeps near ones near, and have lists of their neighbours.
+struct Lattice {
+  int dims = 0;  // the variables
+  int rank = 0;  // the axes of the arrangement
+  bool scattered = false;
+  bool is_even = true;
+  Spot spots = 0;
+  Spot origin = 0;         // of the first reading
+  int extent[kAxes] = {};  // whole cells
+  int stride[kAxes] = {};
+  int side[kAxes] = {};  // of a cell
+  int cells = 0;
+  // A grid's block, and the indices at which its halo ends though the input goes on.
+  int core[2][kAxes] = {};
+  int rim[2][kAxes] = {};
+  Spot ticks[kAxes] = {};    // where each axis's first coordinate is in Sheet::coordinates
+  double first[kAxes] = {};  // where there are none, that coordinate; the others follow by 1
+  double scale[kAxes] = {};  // scattered: makes distances along the axes comparable
+  int row[kRow] = {};        // from a cell's first spot to that of each row
+
+  // Each reading has a link in each direction: forward along an axis, in a series also over one
+  // and two readings, and among points to each of the nearest.
+  int directions = 0;
+  int step[kMostDirections] = {};
+  int shift[kMostDirections] = {};   // the same, among a cell's bits
+  Bits inner[kMostDirections] = {};  // the links that stay within their cell
+
+  // The first `sides` witnesses are a reading's neighbours: on a lattice, back and forward along
+  // each axis in turn.
+  int sides = 0;
+  int witnesses = 0;
+  int offset[kMostWitnesses] = {};
+  std::int8_t place[kMostWitnesses][kAxes] = {};
+  float weight[kMostWitnesses] = {};
+  float bend[kMostWitnesses] = {};  // its share in the smoothest value
+};
+
+enum class Zone : std::uint8_t { core, halo, rim };
+
+/// What the review thinks of a reading. Those before `suspect` are witnesses.
+enum class Standing : std::uint8_t {
+  trusted,    // part of the field
+  acquitted,  // in a piece that is neither tied to the field nor shown to be wrong
+  suspect,    // the same, by itself
+  missing,
+  stuck,      // one of many with the same value, and not convicted
+  convicted,  // cut off from readings that say what it should be
+  deep,       // the same, and too far from those for a hearing to repair it
+  dead,       // stuck, and convicted
+  deep_dead,
+};
+
+TILEFIT_SHARED bool is_witness(Standing s) { return s < Standing::suspect; }
+TILEFIT_SHARED bool is_convicted(Standing s) { return s >= Standing::convicted; }
+TILEFIT_SHARED bool is_deep(Standing s) { return s == Standing::deep || s == Standing::deep_dead; }
+TILEFIT_SHARED bool is_stuck(Standing s) { return s == Standing::stuck || s >= Standing::dead; }
+
+/// A basis with its tables, on a sheet's axes. `view` points into it once it is `bind`ed.
+struct SheetBasis {
+  BasisView view;
+  int axis[kAxes];
+  std::uint8_t term[kMaxTerms * kAxes];
+  std::uint8_t outer[kMaxTerms * kAxes];
+  std::int16_t term_of[kMaxTerms];
+
+  TILEFIT_SHARED void bind() {
+    view.term = term;
+    view.rows.outer = outer;
+    view.term_of = term_of;
+  }
+};
+
+/// Some readings: a box of a lattice, or a range of Sheet::members.
+struct Extent {
+  std::int32_t lo[kAxes];
+  std::int32_t size[kAxes];  // 1 past the last axis
+
+  [[nodiscard]] TILEFIT_SHARED int readings() const {
+    return size[0] * size[1] * size[2] * size[3];
+  }
+  /// That of its reading k, along axis a.
+  [[nodiscard]] TILEFIT_SHARED int index(int k, int a) const {
+    for (int b = kAxes - 1; b > a; --b) k /= size[b];
+    return lo[a] + k % size[a];
+  }
+};
+
+/// Maps the coordinates of a basis's axes to [-1, 1].
+struct Span {
+  double centre[kAxes];
+  double half[kAxes];
+};
+
+/// A node of the tree of a block's tiles. Its first half is the next node.
+struct TileNode {
+  Extent extent;
+  std::int32_t parent;
+  std::int32_t second;  // its second half; -1 for a leaf
+  std::int32_t mould;   // -1 if it has none
+};
+
+/// What all full tiles of one size share on an even lattice, as places in Plan::tables.
+struct Mould {
+  std::int32_t gram;
+  std::int32_t inverse;
+  std::int32_t rows;     // a leaf's design matrix, reading by reading
+  std::int32_t columns;  // and term by term
+  std::int32_t down[2];  // from a parent's coefficients to each half's
+  std::int32_t up[2];    // the transposes
+  std::int32_t rank;
+  float exposure;
+};
+
+/// The tiles that a block may be cut into.
+struct Plan {
+  std::uint64_t name = 0;  // a device that has a plan of this name does not take it again
+  Array<SheetBasis> basis;
+  Array<TileNode> nodes;
+  Array<Span> spans;              // [node], unless all have moulds
+  Array<std::int32_t> order;      // the nodes, by their height
+  Array<std::int32_t> level_end;  // in `order`
+  Array<Mould> moulds;
+  Array<double> tables;
+  int largest_leaf = 0;
+  int noise_tile = 0;  // the readings of the tiles on which noise is measured
+};
+
+/// A tile that is to be a patch.
+struct Choice {
+  enum Kind : std::uint8_t { kFitted, kTooFew, kHasStep, kHasNoField };
+
+  double delta;
+  double least_delta;   // to which it may be lowered, so as to keep no fault
+  double robust_delta;  // for the cascade
+  float exposure;
+  std::int32_t node;
+  Kind kind;
+};
+
+/// A patch as the check takes it, and what the check finds.
+struct Trial {
+  Span span;
+  double delta;
+  double least_delta;  // NaN if the patch is final
+  double threshold;
+  double stuck[4];  // the least and the greatest value of each range
+  std::int32_t stuck_ranges;
+  std::int32_t basis;
+  std::int32_t coefficients;  // where they start; -1 if it is not fitted
+  bool is_open;               // it has yet to be swept
+
+  struct Count {
+    // Sizes and values are kept as keys, which have their order.
+    std::uint64_t bound;
+    std::uint64_t nearest_fault;  // the complement of its key
+    std::uint64_t stuck_ends[2];  // the same for the least, and the key of the greatest
+    std::int32_t present;
+    std::int32_t kept;
+    std::int32_t faulty;
+    std::int32_t stuck;       // within its ranges
+    std::int32_t stuck_kept;  // stuck, and yet within delta
+    std::int32_t lost;        // trusted, and nearly kept
+    std::int32_t alike;       // faults beside a like one
+    std::int32_t unrepaired;
+  } count;
+};
+
+/// A part of a patch, for one thread.
+struct Strip {
+  Extent extent;
+  std::int32_t trial;
+  Spot spot;         // of its first reading; -1 for a range of members
+  std::int32_t out;  // that reading's place in the outputs
+  std::int32_t unjudged;
+};
+
+struct Repair {
+  Spot spot;
+  double value;
+};
+
+/// What the review finds of a whole sheet, and the lengths of its lists.
+struct Tally {
+  Level level;
+  bool has_hard_edge;
+  std::uint64_t pinned;  // the key of the value of a sensor at its limit; 0 if there is none
+  std::int32_t suspects;
+  std::int32_t pieces;
+  std::int32_t open[2];
+  std::int32_t asked;
+  std::int32_t changes;
+  std::int32_t plateaus;
+  std::int32_t stuck;     // cells with such readings
+  std::int32_t unjudged;  // those of them where they are not convicted
+  std::int32_t deep;
+  std::int32_t chosen;
+  std::int32_t needy;  // of those, for the cascade
+  std::int32_t wants_halo;
+  std::int32_t shore[kMostFlatValues];  // for Level::flat: links to other readings
+  std::int32_t jumps[kMostFlatValues];  // those of them that cut it off
+};
+
+enum class Pass : std::uint8_t { review, check };
+
+struct Sheet {
+  Lattice lattice;
+  bool is_double = false;
+  Array<char> readings;       // [spot], as they came
+  Array<double> coordinates;  // a lattice's ticks, or [axis][spot]
+  Array<double> nodata;
+  // Points have numbers, which are their places in the outputs.
+  Array<Spot> spots;            // [number]
+  Array<std::int32_t> members;  // numbers, tile by tile
+  Array<Zone> zones;            // [spot]
+
+  // For the review.
+  Level level;
+  Index largest_fault = 0;
+  int halo = 0;            // how far a fault of that size reaches
+  bool is_narrow = false;  // the sheet has less
+  double inliers = 0.5;
+  bool rounds = false;  // coefficients, so that they compress
+  bool is_refitted = false;  // the cascade will fit every patch again
+  Plan plan;            // empty if no tiles are wanted
+
+  // From the review.
+  Array<Tally> tally;
+  Array<Standing> standings;  // [spot]; empty if there was no review
+  Array<Spot> near;           // scattered: [spot][witness]
+  Array<Choice> choices;
+  Array<double> chosen;  // [choice][term]
+
+  // For the check.
+  bool by_paper = false;  // every reading that a fitted patch does not keep is faulty
+  bool fill_gaps = false;
+  bool has_placeholder = true;
+  double placeholder = kNan;
+  int out_stride[kAxes] = {};
+  Array<SheetBasis> bases;
+  Array<Trial> trials;
+  Array<Strip> strips;
+  Array<double> coefficients;
+  Array<double> evaluated;  // [out]; only for trig, whose functions differ between backends
+  Array<Repair> repairs;
+
+  // From the check. The last three are wanted or empty.
+  bool in_double = true;
+  Array<std::uint8_t> flags;
+  Array<char> fitted;
+  Array<char> cleaned;
+  Array<char> deltas;
+
+  char* working = nullptr;  // the backend's, from the review to the last check
+
+  /// Whether the host will need to know each reading's standing.
+  [[nodiscard]] bool has_host_work() const {
+    const Tally& found = tally[0];
+    return is_refitted || found.deep + found.needy + found.unjudged > 0 || found.level.is_given ||
+           found.level.is_tight(found.level.delta);
+  }
+};
+
+/// Doubles as integers of the same order, for atomic operations. No finite one has the key 0.
+TILEFIT_SHARED std::uint64_t key_of(double x) {
+  std::uint64_t bits = 0;
+  ::memcpy(&bits, &x, sizeof bits);
+  return bits >> 63U != 0 ? ~bits : bits | std::uint64_t{1} << 63U;
+}
+
+TILEFIT_SHARED double value_of(std::uint64_t key) {
+  const std::uint64_t bits = key >> 63U != 0 ? key << 1U >> 1U : ~key;
+  double x = 0;
+  ::memcpy(&x, &bits, sizeof x);
+  return x;
+}
+
+/// The values that count as the same as a stuck one reach this far from it.
+TILEFIT_SHARED double flicker_of(const Tally& tally, double value) {
+  const bool is_pinned = tally.pinned == key_of(value);
+  return is_pinned ? kFlicker * ::fabs(value - tally.level.centre) : 0;
+}
+
+/// The value at which a stuck reading is stuck.
+TILEFIT_SHARED double stuck_value(const Tally& tally, double reading) {
+  if (tally.pinned == 0) return reading;
+  const double limit = value_of(tally.pinned);
+  return ::fabs(reading - limit) <= flicker_of(tally, limit) ? limit : reading;
+}
+
+}  // namespace tilefit::detail

@@ -1,0 +1,48 @@
+// The host's side of a check: patches go in as trials and strips, and their counts come back.
+#pragma once
+
+#include "src/review/page.h"
+
+namespace tilefit::detail {
+
+/// A block's patches, and where their readings are. Patches may reach beyond the block.
+struct BlockPatches {
+  PatchSet set;
+  /// For a list of readings, each patch's: in the page's members, or tile by tile in a batch.
+  std::vector<std::pair<Index, Index>> ranges;
+  /// For a review's new patches: how far each one's delta may be lowered.
+  std::vector<double> least_deltas;
+
+  void clear() {
+    set.clear();
+    ranges.clear();
+    least_deltas.clear();
+  }
+};
+
+/// For points whose patches are known only by their boxes: sets the members and the ranges.
+void find_members(Page& page, BlockPatches& patches);
+
+/// Makes the sheet ready for Pass::check. Only which outputs are empty matters.
+void order_check(const Settings& settings, Page& page, const BlockPatches& patches,
+                 const Outputs& wanted);
+
+/// After it: gives the patches their counts, and new ones their last delta, status and stuck values.
+void take_counts(const Page& page, PatchSet& set);
+
+/// What the check has written, in the order of the block's readings.
+Outputs outputs_of(const Page& page);
+
+/// Calls visit(spot, out) for the readings of a patch.
+template <class Visit>
+void each_member(const Page& page, std::size_t patch, Visit visit) {
+  const auto strips = std::ranges::equal_range(page.rooms.strips, static_cast<std::int32_t>(patch),
+                                               {}, &Strip::trial);
+  for (const Strip& strip : strips)
+    each_reading(page.sheet, strip, [&](Spot i, int out, int /*k*/) { visit(i, out); });
+}
+
+/// A reading's model coordinates.
+Point position_of(const Space& space, const Page& page, Spot i);
+
+}  // namespace tilefit::detail

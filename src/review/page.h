@@ -1,0 +1,95 @@
+// A sheet with its memory on the host, which is kept from one block and one call to the next.
+#pragma once
+
+#include "kernels/review/places.h"
+#include "src/readings/grid_field.h"
+#include "src/readings/point_field.h"
+#include "src/readings/settings.h"
+
+namespace tilefit::detail {
+
+/// Memory that grows, and is neither cleared nor kept when it does. What is not used is not paged
+/// in. A pack may be read past its end.
+template <class T>
+class Room {
+ public:
+  Array<T> take(Index count) {
+    if (count >= capacity_) {
+      capacity_ = 0;
+      lines_.reset();
+      lines_ = std::make_unique_for_overwrite<Line[]>((count * 9 / 8 + kCell) * sizeof(T) / 64 + 1);
+      capacity_ = count * 9 / 8 + 1;
+    }
+    return {reinterpret_cast<T*>(lines_.get()), count};
+  }
+
+ private:
+  struct alignas(64) Line {
+    std::byte bytes[64];
+  };
+  std::unique_ptr<Line[]> lines_;
+  Index capacity_ = 0;
+};
+
+template <class T>
+Array<T> array_of(std::vector<T>& items) {
+  return {items.data(), std::ssize(items)};
+}
+
+/// A point of another block, and whether it is among the outermost that are taken.
+struct HaloPoint {
+  Index number;
+  bool on_rim;
+};
+
+class Page {
+ public:
+  /// For a check alone: the readings of a region as they lie, or of a list's tiles.
+  void take_plain(const Settings& settings, const Field& field, const Region& block);
+  /// For a review: a block of a grid that is one slice thick, and a box that holds it.
+  void take_window(const Settings& settings, const GridField& field, const Box& block,
+                   const Box& window);
+  /// For a review: some of a cloud's points, and those around them.
+  void take_points(const Settings& settings, const Cloud& cloud, const Region& block,
+                   std::span<const HaloPoint> halo);
+
+  /// Of a grid's indices.
+  [[nodiscard]] Spot spot_at(const Extents& at) const { return static_cast<Spot>(spots_at(at)); }
+  /// As it came.
+  [[nodiscard]] double reading(Spot i) const {
+    return numbers_in(sheet.readings.data, sheet.is_double)[i];
+  }
+
+  Sheet sheet;
+  Region region;
+  bool is_grid = false;
+  Index readings = 0;             // of the block
+  std::array<int, kAxes> axes{};  // the input's, for each of the sheet's
+  Layout spots_at;                // a grid's
+
+  struct Rooms {
+    Room<char> readings, fitted, cleaned, deltas;
+    Room<double> coordinates, evaluated, chosen;
+    Room<Spot> spots, near;
+    Room<Zone> zones;
+    Room<Standing> standings;
+    Room<Choice> choices;
+    Room<std::uint8_t> flags;
+    std::vector<double> nodata, coefficients;
+    std::vector<std::int32_t> members;
+    std::vector<SheetBasis> bases;
+    std::vector<Trial> trials;
+    std::vector<Strip> strips;
+    std::vector<Repair> repairs;
+    Tally tally;
+  } rooms;
+
+ private:
+  void start(const Settings& settings, const Field* field, const Region& block, const Lattice& shape);
+  void take_ticks(const Space& space, const Box& window);
+  void make_room_for_review(const Settings& settings);
+  void take_series(const Cloud& cloud, std::span<const HaloPoint> halo);
+  void take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo);
+};
+
+}  // namespace tilefit::detail

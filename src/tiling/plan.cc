@@ -1,0 +1,156 @@
+#include "src/tiling/plan.h"
+
+#include <atomic>
+#include <numeric>
+
+#include "kernels/review/one_lane.h"
+#include "src/review/lattice.h"
+#include "src/survey/probes.h"
+
+namespace tilefit::detail {
+namespace {
+
+/// A larger design matrix would not stay in the cache, and is worked out reading by reading.
+constexpr Index kLargestDesign = Index{1} << 19;
+
+std::atomic<std::uint64_t> plans_made = 0;
+
+}  // namespace
+
+const Terms& plain_terms(const Settings& settings) {
+  const Options& options = settings.options;
+  const int degree = options.basis == Basis::trig ? std::min(2 * settings.degree, 3)
+                                                  : options.degree.value_or(3);
+  return Terms::of(Basis::chebyshev, degree,
+                   settings.space.is_grid() ? settings.tile : scattered_extents(settings.space.dims()));
+}
+
+TilePlan::TilePlan(const Settings& settings, Field& field, const Region& block, const Page& page,
+                   bool is_even)
+    : terms_(plain_terms(settings)),
+      field_(&field),
+      page_(&page),
+      is_even_(is_even && 2 * std::max(product_of(settings.tile) << settings.variables(), Index{1}) *
+                                  terms_.size() <= 16 * kLargestDesign),
+      name_(++plans_made),
+      corner_(block.box.lo),
+      basis_(sheet_basis(terms_, page.axes)),
+      noise_tile_(static_cast<int>(std::min(product_of(probe_size(settings)), page.readings))) {
+  add_node(block, -1);
+  level_end_.resize(heights_.front() + 2);
+  for (const int height : heights_) ++level_end_[height + 1];
+  std::partial_sum(level_end_.begin(), level_end_.end(), level_end_.begin());
+  order_.resize(nodes_.size());
+  for (int node = 0; node < std::ssize(nodes_); ++node) order_[level_end_[heights_[node]]++] = node;
+  level_end_.pop_back();
+}
+
+int TilePlan::add_node(const Region& region, int parent) {
+  const auto node = static_cast<int>(nodes_.size());
+  const Lattice& lattice = page_->sheet.lattice;
+  Extent extent{{static_cast<std::int32_t>(region.first)},
+                {static_cast<std::int32_t>(region.last - region.first), 1, 1, 1}};
+  if (!page_->is_grid && is_even_) extent.lo[0] += page_->sheet.spots[0] - lattice.origin;
+  for (int a = 0; page_->is_grid && a < lattice.rank; ++a) {
+    const int axis = page_->axes[a];
+    extent.lo[a] = static_cast<std::int32_t>(region.box.lo[axis] - lattice.first[a]);
+    extent.size[a] = static_cast<std::int32_t>(region.box.hi[axis] - region.box.lo[axis]);
+  }
+  nodes_.push_back({extent, parent, -1, -1});
+  regions_.push_back(region);
+  heights_.push_back(0);
+  if (!is_even_) {
+    const Frame frame = field_->frame(region);
+    Span& span = spans_.emplace_back();
+    for (int a = 0; a < terms_.view().dims; ++a) {
+      span.centre[a] = frame.centre[terms_.axis(a)];
+      span.half[a] = frame.half[terms_.axis(a)];
+    }
+  }
+  if (const Halves halves = field_->halve(region)) {
+    const int first = add_node((*halves)[0], node);
+    const int second = add_node((*halves)[1], node);
+    nodes_[node].second = second;
+    heights_[node] = std::max(heights_[first], heights_[second]) + 1;
+  } else {
+    largest_leaf_ = std::max(largest_leaf_, extent.readings());
+  }
+  if (is_even_) nodes_[node].mould = mould_for(node);
+  return node;
+}
+
+Span TilePlan::even_span(const Extent& extent) const {
+  Frame frame;
+  Span span{};
+  for (int a = 0; a < terms_.view().dims; ++a) {
+    const int axis = basis_.axis[a];
+    frame.span(a, extent.lo[axis], extent.lo[axis] + extent.size[axis] - 1);
+    span.centre[a] = frame.centre[a];
+    span.half[a] = frame.half[a];
+  }
+  return span;
+}
+
+std::int32_t TilePlan::make_table(Index size) {
+  tables_.resize(tables_.size() + size);
+  return static_cast<std::int32_t>(std::ssize(tables_) - size);
+}
+
+int TilePlan::mould_for(int node) {
+  const TileNode& tile = nodes_[node];
+  const auto [known, is_new] =
+      mould_of_.try_emplace(std::to_array(tile.extent.size), static_cast<int>(moulds_.size()));
+  if (!is_new) return known->second;
+  const BasisView& basis = terms_.view();
+  const int pitch = padded(basis.terms);
+  const int square = pitch * pitch;
+  const Span span = even_span(tile.extent);
+  Mould mould{make_table(square), make_table(square)};
+  if (tile.second < 0) {
+    const int room = padded(tile.extent.readings());
+    mould.rows = make_table(Index{room} * pitch);
+    mould.columns = make_table(Index{room} * pitch);
+    for (int k = 0; k < tile.extent.readings(); ++k) {
+      double* row = &tables_[mould.rows + k * pitch];
+      scalar::terms_in(
+          basis, span, [&](int a) { return tile.extent.index(k, basis_.axis[a]); }, row);
+      scalar::add_to_gram(row, 1, pitch, &tables_[mould.gram]);
+      for (int j = 0; j < pitch; ++j) tables_[mould.columns + j * room + k] = row[j];
+    }
+  }
+  for (int side = 0; side < 2 && tile.second >= 0; ++side) {
+    const TileNode& half = nodes_[side == 0 ? node + 1 : tile.second];
+    mould.down[side] = make_table(square);
+    mould.up[side] = make_table(square);
+    double* down = &tables_[mould.down[side]];
+    double* up = &tables_[mould.up[side]];
+    double spare[2 * kMaxTerms];
+    scalar::change_span(basis, span, even_span(half.extent), down, up);
+    scalar::lift_gram(&tables_[moulds_[half.mould].gram], down, up, pitch, spare,
+                      &tables_[mould.gram]);
+  }
+  std::copy_n(&tables_[mould.gram], square, &tables_[mould.inverse]);
+  const scalar::Inversion found = scalar::invert(&tables_[mould.inverse], basis.terms);
+  mould.rank = found.rank;
+  mould.exposure = found.exposure;
+  moulds_.push_back(mould);
+  return known->second;
+}
+
+Plan TilePlan::view() {
+  return {name_,             {&basis_, 1},      array_of(nodes_),
+          array_of(spans_),  array_of(order_),  array_of(level_end_),
+          array_of(moulds_), array_of(tables_), largest_leaf_,
+          noise_tile_};
+}
+
+Region TilePlan::region(int node, const Page& page) const {
+  Region region = regions_[node];
+  for (int a = 0; page.is_grid && a < kAxes; ++a) {
+    region.box.lo[a] += page.region.box.lo[a] - corner_[a];
+    region.box.hi[a] += page.region.box.lo[a] - corner_[a];
+  }
+  return region;
+}
+
+}  // namespace tilefit::detail
