@@ -30,7 +30,7 @@ Engine::Engine(const EngineOptions& options)
 Result Engine::fit(const GridView& grid, const Options& options, const Outputs& outputs) {
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::grid_settings(options, detail::info_of(grid));
-  detail::check_outputs(outputs, settings.info.counts.readings);
+  detail::check_outputs(settings, outputs, settings.info.counts.readings);
   runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings(), grid.on_device);
   Result result = [&] {
     if (grid.on_device) {
@@ -64,7 +64,7 @@ Result Engine::fit(const PointsView& points, const Options& options, const Outpu
   // With series, this only checks the arguments.
   detail::Settings settings =
       detail::point_settings(has_series ? Options{} : own, points, described);
-  detail::check_outputs(outputs, points.count);
+  detail::check_outputs(settings, outputs, points.count);
   if (!has_series)
     runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
   Result result = has_series ? fit_point_slices(*runtime_, own, points, described,

@@ -66,7 +66,7 @@ Settings batch_settings(const TileBatch& batch, Options options) {
 void check_device_batch(const TileBatch& batch, const Options& options, const Outputs& outputs) {
   // All of these need the readings on the host.
   if (batch.shape.empty() || offset_of(batch, 1) > 32768 || !options.delta || !options.degree ||
-      options.sample > 0 || options.method == Method::wb || wants_fitted(outputs) || wants_cleaned(outputs) || wants_deltas(outputs) || !options.nodata.empty()) {
+      options.sample > 0 || options.method == Method::wb || wants_values(wanted_of(outputs)) || !options.nodata.empty()) {
     throw InvalidArgument(
         "readings on a device need grid tiles of at most 32768 readings and a given delta and "
         "degree; "
@@ -83,7 +83,7 @@ class BatchFitter {
         settings_(batch_settings(batch, options)),
         field_(settings_.space, batch.values, batch.coordinates, outputs, batch.on_device) {
     settings_.unrounded = true;
-    check_outputs(outputs, offset_of(batch, batch.tiles));
+    check_outputs(settings_, outputs, offset_of(batch, batch.tiles));
     if (batch.on_device) check_device_batch(batch, options, outputs);
   }
 
@@ -116,8 +116,9 @@ class BatchFitter {
     static_cast<Counts&>(result_.report) = totals_.counts(readings);
     result_.report.delta = result_.report.least_delta = result_.report.greatest_delta =
         settings_.delta();
-    result_.report.unrepaired = unrepaired_;
-    add_warnings(settings_, {.unrepaired = unrepaired_}, result_.report);
+    Notes all;
+    for (const auto& [first, notes] : notes_) all.add(notes);
+    add_notes(settings_, all, 1, result_.report);
     result_.report.bound = totals_.bound;
     return std::move(result_);
   }
@@ -161,11 +162,13 @@ class BatchFitter {
     page.take_plain(settings_, field_, all);
     page.rooms.members.resize(page.is_grid ? 0 : page.readings);
     std::iota(page.rooms.members.begin(), page.rooms.members.end(), 0);
-    order_check(settings_, page, patches, field_.outputs());
+    order_check(settings_, page, patches, field_.wanted());
     workspace.run(1, [&](Worker& worker, Index, Index) { desk.run(worker, kFirstFolder, Pass::check); });
     add_supports(settings_.space, page, patches.set);
-    unrepaired_ += guard_outputs(settings_, page, patches.set);
+    const Index unrepaired = guard_outputs(settings_, page, patches.set);
     field_.publish(all, outputs_of(page));
+    const std::scoped_lock lock(mutex_);
+    notes_[first].take(page, unrepaired);
   }
 
   Totals fit_group(Index first, Index last, Workspace& workspace) {
@@ -174,7 +177,7 @@ class BatchFitter {
     std::vector<Region> tiles;
     for (Index tile = first; tile < last; ++tile) tiles.push_back(region(tile));
     Solver(settings_, workspace, field_).solve(tiles, {}, fits);
-    if (field_.wants_values()) publish_values(first, fits, workspace);
+    if (wants_values(field_.wanted())) publish_values(first, fits, workspace);
     Totals totals;
     for (Index tile = first; tile < last; ++tile) {
       const Fit& fit = fits.list[tile - first];
@@ -203,7 +206,7 @@ class BatchFitter {
   ListField field_;
   BatchResult result_;
   Totals totals_;
-  std::atomic<Index> unrepaired_ = 0;
+  std::map<Index, Notes> notes_;  // by each group's first tile
   std::mutex mutex_;
 };
 

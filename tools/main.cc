@@ -195,6 +195,16 @@ void add_fit_options(CLI::App* command, FileJob& job) {
            o.strict);
   add.value("--nodata", "V[,V]", "Values that mark a missing reading",
             [&](const std::string& text) { o.nodata = numbers<double>(text, ','); });
+  add.value("--valid", "LOW,HIGH", "Readings outside are faulty; either end may be left out",
+            [&](const std::string& text) {
+              const std::vector<std::string> ends = split(text, ',');
+              if (ends.size() != 2 || text == ",") throw InvalidArgument("give LOW,HIGH or LOW, or ,HIGH");
+              o.valid = {ends[0].empty() ? -HUGE_VAL : number<double>(ends[0]),
+                         ends[1].empty() ? HUGE_VAL : number<double>(ends[1])};
+            });
+  add.choice("--side", "both|high|low", "Which way a fault may lie (both)", o.side);
+  add.value("--threshold", "X|auto", "The least score of a fault (auto: 5, or more if spiky)",
+            [&](const std::string& text) { o.threshold = number_or_auto<double>(text); });
   add.value("--inliers", "RHO", "The least share of a patch that must agree (0.5)",
             [&](const std::string& text) { o.inliers = number<double>(text); });
   add.value("--degree", "D|auto", "Total degree (3)",
@@ -236,6 +246,9 @@ void add_output_options(CLI::App* command, Arguments& arguments) {
   add.text("--fitted", "F", "The model's values", job.fitted);
   add.text("--cleaned", "F", "The input, with faults replaced", job.cleaned);
   add.text("--deltas", "F", "The delta of each reading's patch", job.deltas);
+  add.text("--scores", "F", "How far each reading is from what its neighbours say", job.scores);
+  add.text("--reasons", "F", "Why a reading is not kept: 1 spike, 2 island, 3 stuck, 4 out of range, 5 real structure, 6 within the tail, 7 too few witnesses", job.reasons);
+  add.text("--qartod", "F", "1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing", job.qartod);
   add.flag("--fill-gaps", "--cleaned also fills the gaps that kept readings determine",
            job.options.fill_gaps);
   add.text("--picture", "F.png", "The readings, the fit, and what cleaning changed", job.picture);

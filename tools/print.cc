@@ -163,7 +163,9 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
                     {"instruction_set", report.instruction_set},
                     {"seconds", report.seconds},
                     {"resumed", report.resumed},
-                    {"warnings", report.warnings}});
+                    {"warnings", report.warnings},
+ {"largest_change", report.largest_change},
+ {"mean_shift", report.mean_shift}});
     if (lp) summary["level"] = report.bound;
     return fmt::print("{}\n", dump(summary, 2));
   }
@@ -172,6 +174,10 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
              job.options.delta ? "" : ", estimated from the data");
   if (lp) fmt::print("  {:<9}{:.9g}\n", "level", report.bound);
   print_counts(report);
+  if (report.largest_change > 0) {
+    fmt::print("  {:<9}the largest change is {:.6g}, and the mean moves by {:+.3g}\n", "cleaning",
+               report.largest_change, report.mean_shift);
+  }
   fmt::print("  {:<9}{:.3f} s on {}{}\n", "time", report.seconds,
              report.backend == "cpu" ? "cpu (" + report.instruction_set + ")" : report.backend,
              report.resumed > 0
@@ -179,7 +185,7 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
                  : "");
   std::vector<std::string> written;
   for (const Path& path :
-       {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.picture}) {
+       {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.scores, job.reasons, job.qartod, job.picture}) {
     if (!path.empty()) written.push_back(path.string());
   }
   if (!written.empty()) fmt::print("  {:<9}{}\n", "wrote", fmt::join(written, ", "));

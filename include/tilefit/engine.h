@@ -39,6 +39,10 @@ struct Report : Counts {
   double least_delta = 0;
   double greatest_delta = 0;
   std::int64_t unrepaired = 0;  ///< faulty readings for which Outputs::cleaned has no value
+  /// What cleaning does: the size of its largest change, and how far it moves the mean of the
+  /// readings. Under the paper's rule, they are 0 unless Outputs::cleaned is wanted.
+  double largest_change = 0;
+  double mean_shift = 0;
 };
 
 struct Result {

@@ -49,7 +49,11 @@ struct FileJob {
   /// If the call throws on one rank, the caller must end the others.
   Cluster* cluster = nullptr;
 
-  std::filesystem::path deltas = {};  ///< one more output
+  // More outputs.
+  std::filesystem::path deltas = {};
+  std::filesystem::path scores = {};
+  std::filesystem::path reasons = {};
+  std::filesystem::path qartod = {};
 };
 
 Result fit_file(Engine& engine, const FileJob& job);

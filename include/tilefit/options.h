@@ -37,6 +37,9 @@ struct Tiling {
   static Tiling whole() { return {Kind::whole, {}}; }
 };
 
+/// Which way a fault may lie from what its neighbours say.
+enum class Side { both, high, low };
+
 struct Progress {
   std::int64_t done = 0;  ///< readings
   std::int64_t total = 0;
@@ -87,6 +90,14 @@ struct Options {
   std::optional<std::int64_t> largest_fault = std::nullopt;
   /// Values that mark a reading as missing.
   std::vector<double> nodata = {};
+
+  // These need the review: automatic tiles and Method::automatic, without `strict`.
+  /// The least score of a fault. Empty: 5, or more in a record whose real surprises reach further.
+  std::optional<double> threshold = std::nullopt;
+  /// The least and the greatest valid reading; either may be infinite. A reading outside is faulty,
+  /// and no repair leaves the range.
+  std::optional<std::pair<double, double>> valid = std::nullopt;
+  Side side = Side::both;
 };
 
 /// Automatic: CUDA where there is a device, for a job that is large enough to repay starting it.

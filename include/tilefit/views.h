@@ -84,6 +84,19 @@ struct TileBatch {
 
 enum class Flag : std::uint8_t { kept = 0, faulty = 1, missing = 2, unjudged = 3 };
 
+/// Why a reading is not kept. A stuck one may be faulty or unjudged. The other three of 1 to 4
+/// are faulty, and 5 to 7 unjudged.
+enum class Reason : std::uint8_t {
+  none = 0,  ///< it is kept, or missing
+  spike = 1,
+  island = 2,
+  stuck = 3,
+  out_of_range = 4,
+  real_structure = 5,  ///< no patch follows it, but it is tied to the readings around it
+  within_tail = 6,     ///< it stands out no more than many real readings of this record do
+  too_few_witnesses = 7,
+};
+
 /// Where to put the results for each reading, in row-major order or in the order of the points.
 /// Each is empty, or has one entry for each reading.
 struct Outputs {
@@ -97,6 +110,14 @@ struct Outputs {
   std::span<float> fitted_float = {};
   std::span<float> cleaned_float = {};
   std::span<float> deltas_float = {};
+
+  // These need the review: automatic tiles and Method::automatic, without Options::strict.
+  /// How far each reading is from what its neighbours say, in the unit of Options::threshold; NaN
+  /// where they say nothing.
+  std::span<double> scores = {};
+  std::span<Reason> reasons = {};
+  /// QARTOD's flags: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing.
+  std::span<std::uint8_t> qartod = {};
 };
 
 /// A grid without its readings.
@@ -135,6 +156,9 @@ struct GridSink {
   std::function<void(const Window&, const Outputs&)> write = {};
   bool deltas = false;
   bool in_float = false;  ///< values come in Outputs::fitted_float and its like
+  bool scores = false;
+  bool reasons = false;
+  bool qartod = false;
 };
 
 }  // namespace tilefit

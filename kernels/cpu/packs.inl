@@ -33,6 +33,13 @@ TILEFIT_INLINE Lanes<D> rough_log(Lanes<D> size) {
   return hn::ConvertTo(D(), hn::BitCast(hn::RebindToSigned<D>(), size.raw));
 }
 
+/// Replaces the lowest bits of each number.
+TILEFIT_INLINE Pack<double> tagged(Pack<double> x, int tag, int bits) {
+  const hn::RebindToUnsigned<PackTag<double>> whole;
+  const auto kept = hn::And(hn::BitCast(whole, x.raw), hn::Set(whole, ~Bits{0} << bits));
+  return hn::BitCast(PackTag<double>(), hn::Or(kept, hn::Set(whole, static_cast<Bits>(tag))));
+}
+
 // clang-format off
 template <class D> TILEFIT_INLINE auto total(Lanes<D> a) { return hn::GetLane(hn::SumOfLanes(D(), a.raw)); }
 template <class D> TILEFIT_INLINE auto greatest(Lanes<D> a) { return hn::GetLane(hn::MaxOfLanes(D(), a.raw)); }

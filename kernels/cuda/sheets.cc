@@ -68,7 +68,7 @@ void DeviceSheets::prepare(Slot& slot, const Sheet& host, Pass pass, cudaStream_
     all(s.members, s.bases, s.trials, s.strips, s.coefficients, s.evaluated, s.repairs);
   });
   slot.ordered.send(stream);
-  slot.outputs.open([&](auto all) { all(s.flags, s.fitted, s.cleaned, s.deltas); });
+  slot.outputs.open([&](auto all) { all(s.flags, s.fitted, s.cleaned, s.deltas, s.scores, s.reasons, s.qartod); });
 }
 
 void DeviceSheets::run(std::span<const SlottedSheet> sheets, Pass pass, cudaStream_t stream) {
@@ -90,8 +90,10 @@ void DeviceSheets::run(std::span<const SlottedSheet> sheets, Pass pass, cudaStre
   if (pass == Pass::check) {
     return bring([&](Slot& slot, const Sheet& s, const Sheet& /*host*/) {
       slot.ordered.fetch(s.trials, s.trials.size, stream);
-      slot.outputs.fetch(s.flags, s.flags.size, stream);
-      for (const Array<char>& output : {s.fitted, s.cleaned, s.deltas})
+      slot.ordered.fetch(s.strips, s.strips.size, stream);
+      for (const Array<std::uint8_t>& output : {s.flags, s.reasons, s.qartod})
+        slot.outputs.fetch(output, output.size, stream);
+      for (const Array<char>& output : {s.fitted, s.cleaned, s.deltas, s.scores})
         slot.outputs.fetch(output, output.size, stream);
     });
   }

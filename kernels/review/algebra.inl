@@ -1,17 +1,33 @@
 // The small dense algebra of tiles' polynomials. Matrices are column-major, and padded by kPad.
 
+/// The first kPacks packs of M x.
+template <int kPacks>
+TILEFIT_INLINE void multiply_rows(const double* matrix, int rows, int columns, const double* x,
+                                  double* out) {
+  using V = Pack<double>;
+  constexpr int kChains = kPacks == 1 ? 4 : 2;  // so that no sum waits for the one before
+  V sums[kPacks][kChains];
+  for (int k = 0; k < kPacks * kChains; ++k) sums[k / kChains][k % kChains] = V(0);
+  for (int c = 0; c < columns; c += kChains) {
+    for (int k = 0; k < kChains; ++k) {
+      const V factor(x[c + k]);
+      for (int p = 0; p < kPacks; ++p)
+        sums[p][k] = fused(load(matrix + (c + k) * rows + p * kLanes<double>), factor, sums[p][k]);
+    }
+  }
+  for (int p = 0; p < kPacks; ++p) {
+    for (int k = 1; k < kChains; ++k) sums[p][0] = sums[p][0] + sums[p][k];
+    store(out + p * kLanes<double>, sums[p][0]);
+  }
+}
+
 /// out = M x, for a matrix of `rows` x `columns`.
 TILEFIT_INLINE void multiply(const double* matrix, int rows, int columns, const double* x,
                              double* out) {
-  using V = Pack<double>;
-  for (int r = 0; r < rows; r += kLanes<double>) {
-    V sums[kPad] = {V(0), V(0), V(0), V(0)};
-    for (int c = 0; c < columns; c += kPad) {
-      for (int k = 0; k < kPad; ++k)
-        sums[k] = fused(load(matrix + (c + k) * rows + r), V(x[c + k]), sums[k]);
-    }
-    store(out + r, (sums[0] + sums[1]) + (sums[2] + sums[3]));
-  }
+  int r = 0;
+  for (; r + 3 * kLanes<double> <= rows; r += 3 * kLanes<double>)
+    multiply_rows<3>(matrix + r, rows, columns, x, out + r);
+  for (; r < rows; r += kLanes<double>) multiply_rows<1>(matrix + r, rows, columns, x, out + r);
 }
 
 /// y += factor x

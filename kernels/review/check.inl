@@ -1,6 +1,16 @@
 // The check: each reading beside its patch, in double, and every output that is wanted. Values are
 // those of the saved model to the bit, so nothing here may fuse a multiply and an add.
 
+/// NaN stays NaN.
+TILEFIT_STEP double within_limits(const Sheet& sheet, double value) {
+  return scalar::min(sheet.valid[1], scalar::max(sheet.valid[0], value));
+}
+
+TILEFIT_STEP void note_change(Strip& strip, double change) {
+  strip.change += change;
+  strip.largest_change = scalar::max(::fabs(change), strip.largest_change);
+}
+
 /// One thread's pass over a strip.
 template <class Real>
 class Sweep {
@@ -8,24 +18,29 @@ class Sweep {
   using V = Pack<double>;
   static constexpr int kWidth = kLanes<double>;
 
-  TILEFIT_STEP Sweep(const Work<Real>& w, const Trial& trial)
+  TILEFIT_STEP Sweep(const Work<Real>& w, const Trial& trial, Strip& strip)
       : w_(w),
         sheet_(w.sheet),
         trial_(trial),
+        strip_(strip),
         limit_(trial.coefficients < 0 ? -1 : trial.threshold),
-        bound_(0) {}
+        bound_(0) {
+ strip.unjudged = 0;
+ strip.change = strip.largest_change = 0;
+ }
 
   /// Any one reading.
   TILEFIT_STEP void take(Spot i, int out, double fitted) {
     const double reading = readings_of<Real>(sheet_)[i];
     if (!is_finite(reading) || is_nodata(sheet_, reading)) {
-      return write(out, kMissing, fitted, sheet_.fill_gaps && !is_nan(fitted) ? fitted : reading,
+      return write(out, kMissing, fitted, sheet_.fill_gaps && !is_nan(fitted) ? within_limits(sheet_, fitted) : reading,
                    kNan);
     }
     const Standing standing = w_.miss != nullptr ? w_.standing[i] : Standing::trusted;
     const double residual = reading - fitted;
     const double distance = ::fabs(residual);
-    bool is_named = false;
+    bool is_named = kind_of(standing) == Standing::invalid;
+    count.invalid += is_named ? 1 : 0;
     for (int k = 0; k < 2 * trial_.stuck_ranges; k += 2)
       is_named = is_named || (reading >= trial_.stuck[k] && reading <= trial_.stuck[k + 1]);
     const bool is_kept = distance <= limit_ && !is_named;
@@ -48,43 +63,59 @@ class Sweep {
     // A stuck reading that happens to lie on the patch must not look kept.
     const double shown = distance <= trial_.delta ? kNan : fitted;
     if (sheet_.by_paper ? limit_ < 0 : !is_convicted(standing)) {
-      ++unjudged;
+      ++strip_.unjudged;
+      count.spared += standing == Standing::spared ? 1 : 0;
       count.lost += standing == Standing::trusted && distance <= kNearlyKept * limit_ ? 1 : 0;
       return write(out, kUnjudged, shown, reading, trial_.delta);
     }
     ++count.faulty;
     double value = sheet_.by_paper ? by_paper(i, out, standing, reading, fitted)
-                                   : w_.clean[i] / sheet_.level.scale;
-    if (is_nan(value)) {
+                                   : within_limits(sheet_, w_.clean[i] / sheet_.level.scale);
+    if (!is_nan(value)) {
+      note_change(strip_, value - reading);
+    } else {
       count.unrepaired += sheet_.cleaned.size > 0 ? 1 : 0;
       value = sheet_.has_placeholder ? sheet_.placeholder : reading;
     }
     write(out, kFaulty, shown, value, trial_.delta);
   }
 
-  /// A pack of consecutive readings. They are written as kept, and then the others are taken.
-  TILEFIT_STEP void take_pack(Spot i, int out, V fitted) {
-    const V reading = widen(readings_of<Real>(sheet_) + i);
-    const V residual = reading - fitted;
-    auto is_plain = abs(residual) <= V(limit_);
-    for (int k = 0; k < sheet_.nodata.size; ++k)
-      is_plain = is_plain & (abs(reading - V(sheet_.nodata[k])) > V(reach_of_marker(sheet_.nodata[k])));
-    for (int k = 0; k < 2 * trial_.stuck_ranges; k += 2)
-      is_plain = is_plain & ((reading < V(trial_.stuck[k])) | (reading > V(trial_.stuck[k + 1])));
-    if (w_.miss != nullptr) {
-      is_plain = is_plain & (widen(w_.clean + i) == reading * V(sheet_.level.scale));
-      store(w_.miss + i, residual * V(sheet_.level.scale));
+  /// Whole packs of a row, up to a cell of readings; fitted(k) gives those from its reading k on.
+  /// All are written as kept, and then the others are taken.
+  template <class Fitted>
+  TILEFIT_STEP void take_packs(Spot i, int out, int readings, Fitted fitted) {
+    const Real* given = readings_of<Real>(sheet_) + i;
+    const Real* clean = w_.miss != nullptr ? w_.clean + i : nullptr;
+    Real* miss = w_.miss != nullptr ? w_.miss + i : nullptr;
+    const V scale(sheet_.level.scale);
+    const V limit(limit_);
+    const bool has_exceptions = sheet_.nodata.size + trial_.stuck_ranges > 0 || has_limits(sheet_);
+    double values[kCell];
+    Bits others = 0;
+    V bound = bound_;
+    for (int k = 0; k < readings; k += kWidth) {
+      const V value = fitted(k);
+      const V reading = widen(given + k);
+      auto is_plain = abs(reading - value) <= limit;
+      if (has_exceptions) is_plain = is_plain & is_ordinary(reading);
+      if (clean != nullptr) {
+        is_plain = is_plain & (widen(clean + k) == reading * scale);
+        store(miss + k, (reading - value) * scale);
+      }
+      store(values + k, value);
+      bound = max(bound, keep_if(is_plain, abs(reading - value)));
+      others |= bits_of(!is_plain) << k;
     }
-    bound_ = max(bound_, keep_if(is_plain, abs(residual)));
-    put_pack(sheet_.fitted, out, fitted);
-    put_pack(sheet_.cleaned, out, reading);
-    put_pack(sheet_.deltas, out, V(trial_.delta));
-    ::memset(&sheet_.flags[out], kKept, kWidth);
-    const Bits others = bits_of(!is_plain);
-    plain_ += kWidth - count_bits(others);
-    each_bit(others, [&](int lane) {
-      if (w_.miss != nullptr) w_.miss[i + lane] = kNan;
-      take(i + lane, out + lane, lane_of(fitted, lane));
+    bound_ = bound;
+    plain_ += readings - count_bits(others);
+    put_packs(sheet_.fitted, out, readings, [&](int k) { return load(values + k); });
+    put_packs(sheet_.cleaned, out, readings, [&](int k) { return widen(given + k); });
+    put_packs(sheet_.deltas, out, readings, [&](int) { return V(trial_.delta); });
+    std::uint8_t* flags = &sheet_.flags[out];
+    for (int k = 0; k < readings; k += kWidth) ::memset(flags + k, kKept, kWidth);
+    each_bit(others, [&](int k) {
+      if (miss != nullptr) miss[k] = kNan;
+      take(i + k, out + k, values[k]);
     });
   }
 
@@ -96,6 +127,8 @@ class Sweep {
     add(all.kept, count.kept + plain_);
     add(all.faulty, count.faulty);
     add(all.stuck, count.stuck);
+    add(all.invalid, count.invalid);
+    add(all.spared, count.spared);
     add(all.stuck_kept, count.stuck_kept);
     add(all.lost, count.lost);
     add(all.alike, count.alike);
@@ -103,7 +136,6 @@ class Sweep {
   }
 
   Trial::Count count = {};
-  int unjudged = 0;
 
  private:
   TILEFIT_STEP void write(int out, FlagValue flag, double fitted, double cleaned, double delta) {
@@ -113,10 +145,24 @@ class Sweep {
     put(sheet_, sheet_.deltas, out, delta);
   }
 
-  TILEFIT_STEP void put_pack(const Array<char>& output, int out, V value) {
+  template <class Value>
+  TILEFIT_STEP void put_packs(const Array<char>& output, int out, int readings, Value value) {
     if (output.size == 0) return;
-    sheet_.in_double ? store(reinterpret_cast<double*>(output.data) + out, value)
-                     : store(reinterpret_cast<float*>(output.data) + out, value);
+    const auto fill = [&](auto* to) {
+      for (int k = 0; k < readings; k += kWidth) store(to + out + k, value(k));
+    };
+    sheet_.in_double ? fill(reinterpret_cast<double*>(output.data))
+                     : fill(reinterpret_cast<float*>(output.data));
+  }
+
+  /// Whether readings are valid, are far from any marker, and are not named as stuck.
+  [[nodiscard]] TILEFIT_STEP auto is_ordinary(V reading) const {
+    auto is_so = (reading >= V(sheet_.valid[0])) & (reading <= V(sheet_.valid[1]));
+    for (int k = 0; k < sheet_.nodata.size; ++k)
+      is_so = is_so & (abs(reading - V(sheet_.nodata[k])) > V(reach_of_marker(sheet_.nodata[k])));
+    for (int k = 0; k < 2 * trial_.stuck_ranges; k += 2)
+      is_so = is_so & ((reading < V(trial_.stuck[k])) | (reading > V(trial_.stuck[k + 1])));
+    return is_so;
   }
 
   /// A fault takes the patch's value. But the paper's rule also flags the far side of a step, whose
@@ -135,12 +181,13 @@ class Sweep {
     const double repair = w_.clean[i] / scale;
     const bool is_apart = ::fabs(repair - fitted) * scale > w_.cells[cell_of(lattice, i)].tolerance;
     if (standing == Standing::trusted) return is_apart ? reading : fitted;
-    return standing == Standing::convicted && is_apart ? repair : fitted;
+    return is_convicted(standing) && is_apart ? repair : fitted;
   }
 
   const Work<Real>& w_;
   const Sheet& sheet_;
   const Trial& trial_;
+  Strip& strip_;
   double limit_;
   V bound_;
   int plain_ = 0;
@@ -250,19 +297,23 @@ TILEFIT_PASS void sweep_rows(const Sheet& sheet, const Strip& strip, Sweep<Real>
             }));
     }
     for (int lane = 0; lane < scalar::min(kWidth, rows - first); ++lane) {
-      for (int k = 0; k < columns; k += kWidth) {
-        const V t = ((ticks != nullptr ? load(ticks + k) : load(start) + V(k)) - centre) * per_half;
-        V along[kRoom];
-        axis_functions<V>(
-            false, functions, [&](int) { return t; }, [&](int f) -> V& { return along[f]; });
-        const V fitted = along_row<V>(
-            functions, [&](int f) { return V(of_rows[f][lane]); }, [&](int f) { return along[f]; });
-        if (k + kWidth <= columns) {
-          given.take_pack(spots[lane] + k, outs[lane] + k, fitted);
-          continue;
-        }
-        for (int l = 0; k + l < columns; ++l)
-          given.take(spots[lane] + k + l, outs[lane] + k + l, lane_of(fitted, l));
+      V row[kRoom];
+      for (int f = 0; f < functions; ++f) row[f] = V(of_rows[f][lane]);
+      for (int from = 0; from < columns; from += kCell) {
+        const V index = load(start) + V(from);
+        const auto fitted = [&](int k) {
+          const V t = ((ticks != nullptr ? load(ticks + from + k) : index + V(k)) - centre) * per_half;
+          V along[kRoom];
+          axis_functions<V>(
+              false, functions, [&](int) { return t; }, [&](int f) -> V& { return along[f]; });
+          return along_row<V>(
+              functions, [&](int f) { return row[f]; }, [&](int f) { return along[f]; });
+        };
+        const int count = scalar::min(kCell, columns - from);
+        const int whole = count / kWidth * kWidth;
+        given.take_packs(spots[lane] + from, outs[lane] + from, whole, fitted);
+        for (int k = whole; k < count; ++k)
+          given.take(spots[lane] + from + k, outs[lane] + from + k, lane_of(fitted(whole), k - whole));
       }
     }
   }
@@ -273,7 +324,7 @@ TILEFIT_PASS void sweep_strip(const Work<Real>& w, Strip& strip) {
   const Sheet& sheet = w.sheet;
   Trial& trial = sheet.trials[strip.trial];
   const SheetBasis& basis = sheet.bases[trial.basis];
-  Sweep<Real> sweep(w, trial);
+  Sweep<Real> sweep(w, trial, strip);
   const bool has_rows =
       strip.spot >= 0 && trial.coefficients >= 0 && sheet.evaluated.size == 0 &&
       (basis.view.terms == 1 || basis.axis[basis.view.dims - 1] == sheet.lattice.rank - 1);
@@ -285,7 +336,6 @@ TILEFIT_PASS void sweep_strip(const Work<Real>& w, Strip& strip) {
     sweep_rows<0>(sheet, strip, sweep);
   }
   sweep.add_to(trial.count);
-  strip.unjudged = sweep.unjudged;
 }
 
 /// After a sweep: makes a new patch keep the promise, and says whether it must be swept again.
@@ -319,50 +369,6 @@ TILEFIT_STEP bool settle(const Work<Real>& w, Trial& trial, int round) {
   return true;
 }
 
-/// A patch whose residuals are only noise sees smaller faults than the links do, and sees them
-/// where links find no field. It convicts a reading that stands out from its witnesses' residuals.
-template <class Real>
-TILEFIT_STEP bool stands_out(const Work<Real>& w, const Trial& trial, Spot i) {
-  const Lattice& lattice = w.lattice;
-  const Level& level = w.tally->level;
-  const Real size = scalar::abs(w.miss[i]);
-  const auto delta = static_cast<Real>(trial.delta * level.scale);
-  if (is_stuck(w.standing[i]) || !(size > Real{kClearMiss} * delta)) return false;
-  const bool has_field = w.standing[i] != Standing::suspect && !level.is_crowded;
-  int present = 0;
-  int heard = 0;
-  int level_with = 0;
-  int beside = 0;
-  Real squares = 0;
-  Real largest = 0;
-  Real lean = 0;
-  for (int slot = 0; slot < lattice.witnesses; ++slot) {
-    const Spot j = neighbour(w.sheet, i, slot);
-    const Real miss = w.miss[i] > 0 ? w.miss[j] : -w.miss[j];
-    if (is_nan(miss) || w.standing[j] >= Standing::stuck) continue;
-    ++present;
-    const bool is_kept = scalar::abs(miss) <= delta;
-    level_with += !is_kept && scalar::abs(miss - size) <= 2 * delta ? 1 : 0;
-    if (!is_kept && !has_field) continue;
-    ++heard;
-    squares += miss * miss;
-    largest = scalar::max(largest, miss * miss);
-    if (slot >= lattice.sides) continue;
-    // A smooth link ties it to the field, whatever the patch says.
-    if (has_field && 2 * miss > size) return false;
-    ++beside;
-    lean += miss;
-  }
-  if (heard < lattice.dims + 2 || 4 * level_with > present) return false;
-  if (!has_field) return true;
-  // One witness may be a small fault too. Around a faint peak, the nearest lean the reading's way.
-  const Real scatter = scalar::sqrt((squares - largest) / static_cast<Real>(heard - 1));
-  const Real needed = level.is_given || level.is_tight(trial.delta) ? kInLine : kAccused;
-  const bool has_shoulders = lean > Real{kInLine} * scatter * scalar::sqrt(static_cast<Real>(beside)) &&
-                             8 * lean > static_cast<Real>(beside) * size;
-  return beside > 0 && size > needed * scatter && !has_shoulders;
-}
-
 template <class Real>
 TILEFIT_PASS void check_patches(const Work<Real>& w) {
   const Sheet& sheet = w.sheet;
@@ -384,15 +390,4 @@ TILEFIT_PASS void check_patches(const Work<Real>& w) {
       if (trial.is_open && (trial.is_open = settle(w, trial, round))) trial.count = {};
     });
   }
-  each(sheet.by_paper ? 0 : strips, [&](int s) {
-    const Strip& strip = sheet.strips[s];
-    Trial& trial = sheet.trials[strip.trial];
-    if (strip.unjudged == 0 || trial.coefficients < 0) return;
-    each_reading(sheet, strip, [&](Spot i, int out, int /*k*/) {
-      if (sheet.flags[out] != kUnjudged || !stands_out(w, trial, i)) return;
-      sheet.flags[out] = kFaulty;
-      add(trial.count.faulty, 1);
-      put(sheet, sheet.cleaned, out, value_at(sheet, trial, i, out));
-    });
-  });
 }

@@ -110,9 +110,19 @@ TILEFIT_STEP void summon(const Work<Real>& w, Spot i, int lane, Bench<Real, kDim
   }
 }
 
+/// Takes another testimony for the lanes where it is far calmer.
+template <class V, int kDims, class Mask>
+TILEFIT_STEP void prefer(const Testimony<V, kDims>& other, Mask may, Testimony<V, kDims>& best) {
+  const auto is_so = may & (V(kStepGain) * other.scatter < best.scatter);
+  best.expected = select(is_so, other.expected, best.expected);
+  best.scatter = select(is_so, other.scatter, best.scatter);
+  best.leverage = select(is_so, other.leverage, best.leverage);
+  for (int a = 0; a < kDims; ++a) best.slope[a] = select(is_so, other.slope[a], best.slope[a]);
+}
+
 /// Hears up to a pack of suspects.
 template <class Real, int kDims>
-TILEFIT_PASS void hear_pack(const Work<Real>& w, const std::int32_t* list, int count) {
+TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int count) {
   using V = Pack<Real>;
   constexpr int kWidth = kLanes<Real>;
   const Lattice& lattice = w.lattice;
@@ -120,7 +130,7 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, const std::int32_t* list, int c
   Real owns[kWidth];
   Real noises[kWidth];
   for (int lane = 0; lane < kWidth; ++lane) {
-    const Suspect<Real>& suspect = w.suspects[list[scalar::min(lane, count - 1)]];
+    const Suspect<Real>& suspect = *who[scalar::min(lane, count - 1)];
     owns[lane] = w.read[suspect.spot];
     noises[lane] = w.cells[suspect.cell].noise;
     summon(w, suspect.spot, lane, bench);
@@ -132,33 +142,54 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, const std::int32_t* list, int c
   Testimony<V, kDims> all;
   testify(lattice, bench, low, high, all);
 
-  // Where the witnesses stand on two sides of a step, only those on the neighbours' side speak.
-  if (auto astride = all.scatter > V(kAstride) * noise; any(astride)) {
+  // Where the witnesses stand on two sides of a step, only one side speaks: that which the reading
+  // is level with, or else that of its neighbours.
+  const V own = load(owns);
+  if (const auto astride = all.scatter > V(kAstride) * noise; any(astride)) {
+    const V middle = V(0.5) * (low + high);
+    V top = low;      // of the lower side
+    V bottom = high;  // of the upper
+    for (int k = 0; k < lattice.witnesses; ++k) {
+      const V value = load(bench.value[k]);
+      top = select((value <= middle) & (value > top), value, top);
+      bottom = select((value > middle) & (value < bottom), value, bottom);
+    }
+    const V margin = V(kAccused) * noise;
+    const auto is_low = (own >= low - margin) & (own <= top + margin);
+    const auto is_high = (own >= bottom - margin) & (own <= high + margin);
     V near_low;
     V near_high;
     range_of(bench, lattice.sides, near_low, near_high);
-    const V middle = V(0.5) * (low + high);
-    const V side_low = select(near_low > middle, middle, low);
-    const V side_high = select(near_high < middle, middle, high);
+    const V side_low = select((!is_low) & (is_high | (near_low > middle)), middle, low);
+    const V side_high = select((!is_high) & (is_low | (near_high < middle)), middle, high);
     Testimony<V, kDims> side;
     testify(lattice, bench, side_low, side_high, side);
-    astride = astride & (V(kStepGain) * side.scatter < all.scatter) &
-              (side.weight > max(V(kLeastTestimony), V(0.5) * all.weight));
-    all.expected = select(astride, side.expected, all.expected);
-    all.scatter = select(astride, side.scatter, all.scatter);
-    all.leverage = select(astride, side.leverage, all.leverage);
-    for (int a = 0; a < kDims; ++a) all.slope[a] = select(astride, side.slope[a], all.slope[a]);
+    prefer(side, astride & (side.weight > V(kLeastTestimony)), all);
+    // A field may also be rough across one axis and calm along another, as in layers.
+    for (int a = 0; kDims > 1 && kDims < kAxes && lattice.is_even && !lattice.scattered && a < kDims; ++a) {
+      const int further = 2 * kDims * kDims + 2 * a;
+      const V back = load(bench.value[2 * a]);
+      const V front = load(bench.value[2 * a + 1]);
+      const V slope = V(0.5) * (front - back);
+      side = all;
+      side.expected = back + slope;
+      side.slope[a] = slope;
+      side.leverage = V(1);
+      side.scatter = abs(back - slope - load(bench.value[further])) +
+                     abs(front + slope - load(bench.value[further + 1])) + abs(slope) * V(0.5);
+      prefer(side, astride, all);
+    }
   }
 
   const auto heard = all.weight > V(kLeastTestimony);
   // The weights overstate the leverage by about this much.
   const V scale = max(all.scatter, noise) * sqrt(V(1) + V(0.6) * all.leverage);
-  const V score = select(heard, (load(owns) - all.expected) / scale, V(kNan));
+  const V score = select(heard, (own - all.expected) / scale, V(kNan));
   const V expected = select(heard, min(max(all.expected, low), high), V(kNan));
   const V roughness = min(max(all.scatter / noise - V(1), V(0)), V(1));
   const Bits far = bits_of(all.leverage > V(1));
   for (int lane = 0; lane < scalar::min(count, kWidth); ++lane) {
-    Suspect<Real>& suspect = w.suspects[list[lane]];
+    Suspect<Real>& suspect = *who[lane];
     suspect.score = static_cast<Real>(lane_of(score, lane));
     suspect.expected = static_cast<Real>(lane_of(expected, lane));
     suspect.roughness = static_cast<Real>(lane_of(roughness, lane));
@@ -169,14 +200,82 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, const std::int32_t* list, int c
 }
 
 template <class Real>
+TILEFIT_STEP void hear_some(const Work<Real>& w, Suspect<Real>* const* who, int count) {
+  const int dims = w.lattice.dims;
+  if (dims == 1) hear_pack<Real, 1>(w, who, count);
+  if (dims == 2) hear_pack<Real, 2>(w, who, count);
+  if (dims == 3) hear_pack<Real, 3>(w, who, count);
+  if (dims == 4) hear_pack<Real, 4>(w, who, count);
+}
+
+/// Hears the suspects with these numbers.
+template <class Real>
 TILEFIT_PASS void hear(const Work<Real>& w, const std::int32_t* list, int count) {
   constexpr int kWidth = kLanes<Real>;
-  const int dims = w.lattice.dims;
   each((count + kWidth - 1) / kWidth, [&](int pack) {
-    const int first = pack * kWidth;
-    if (dims == 1) hear_pack<Real, 1>(w, list + first, count - first);
-    if (dims == 2) hear_pack<Real, 2>(w, list + first, count - first);
-    if (dims == 3) hear_pack<Real, 3>(w, list + first, count - first);
-    if (dims == 4) hear_pack<Real, 4>(w, list + first, count - first);
+    const int lanes = scalar::min(kWidth, count - pack * kWidth);
+    Suspect<Real>* who[kWidth];
+    for (int lane = 0; lane < lanes; ++lane) who[lane] = w.suspects + list[pack * kWidth + lane];
+    hear_some(w, who, lanes);
+  });
+}
+
+/// Hears those of each cell's readings that which(cell) names, and calls visit(suspect) for each.
+template <class Real, class Which, class Visit>
+TILEFIT_STEP void hear_cells(const Work<Real>& w, Which which, Visit visit) {
+  constexpr int kWidth = kLanes<Real>;
+  each(w.lattice.cells, [&](int c) {
+    Suspect<Real> pack[kWidth];
+    Suspect<Real>* who[kWidth];
+    for (Bits rest = which(c); rest != 0;) {
+      int lanes = 0;
+      for (; lanes < kWidth && rest != 0; rest &= rest - 1, ++lanes) {
+        pack[lanes] = {spot_in(w.lattice, w.cells[c].spot, lowest_bit(rest)), c};
+        who[lanes] = pack + lanes;
+      }
+      hear_some(w, who, lanes);
+      for (int lane = 0; lane < lanes; ++lane) visit(pack[lane]);
+    }
+  });
+}
+
+/// Links between scattered points are long and uneven, and may tie a spike to a rough field. So
+/// every point is heard first. Those out of line get no links, and a cell's noise is by how much
+/// the others miss.
+template <class Real>
+TILEFIT_PASS void hear_all_points(const Work<Real>& w) {
+  const Lattice& lattice = w.lattice;
+  const auto each_point = [&](auto visit) {
+    each(lattice.cells, [&](int c) {
+      each_bit(w.cells[c].among, [&](int b) { visit(w.cells[c], w.cells[c].spot + b); });
+    });
+  };
+  each(lattice.spots, [&](Spot i) { w.miss[i] = kNan; });
+  // Spikes among its witnesses would hide a spike. So at first too many are set aside: those with
+  // hardly a firm link, and then those that miss by more than the others of their cell.
+  each_point([&](const Cell<Real>& cell, Spot i) {
+    int firm = 0;
+    for (int d = 0; d < lattice.directions; ++d) firm += (cell.tied[d] & bit(i - cell.spot)) != 0 ? 1 : 0;
+    if (3 * firm <= lattice.directions) w.clean[i] = kNan;
+  });
+  const auto all = [&](int c) { return w.cells[c].among; };
+  hear_cells(w, all, [&](const Suspect<Real>& point) {
+    w.miss[point.spot] = w.read[point.spot] - point.expected;
+  });
+  each(w.sheet.level.is_given ? 0 : lattice.cells, [&](int c) {
+    const Real spread = spread_of(w.miss + w.cells[c].spot, kCell, least_spread(w) / gain_of(w));
+    if (spread > 0) w.cells[c].noise = spread;
+  });
+  each_point([&](const Cell<Real>& cell, Spot i) {
+    w.clean[i] = scalar::abs(w.miss[i]) <= Real{kInLine} * cell.noise ? w.read[i] : kNan;
+  });
+  each(lattice.cells, [&](int c) {
+    Cell<Real>& cell = w.cells[c];
+    for (int d = 0; d < lattice.directions; ++d) {
+      each_bit(cell.tied[d], [&](int b) {
+        if (is_nan(w.clean[cell.spot + b] + w.clean[follow(w.sheet, cell.spot + b, d)]))
+          cell.tied[d] &= ~bit(b);
+      });
+    }
   });
 }

@@ -84,31 +84,37 @@ TILEFIT_PASS void measure_ticks(const Work<Real>& w) {
   }
 }
 
-/// The root mean square of a cell's surprises, without those far beyond the others. It starts from
+/// The root mean square of some surprises, without those far beyond the others. It starts from
 /// their geometric mean, which wild ones move little. `least` stands for all that is smaller.
 template <class Real>
 TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least) {
   using V = Pack<Real>;
-  V links(0);
-  V moving(0);
-  V logs(0);
-  for (int b = 0; b < count; b += kLanes<Real>) {
-    const V size = abs(load(surprises + b));
-    links = add_if(size >= V(0), links, V(1));
-    moving = add_if(size > V(0), moving, V(1));
-    logs = add_if(size > V(0), logs, rough_log(size));
-  }
-  const Real all = total(links);
-  const Real live = total(moving);
+  constexpr Real kGeometricMeanOfNoise = 0.53;
+  constexpr Real kFewWild = 0.85;
+  Real all = 0;
+  Real live = 0;
+  const auto first_guess = [&](V limit) {
+    V links(0);
+    V moving(0);
+    V logs(0);
+    for (int b = 0; b < count; b += kLanes<Real>) {
+      const V size = abs(load(surprises + b));
+      const auto moves = (size > V(0)) & (size <= limit);
+      links = add_if(size <= limit, links, V(1));
+      moving = add_if(moves, moving, V(1));
+      logs = add_if(moves, logs, rough_log(size));
+    }
+    all = total(links);
+    live = total(moving);
+    const auto bits = static_cast<std::conditional_t<sizeof(Real) == 4, std::int32_t, std::int64_t>>(
+        total(logs) / scalar::max(live, Real{1}));
+    Real mean = 0;
+    ::memcpy(&mean, &bits, sizeof mean);
+    return scalar::max(mean / kGeometricMeanOfNoise, least);
+  };
+  Real spread = first_guess(V(kInfinity));
   if (all < kFewestLinks) return 0;
   if (live < Real{kLiveShare} * all) return least;
-  const auto bits = static_cast<std::conditional_t<sizeof(Real) == 4, std::int32_t, std::int64_t>>(
-      total(logs) / live);
-  Real spread = 0;
-  ::memcpy(&spread, &bits, sizeof spread);
-  constexpr Real kGeometricMeanOfNoise = 0.53;
-  spread = scalar::max(spread / kGeometricMeanOfNoise, least);
-  // Beside a logger's steps, a link that does not move is a small surprise like any other.
   Real before = -1;
   for (int round = 0; round < 3; ++round) {
     V near(0);
@@ -121,7 +127,13 @@ TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least) {
     }
     const Real within = total(near);
     if (within == before) break;
+    // Many wild ones have raised the guess, so it is made again without them.
+    if (round == 0 && within < kFewWild * all) {
+      spread = first_guess(limit);
+      continue;
+    }
     before = within;
+    // Beside a logger's steps, a link that does not move is a small surprise like any other.
     const Real counted = spread < 8 * least ? within : within - (all - live);
     spread = scalar::max(Real{kTrimmed} * scalar::sqrt(total(squares) / counted), least);
   }
@@ -129,40 +141,40 @@ TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least) {
 }
 
 /// The surprises of a run of points, about the slope that most of their links agree on.
-template <class Real>
-TILEFIT_STEP void within_run(const Work<Real>& w, int run, Real least) {
+TILEFIT_STEP void within_run(const Work<double>& w, int run, double least) {
+  constexpr int kMostLinks = kRun * kMostDirections;
   const Lattice& lattice = w.lattice;
-  Real surprises[kRun * kMostDirections];
-  Real steps[kRun * kMostDirections];
-  Real runs[kRun * kMostDirections][kAxes] = {};
+  const int dims = lattice.dims;
   const int links = kRun * lattice.directions;
+  double surprises[kMostLinks];
+  double steps[kMostLinks];
+  double runs[kAxes][kMostLinks];
+  double used[kMostLinks];
   for (int k = 0; k < links; ++k) {
     const Spot i = lattice.origin + run * kRun + k % kRun;
     const Spot j = neighbour(w.sheet, i, k / kRun);
-    surprises[k] = steps[k] = w.read[j] - w.read[i];
-    for (int a = 0; j != 0 && a < lattice.dims; ++a)
-      runs[k][a] = w.places[a * lattice.spots + j] - w.places[a * lattice.spots + i];
+    surprises[k] = w.read[j] - w.read[i];
+    steps[k] = j == 0 ? 0 : surprises[k];
+    for (int a = 0; a < dims; ++a)
+      runs[a][k] = j == 0 ? 0 : w.places[a * lattice.spots + j] - w.places[a * lattice.spots + i];
   }
   for (int round = 0; round < 2; ++round) {
-    const Real limit = Real{kTrim} * spread_of(surprises, links, least);
-    Real gram[kAxes][kAxes] = {};
-    Real slope[kAxes] = {};
-    Real unused[kAxes] = {};
-    for (int k = 0; k < links; ++k) {
-      if (!(scalar::abs(surprises[k]) <= limit)) continue;
-      for (int a = 0; a < kAxes; ++a) {
-        slope[a] += runs[k][a] * steps[k];
-        for (int b = 0; b < kAxes; ++b) gram[a][b] += runs[k][a] * runs[k][b];
-      }
+    const Pack<double> limit(kTrim * spread_of(surprises, links, least));
+    double gram[kAxes][kAxes] = {};
+    double slope[kAxes] = {};
+    double unused[kAxes] = {};
+    for (int a = 0; a < dims; ++a) {
+      for (int k = 0; k < links; k += kLanes<double>)
+        store(used + k, keep_if(abs(load(surprises + k)) <= limit, load(runs[a] + k)));
+      slope[a] = dot(used, steps, links);
+      for (int b = 0; b <= a; ++b) gram[a][b] = dot(used, runs[b], links);
     }
     // A direction in which the points hardly spread gets no slope.
-    const Real ridge = (gram[0][0] + gram[1][1] + gram[2][2] + gram[3][3]) / 1000 + Real{1e-20};
+    const double ridge = (gram[0][0] + gram[1][1] + gram[2][2] + gram[3][3]) / 1000 + 1e-20;
     for (int a = 0; a < kAxes; ++a) gram[a][a] += ridge;
     solve_small(gram, slope, unused);
-    for (int k = 0; k < links; ++k) {
-      surprises[k] = steps[k];
-      for (int a = 0; a < kAxes; ++a) surprises[k] -= slope[a] * runs[k][a];
-    }
+    for (int a = 0; a < dims; ++a) add_times(-slope[a], runs[a], links, surprises);
+    for (int a = 0; a < dims; ++a) add_times(-slope[a], runs[a], links, steps);
   }
   for (int k = 0; k < links; ++k)
     surprises_of(w, 0, k / kRun)[run * kRun + k % kRun] = surprises[k];
@@ -187,13 +199,15 @@ TILEFIT_STEP int spreads_in(const Lattice& lattice) {
   return lattice.scattered ? lattice.directions : lattice.dims;
 }
 
-/// The largest spread around a cell, so that the edge of a rough place is judged as rough.
+/// The spread by which a cell's links are judged.
 template <class Real>
 TILEFIT_STEP Real spread_near(const Work<Real>& w, const Cell<Real>& cell, int direction) {
   const Level& level = w.sheet.level;
   Real spread = cell.own[direction];
   for (int k = 0; k < 2 * w.lattice.rank; ++k)
     spread = scalar::max(spread, w.cells[cell.beside[k]].own[direction]);
+  if (cell.own[direction] > least_spread(w))
+    spread = scalar::min(spread, Real{kMostWidening} * cell.own[direction]);
   if (spread == 0 || level.is_crowded)
     spread = scalar::max(static_cast<Real>(level.sigma * level.scale) * gain_of(w), least_spread(w));
   // No step within a given delta cuts a reading off.
@@ -208,8 +222,10 @@ TILEFIT_PASS void find_links(const Work<Real>& w) {
   const Real least = least_spread(w);
   const int spreads = spreads_in(lattice);
   if (lattice.scattered) {
-    find_nearest(w);
-    each(lattice.cells * kCell / kRun, [&](int run) { within_run(w, run, least); });
+    if constexpr (sizeof(Real) == sizeof(double)) {  // points always are
+      find_nearest(w);
+      each(lattice.cells * kCell / kRun, [&](int run) { within_run(w, run, least); });
+    }
   } else if (!lattice.is_even) {
     measure_ticks(w);
   }
@@ -233,7 +249,7 @@ TILEFIT_PASS void find_links(const Work<Real>& w) {
   });
 }
 
-/// Sets each cell's masks to its firm links. None leads to or from a stuck reading.
+/// Sets each cell's masks to its firm links. On a lattice, none leads to a stuck reading.
 template <class Real>
 TILEFIT_PASS void find_firm_links(const Work<Real>& w) {
   using V = Pack<Real>;
@@ -242,6 +258,7 @@ TILEFIT_PASS void find_firm_links(const Work<Real>& w) {
   const bool has_stuck = w.tally->stuck > 0;
   each(lattice.cells, [&](int c) {
     Cell<Real>& cell = w.cells[c];
+    cell.among = cell.present & ~cell.stuck;
     const Real firm = lattice.dims == 1 ? kFirmInSeries : kFirm;
     for (int d = 0; d < lattice.directions; ++d) {
       const V limit(firm * spread_near(w, cell, d < spreads ? d : 0));
@@ -255,11 +272,7 @@ TILEFIT_PASS void find_firm_links(const Work<Real>& w) {
         }
         bits |= bits_of(abs(surprise) <= limit) << b;
       }
-      if (has_stuck && lattice.scattered) {
-        each_bit(bits, [&](int b) {
-          if (is_nan(w.clean[follow(w.sheet, cell.spot + b, d)])) bits &= ~bit(b);
-        });
-      } else if (has_stuck) {
+      if (has_stuck && !lattice.scattered) {
         bits &= bits_where<Real>(lattice, cell.spot + lattice.step[d],
                                  [&](Spot i) { return abs(load(w.clean + i)) >= V(0); });
       }

@@ -1,23 +1,10 @@
 // Each scattered point's nearest others, from a tree of boxes over runs of points.
 
-/// The nearest so far, in order.
-template <class Real>
-struct Nearest {
-  Real squares[kMostWitnesses];
-  Spot spots[kMostWitnesses];
-  int last;
-
-  TILEFIT_STEP void offer(Real square, Spot spot) {
-    if (!(square < squares[last])) return;
-    int k = last;
-    for (; k > 0 && squares[k - 1] > square; --k) {
-      squares[k] = squares[k - 1];
-      spots[k] = spots[k - 1];
-    }
-    squares[k] = square;
-    spots[k] = spot;
-  }
-};
+/// A squared distance carries its point's spot in this many of its lowest bits, so that a list of
+/// the nearest stays in order with no branch, and ties go the same way on every backend.
+constexpr int kTagBits = 26;
+/// Added to each, which keeps a tag from being all of it.
+constexpr double kNoDistance = 1e-30;
 
 /// Box 1 holds all points, and box n those of 2n and 2n + 1. The runs' boxes start at `leaves`.
 template <class Real>
@@ -34,7 +21,7 @@ TILEFIT_PASS void bound_runs(const Work<Real>& w, int runs, int leaves) {
         const Spot i = lattice.origin + run * kRun + k;
         const double x = (given[i] - lattice.first[a]) * lattice.scale[a];
         Real& place = w.places[a * lattice.spots + i];
-        place = is_nan(w.read[i]) ? kNan : scalar::min(scalar::max(x, -kFurthest), kFurthest);
+        place = w.standing[i] == Standing::missing ? kNan : scalar::min(scalar::max(x, -kFurthest), kFurthest);
         box.lo[a] = scalar::min(place, box.lo[a]);
         box.hi[a] = scalar::max(place, box.hi[a]);
       }
@@ -51,30 +38,31 @@ TILEFIT_PASS void bound_runs(const Work<Real>& w, int runs, int leaves) {
   }
 }
 
-/// From a point's own run outwards: the other half of each box that holds it.
-template <class Real>
-TILEFIT_STEP void search_around(const Work<Real>& w, Spot i, int leaves, Nearest<Real>& found) {
-  using V = Pack<Real>;
+/// For a pack of points, from their own run outwards: the other half of each box that holds it.
+TILEFIT_STEP void search_around(const Work<double>& w, Spot i, int leaves, Pack<double>* found) {
+  using V = Pack<double>;
   const Lattice& lattice = w.lattice;
   const int dims = lattice.dims;
-  Real x[kAxes];
-  for (int a = 0; a < dims; ++a) x[a] = w.places[a * lattice.spots + i];
+  const int last = lattice.witnesses - 1;
+  V x[kAxes];
+  for (int a = 0; a < dims; ++a) x[a] = load(w.places + a * lattice.spots + i);
+  double spots[kLanes<double>];
+  for (int lane = 0; lane < kLanes<double>; ++lane) spots[lane] = i + lane;
   const auto scan = [&](int run) {
     const Spot first = lattice.origin + run * kRun;
-    Real squares[kRun];
-    Bits nearer = 0;
-    for (int k = 0; k < kRun; k += kLanes<Real>) {
-      V sum(0);
+    for (Spot j = first; j < first + kRun; ++j) {
+      V square(kNoDistance);
       for (int a = 0; a < dims; ++a) {
-        const V apart = load(w.places + a * lattice.spots + first + k) - V(x[a]);
-        sum = sum + apart * apart;
+        const V apart = V(w.places[a * lattice.spots + j]) - x[a];
+        square = square + apart * apart;
       }
-      store(squares + k, sum);
-      nearer |= bits_of(sum < V(found.squares[found.last])) << k;
+      square = tagged(square, j, kTagBits);
+      const auto is_nearer = (square < found[last]) & (!(load(spots) == V(j)));
+      if (!any(is_nearer)) continue;
+      square = select(is_nearer, square, V(kInfinity));
+      for (int k = last; k > 0; --k) found[k] = min(max(found[k - 1], square), found[k]);
+      found[0] = min(found[0], square);
     }
-    each_bit(nearer, [&](int k) {
-      if (first + k != i) found.offer(squares[k], first + k);
-    });
   };
   const int own = (i - lattice.origin) / kRun;
   scan(own);
@@ -83,13 +71,13 @@ TILEFIT_STEP void search_around(const Work<Real>& w, Spot i, int leaves, Nearest
     stack[0] = holder ^ 1;
     for (int depth = 1; depth > 0;) {
       const int box = stack[--depth];
-      Real square = 0;
+      V square = keep_if(!(x[0] == x[0]), V(kInfinity));
       for (int a = 0; a < dims; ++a) {
-        const Real apart = scalar::max(
-            scalar::max(w.bounds[box].lo[a] - x[a], x[a] - w.bounds[box].hi[a]), Real{0});
-        square += apart * apart;
+        const V apart = max(max(V(w.bounds[box].lo[a]) - x[a], x[a] - V(w.bounds[box].hi[a])), V(0));
+        square = square + apart * apart;
       }
-      if (!(square < found.squares[found.last])) continue;
+      // Points that coincide with enough others look no further.
+      if (!any((square * V(1 - 1e-6) < found[last]) & (found[last] > V(2 * kNoDistance)))) continue;
       if (box >= leaves) {
         scan(box - leaves);
         continue;
@@ -102,31 +90,33 @@ TILEFIT_STEP void search_around(const Work<Real>& w, Spot i, int leaves, Nearest
 }
 
 /// Fills Sheet::near, and `lengths` with each point's reach.
-template <class Real>
-TILEFIT_PASS void find_nearest(const Work<Real>& w) {
+TILEFIT_PASS void find_nearest(const Work<double>& w) {
+  using Real = double;
   const Lattice& lattice = w.lattice;
   const int runs = lattice.cells * kCell / kRun;
   int leaves = 1;
   while (leaves < runs) leaves *= 2;
   bound_runs(w, runs, leaves);
-  each(lattice.spots, [&](Spot i) {
-    Nearest<Real> found;
-    found.last = lattice.witnesses - 1;
-    for (int k = 0; k <= found.last; ++k) {
-      found.squares[k] = kInfinity;
-      found.spots[k] = 0;
+  each(lattice.spots / kLanes<Real>, [&](int pack) {
+    const Spot first = pack * kLanes<Real>;
+    const int last = lattice.witnesses - 1;
+    Pack<Real> found[kMostWitnesses];
+    for (int k = 0; k <= last; ++k) found[k] = Pack<Real>(kInfinity);
+    if (first >= lattice.origin && first < lattice.origin + runs * kRun) search_around(w, first, leaves, found);
+    for (int lane = 0; lane < kLanes<Real>; ++lane) {
+      const Spot i = first + lane;
+      for (int k = 0; k <= last; ++k) {
+        w.sheet.near[i * lattice.witnesses + k] =
+            static_cast<Spot>(key_of(lane_of(found[k], lane)) & (bit(kTagBits) - 1));
+      }
+      // It is the distance of those that could surround it, and a fair part of the furthest's.
+      const double around = lane_of(found[2 * lattice.dims - 1], lane);
+      const double furthest = lane_of(found[last], lane);
+      w.lengths[i] = is_finite(furthest) ? ::sqrt(scalar::max(around, furthest / 64)) : 1;
     }
-    if (!is_nan(w.read[i])) search_around(w, i, leaves, found);
-    for (int k = 0; k <= found.last; ++k) w.sheet.near[i * lattice.witnesses + k] = found.spots[k];
-    // Points that coincide still have a reach.
-    constexpr Real kLeastReach = 1e-6;
-    const int around = 2 * lattice.dims - 1;
-    w.lengths[i] = found.spots[around] == 0 ? 1 : scalar::sqrt(found.squares[around]) + kLeastReach;
-    if (found.spots[found.last] != 0)
-      w.lengths[i] = scalar::max(w.lengths[i], scalar::sqrt(found.squares[found.last]) / 8);
   });
   each(lattice.spots, [&](Spot i) {
-    for (int k = 0; k < lattice.witnesses; ++k) {
+    for (int k = lattice.witnesses - 1; k >= 0; --k) {
       Spot& j = w.sheet.near[i * lattice.witnesses + k];
       Real square = 0;
       for (int a = 0; j != 0 && a < lattice.dims; ++a) {
@@ -136,6 +126,7 @@ TILEFIT_PASS void find_nearest(const Work<Real>& w) {
       // A point that stands apart still has the usual spacing's neighbours.
       const Real longest = Real{kGapBetweenPoints} * scalar::max(w.lengths[j], Real{0.5});
       if (square > longest * longest) j = 0;
+      if (j != 0 && square <= Real{kGapBetweenPoints * kGapBetweenPoints / 4}) break;
     }
   });
 }

@@ -116,7 +116,30 @@ TILEFIT_STEP const Real* readings_of(const Sheet& sheet) {
   return reinterpret_cast<const Real*>(sheet.readings.data);
 }
 
-/// Fills `read`, `clean` and the standings, and gives each cell its place.
+TILEFIT_STEP bool has_limits(const Sheet& sheet) {
+  return is_finite(sheet.valid[0]) || is_finite(sheet.valid[1]);
+}
+
+TILEFIT_STEP bool is_valid(const Sheet& sheet, double value) {
+  return value >= sheet.valid[0] && value <= sheet.valid[1];
+}
+
+/// Adds a reading to the suspects, and takes it from the witnesses.
+template <class Real>
+TILEFIT_STEP int enlist(const Work<Real>& w, int cell, Spot i, int piece, Standing standing) {
+  const int number = add(w.tally->suspects, 1);
+  Suspect<Real>& suspect = w.suspects[number];
+  suspect.spot = i;
+  suspect.cell = cell;
+  suspect.piece = piece;
+  w.standing[i] = standing;
+  w.news[i] = 0;
+  w.clean[i] = kNan;
+  return number;
+}
+
+/// Fills `read`, `clean` and the standings, and gives each cell its place. Invalid readings are the
+/// first suspects.
 template <class Real>
 TILEFIT_PASS void take_readings(const Work<Real>& w) {
   using V = Pack<Real>;
@@ -137,16 +160,19 @@ TILEFIT_PASS void take_readings(const Work<Real>& w) {
     }
     Real* __restrict clean = w.clean + part * kCell;
     Standing* __restrict standing = w.standing + part * kCell;
-    for (int k = 0; k < kCell; ++k) {
-      clean[k] = read[k];
+    for (int k = 0; k < kCell; ++k)
       standing[k] = is_nan(read[k]) ? Standing::missing : Standing::trusted;
+    for (int k = 0; has_limits(sheet) && k < kCell; ++k) {
+      if (is_nan(read[k]) || is_valid(sheet, given[k])) continue;
+      read[k] = kNan;
+      standing[k] = Standing::invalid;
     }
+    for (int k = 0; k < kCell; k += kLanes<Real>) store(clean + k, load(read + k));
   });
   each(lattice.cells, [&](int c) {
     Cell<Real>& cell = w.cells[c];
     cell.spot = lattice.origin;
     cell.stuck = 0;
-    cell.changed = 0;
     for (int a = lattice.rank - 1, rest = c, apart = 1; a >= 0; --a) {
       const int count = lattice.extent[a] / lattice.side[a];
       const int at = rest % count;
@@ -158,6 +184,10 @@ TILEFIT_PASS void take_readings(const Work<Real>& w) {
     }
     cell.present = bits_where<Real>(lattice, cell.spot,
                                     [&](Spot i) { return abs(load(w.read + i)) >= V(0); });
+    for (int b = 0; has_limits(sheet) && b < kCell; ++b) {
+      const Spot i = spot_in(lattice, cell.spot, b);
+      if (w.standing[i] == Standing::invalid) enlist(w, c, i, -1, Standing::invalid);
+    }
   });
 }
 

@@ -26,6 +26,14 @@ TILEFIT_INLINE Real rough_log(Real size) {
   return static_cast<Real>(bits);
 }
 
+TILEFIT_INLINE double tagged(double x, int tag, int bits) {
+  Bits whole = 0;
+  ::memcpy(&whole, &x, sizeof whole);
+  whole = whole >> bits << bits | static_cast<Bits>(tag);
+  ::memcpy(&x, &whole, sizeof x);
+  return x;
+}
+
 #include "kernels/review/algebra.inl"
 
 }  // namespace tilefit::detail::scalar

@@ -17,6 +17,8 @@ TILEFIT_STEP bool is_nan(Real x) {
 #include "kernels/review/tile_fits.inl"
 #include "kernels/review/patches.inl"
 #include "kernels/review/check.inl"
+#include "kernels/review/second_look.inl"
+#include "kernels/review/reasons.inl"
 // clang-format on
 
 template <class Real>
@@ -25,19 +27,22 @@ TILEFIT_PASS void review(const Work<Real>& w) {
   take_readings(w);
   find_links(w);
   find_stuck(w);
-  if (w.sheet.level.is_crowded) {
-    once([&] { w.tally->needy = 1; });
-    repair(w, w.tally->suspects);
-    return;
+  const int known = w.tally->suspects;  // to be faults, with no hearing
+  if (!w.sheet.level.is_crowded) {
+    find_firm_links(w);
+    if (w.lattice.scattered) hear_all_points(w);
+    tie(w);
+    list_suspects(w);
+    judge_suspects(w, known);
   }
-  const int dead = w.tally->suspects;
-  find_firm_links(w);
-  tie(w);
-  list_suspects(w);
-  judge_suspects(w);
   if (w.tally->wants_halo > 0) return;
-  repair(w, dead);
-  if (w.sheet.plan.nodes.size == 0) return;
+  if (w.sheet.with_scores) {
+    hear_cells(
+        w, [&](int c) { return w.cells[c].present; },
+        [&](const Suspect<Real>& reading) { w.score[reading.spot] = scalar::abs(reading.score); });
+  }
+  repair(w, known);
+  if (w.sheet.plan.nodes.size == 0 || w.sheet.level.is_crowded) return;
   fit_tiles(w);
   choose_patches(w);
 }
@@ -45,5 +50,9 @@ TILEFIT_PASS void review(const Work<Real>& w) {
 template <class Real>
 TILEFIT_STEP void run_pass(const Sheet& sheet, Pass pass, int threads) {
   const Work<Real> w(sheet, threads);
-  pass == Pass::review ? review(w) : check_patches(w);
+  if (pass == Pass::review) return review(w);
+  check_patches(w);
+  if (sheet.by_paper) return;
+  look_again(w);
+  if (sheet.scores.size + sheet.reasons.size + sheet.qartod.size > 0) explain(w);
 }

@@ -66,7 +66,7 @@ TILEFIT_STEP void find_parts(const Work<Real>& w, Cell<Real>& cell) {
       for (int k = 0; k < kRow; ++k) row[k] = head;
     }
   }
-  for (Bits rest = cell.present & ~cell.main; rest != 0;) {
+  for (Bits rest = cell.among & ~cell.main; rest != 0;) {
     const Bits seed = rest & -rest;
     const Bits part = (linked & seed) != 0 ? flood(lattice, links, seed) : seed;
     const Spot head = head_of(part);
@@ -113,7 +113,7 @@ TILEFIT_PASS void list_pieces(const Work<Real>& w, int least, Index most) {
       const Spot head = spot_in(w.lattice, w.cells[c].spot, b);
       if (w.parent[head] != head || w.size[head] < least || w.size[head] > most) return;
       const int number = add(w.tally->pieces, 1);
-      w.pieces[number] = {head, w.size[head], 0, 0, 0, Standing::suspect, {}};
+      w.pieces[number] = {.root = head, .size = w.size[head], .verdict = Standing::suspect};
       w.size[head] = ~number;
     });
   });

@@ -27,8 +27,10 @@ TILEFIT_STEP void find_equal_links(const Work<Real>& w, Cell<Real>& cell) {
     for (int k = 0; k < 2 && lattice.side[d] > 2; ++k) bits &= bits >> lattice.shift[d];
     longest += count_bits(bits);
   }
-  cell.stuck = longest > 0 ? 1 : 0;  // until the plateaus are known
-  if (longest > 0) add(w.tally->plateaus, 1);
+  // Among a logger's steps alone, only an area that fills cells can be of any account.
+  const bool may_hold = longest > 0 && (is_noisy(w, cell) || count_bits(cell.tied[0]) > kCell - 2 * kRow);
+  cell.stuck = may_hold ? 1 : 0;  // until the plateaus are known
+  if (may_hold) add(w.tally->plateaus, 1);
 }
 
 /// Counts a reading's links out of its plateau.
@@ -49,6 +51,8 @@ TILEFIT_STEP void walk_shore(const Work<Real>& w, const Cell<Real>& cell, Spot i
     const Spot second = beyond(w, i, j);
     const Real out[3] = {w.read[j], w.read[second], w.read[beyond(w, j, second)]};
     if (out[1] == value || out[2] == value) continue;  // a spike within it, and no shore
+    if (out[0] > value) add(piece.above, 1);
+    if (out[0] == out[1]) add(piece.repeats, 1);
     Real nearest = kInfinity;
     Real onward = is_nan(out[1]) ? 0 : kInfinity;
     for (int k = 0; k < 3; ++k) {
@@ -70,7 +74,39 @@ TILEFIT_STEP Bits shore_of(const Work<Real>& w, const Cell<Real>& cell) {
       return load(w.read + i) == load(w.read + i + w.lattice.offset[slot]);
     });
   }
-  return cell.present & ~inside;
+  return cell.among & ~inside;
+}
+
+/// Whether a plateau with no jump is far larger than the noise around it allows. Night, saturation
+/// and a lake are so too, but they are limits, with readings on one side only.
+template <class Real>
+TILEFIT_STEP bool is_frozen(const Work<Real>& w, const Piece& piece) {
+  const int shore = piece.votes.cliffs + piece.votes.smooth;
+  if (w.lattice.dims > 1) {
+    return piece.size >= kFrozenOdds && shore >= kLeastThing && piece.repeats <= kRareRepeats * shore &&
+           scalar::min(piece.above, shore - piece.above) >= kSomeOfOutline * shore;
+  }
+  const Real value = w.read[piece.root];
+  const auto around = [&](int reach, auto visit) {
+    for (Spot i = scalar::max(piece.root - reach, 0);
+         i < scalar::min(piece.root + piece.size + reach, w.lattice.spots - 1); ++i) {
+      if (w.read[i] != value && !is_nan(w.read[i])) visit(i);
+    }
+  };
+  int others = 0;
+  int repeats = 0;
+  around(kRepeatWindow, [&](Spot i) {
+    ++others;
+    repeats += w.read[i] == w.read[i + 1] ? 1 : 0;
+  });
+  if (piece.size * ::log((others + 2.0) / (repeats + 1.0)) < kFrozenOdds) return false;
+  // Only a reading near the value shows that it is no limit, as a spike may lie anywhere.
+  int sides = 0;
+  around(kLimitWindow, [&](Spot i) {
+    const Real apart = w.read[i] - value;
+    if (scalar::abs(apart) <= w.cells[(i - w.lattice.origin) / kCell].tolerance) sides |= apart > 0 ? 1 : 2;
+  });
+  return sides == 3;
 }
 
 template <class Real>
@@ -92,25 +128,14 @@ TILEFIT_STEP Standing judge_plateau(const Work<Real>& w, const Piece& piece) {
   // A sensor that drifts to its limit stays there, give or take its last digits.
   if (!is_cut_off && is_large && level.is_remote(value)) raise(w.tally->pinned, key_of(value));
   if (!is_large && cliffs > 0) ask_for_halo(w, piece);
-  if (!is_cut_off) return Standing::trusted;
+  if (!is_cut_off) return is_frozen(w, piece) ? Standing::stuck : Standing::trusted;
+  if (w.sheet.side * (shore - 2 * piece.above) < 0) return Standing::stuck;
   const bool is_faulty = !is_large && !runs_on(w.lattice, piece) && is_enclosed(w.lattice, piece) &&
                          (is_row || cliffs >= kMostOfOutline * shore);
   return is_faulty ? Standing::dead : Standing::stuck;
 }
 
-template <class Real>
-TILEFIT_STEP int enlist(const Work<Real>& w, int cell, Spot i, int piece, Standing standing) {
-  const int number = add(w.tally->suspects, 1);
-  Suspect<Real>& suspect = w.suspects[number];
-  suspect.spot = i;
-  suspect.cell = cell;
-  suspect.piece = piece;
-  w.standing[i] = standing;
-  w.clean[i] = kNan;
-  return number;
-}
-
-/// Sets the stuck readings aside. Those that are faulty are the first suspects.
+/// Sets the stuck readings aside. Those that are faulty join the suspects.
 template <class Real>
 TILEFIT_PASS void find_stuck(const Work<Real>& w) {
   const Lattice& lattice = w.lattice;
@@ -121,13 +146,31 @@ TILEFIT_PASS void find_stuck(const Work<Real>& w) {
     Cell<Real>& cell = w.cells[c];
     Bits is_near = cell.stuck;
     for (int k = 0; k < 2 * lattice.rank; ++k) is_near |= w.cells[cell.beside[k]].stuck;
-    for (int d = 0; is_near == 0 && d < lattice.directions; ++d) cell.tied[d] = 0;
+    cell.among = is_near != 0 || lattice.scattered ? cell.present : 0;
+  });
+  each(lattice.scattered ? 0 : lattice.cells, [&](int c) {
+    Cell<Real>& cell = w.cells[c];
+    for (int d = 0; d < lattice.directions; ++d) {
+      const Cell<Real>& next = w.cells[cell.beside[2 * scalar::min(d, lattice.rank - 1) + 1]];
+      cell.tied[d] &= cell.among == 0 ? 0 : (next.among == 0 ? lattice.inner[d] : ~Bits{0});
+    }
+  });
+  // A reading with no equal neighbour needs no piece.
+  each(lattice.scattered ? 0 : lattice.cells, [&](int c) {
+    Cell<Real>& cell = w.cells[c];
+    Bits linked = 0;
+    for (int d = 0; cell.among != 0 && d < lattice.directions; ++d) {
+      linked |= cell.tied[d] | bits_where<Real>(lattice, cell.spot, [&](Spot i) {
+                  return load(w.read + i) == load(w.read + i - lattice.step[d]);
+                });
+    }
+    cell.among = linked;
   });
   tie(w);
   list_pieces(w, kLeastThing, lattice.spots);
   each(lattice.cells, [&](int c) {
     const Cell<Real>& cell = w.cells[c];
-    if (cell.main == 0 && !lattice.scattered) return;
+    if (cell.among == 0) return;
     each_bit(in_pieces(w, cell, shore_of(w, cell), [](int size) { return size < 0; }), [&](int b) {
       const Spot i = spot_in(lattice, cell.spot, b);
       walk_shore(w, cell, i, w.pieces[~size_at(w, i)]);
@@ -141,7 +184,7 @@ TILEFIT_PASS void find_stuck(const Work<Real>& w) {
   each(lattice.cells, [&](int c) {
     Cell<Real>& cell = w.cells[c];
     const auto with = [&](Standing verdict) {
-      return in_pieces(w, cell, any_stuck ? cell.present : 0,
+      return in_pieces(w, cell, any_stuck ? cell.among : 0,
                        [&](int size) { return size < 0 && w.pieces[~size].verdict == verdict; });
     };
     const Bits dead = with(Standing::dead);

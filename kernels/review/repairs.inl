@@ -49,7 +49,7 @@ TILEFIT_PASS void repair(const Work<Real>& w, int dead) {
     w.clean[suspect.spot] = suspect.expected;
     if (!is_nan(suspect.expected)) return;
     Standing& standing = w.standing[suspect.spot];
-    standing = standing == Standing::dead ? Standing::deep_dead : Standing::deep;
+    standing = static_cast<Standing>(static_cast<int>(standing) + kDeep);
     add(tally.deep, 1);
   });
 }

@@ -18,6 +18,9 @@ constexpr double kTrim = 3;
 constexpr double kTrimmed = 1.015;
 /// Fewer links say too little of a cell's spread.
 constexpr int kFewestLinks = 8;
+/// A cell takes the spread of a rougher neighbour, so that the edge of a rough place is judged as
+/// rough; but only up to this many times its own, or a star would hide the spikes around it.
+constexpr double kMostWidening = 2.5;
 /// Where fewer of a cell's links move at all, they are spikes on a flat field or a logger's steps.
 constexpr double kLiveShare = 0.375;
 /// The least spread, in a logger's steps: readings that are two steps apart are still joined.
@@ -38,6 +41,15 @@ constexpr double kMostOfOutline = 0.55;
 constexpr double kSomeOfOutline = 0.25;
 /// A few dead rows. Anything thicker that runs on beyond the halo may be the field.
 constexpr int kThickestLine = 4;
+/// The natural logarithm of the odds against a run of one value, from which on a sensor is frozen.
+/// It is far above what chance needs, as a smooth signal lingers at its peaks.
+constexpr double kFrozenOdds = 40;
+/// In a series, the readings on each side that tell how often values repeat there, and the wider
+/// record that tells whether a value is a limit such as night or saturation.
+constexpr int kRepeatWindow = 64;
+constexpr int kLimitWindow = 512;
+/// In an area, repeats are no chance if at most this share of the steps on its shore are 0.
+constexpr double kRareRepeats = 0.1;
 /// In robust deviations from the middle of all readings: a value beyond is a sensor's limit.
 constexpr double kRemote = 12;
 /// A sensor at its limit flickers by this share of its distance from the other readings.
@@ -48,10 +60,10 @@ constexpr double kFlicker = 0.01;
 /// Within this a reading is as sound as its witnesses, and may be one itself. With no margin to
 /// the next, each doubtful reading would widen the scale for its neighbours.
 constexpr double kInLine = 3;
-/// It is above the 4.5 of delta, as a few witnesses give only a rough scale.
+/// The least score of a fault, where noise has thin tails. It is above the 4.5 of delta, as a few witnesses give only a rough scale.
 constexpr double kAccused = 5;
-/// No further witness will clear a lone reading with this score.
-constexpr double kPlainSpike = 1.5 * kAccused;
+/// No further witness will clear a lone reading with this many times the least score of a fault.
+constexpr double kPlainSpike = 1.5;
 /// The least weight of witnesses that makes a hearing. The nearest have 1 each.
 constexpr double kLeastTestimony = 1.5;
 /// Witnesses that happen to agree are given the roughest noise around them, less this factor by
@@ -63,6 +75,8 @@ constexpr double kAstride = 2.5;
 constexpr double kStepGain = 3;
 /// The share of an island's heard readings by which those on one side must lead.
 constexpr double kClearVote = 0.6;
+/// In a series, the readings this many, and twice as many, beyond an island show the wider record.
+constexpr int kFarWitness = 16;
 /// Clearing spreads by one reading in a round, so this is the longest flank that is followed.
 constexpr int kMostRounds = 40;
 
@@ -103,6 +117,8 @@ struct Level {
   double centre = 0;
   double width = kInfinity;
   double scale = 1;         // a power of two that brings them near 1
+  double threshold = 0;     // the least score of a fault; 0 if each block goes by its own tail
+  bool has_own_threshold = false;  // the user has set it
   bool is_given = false;    // the user has said that delta bounds the noise
   bool is_settled = false;  // if not, sigma is a first guess, and each block measures its own
   bool is_crowded = false;  // so many readings are spikes that links find no field
@@ -123,6 +139,40 @@ struct Level {
   }
   [[nodiscard]] TILEFIT_SHARED bool is_remote(double value) const {
     return ::fabs(value - centre) > kRemote * width;
+  }
+};
+
+/// How many readings have each score, in half octaves.
+struct Tail {
+  static constexpr int kBins = 40;
+  static constexpr double kLeast = 1.5;
+
+  std::int32_t counts[kBins];
+
+  TILEFIT_SHARED static double edge(int bin) {
+    return kLeast * (bin % 2 == 0 ? 1 : 1.4142135623730951) * static_cast<double>(1 << bin / 2);
+  }
+
+  /// The rule of the tail. A record's own surprises fall off smoothly, like a power law, and faults
+  /// are a second population beyond them. So a fault's least score is where the counts rise clear
+  /// of the law that the low ones follow, or where that law leaves less than half a reading.
+  [[nodiscard]] TILEFIT_SHARED double threshold() const {
+    constexpr int kFirst = 3;          // the bin of kAccused
+    constexpr double kNormal = 0.05;   // normal noise falls off faster than this from bin to bin
+    constexpr double kSlowest = 0.85;  // so that the law has a sum
+    const auto fall = [&](int bin) { return (counts[bin] + 1.0) / (counts[bin - 1] + 1.0); };
+    const double ratio = scalar::min(scalar::min(fall(kFirst - 1), fall(kFirst)), kSlowest);
+    double honest = counts[kFirst - 1] + 1.0;
+    double beyond = 0;
+    for (int bin = kFirst; bin < kBins; ++bin) beyond += counts[bin];
+    for (int bin = kFirst; bin + 1 < kBins && ratio > kNormal; beyond -= counts[bin++]) {
+      honest *= ratio;
+      const double all_honest = honest / (1 - ratio);
+      const bool is_clear = counts[bin] + counts[bin + 1] >= 2 * honest * (1 + ratio) &&
+                            beyond >= 4 * all_honest;
+      if (is_clear || all_honest < 0.5) return scalar::max(edge(bin), kAccused);
+    }
+    return ratio > kNormal ? edge(kBins - 1) : kAccused;
   }
 };
 

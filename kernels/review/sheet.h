@@ -75,20 +75,41 @@ enum class Zone : std::uint8_t { core, halo, rim };
 /// What the review thinks of a reading. Those before `suspect` are witnesses.
 enum class Standing : std::uint8_t {
   trusted,    // part of the field
-  acquitted,  // in a piece that is neither tied to the field nor shown to be wrong
-  suspect,    // the same, by itself
+  acquitted,  // neither tied to the field nor shown to be wrong
+  spared,     // the same, though it would be a fault in a record with thin tails
+  suspect,    // only while the review goes on
+  unheard,    // it has too few witnesses
   missing,
-  stuck,      // one of many with the same value, and not convicted
-  convicted,  // cut off from readings that say what it should be
-  deep,       // the same, and too far from those for a hearing to repair it
-  dead,       // stuck, and convicted
-  deep_dead,
+  stuck,  // one of many with the same value, and not convicted
+  // The convicted.
+  spike,
+  island,
+  dead,  // stuck
+  invalid,
 };
 
+/// Added to the standing of a fault that is too far from witnesses for a hearing to repair it.
+constexpr int kDeep = 16;
+
+TILEFIT_SHARED Standing kind_of(Standing s) { return static_cast<Standing>(static_cast<int>(s) % kDeep); }
+TILEFIT_SHARED bool is_deep(Standing s) { return static_cast<int>(s) >= kDeep; }
 TILEFIT_SHARED bool is_witness(Standing s) { return s < Standing::suspect; }
-TILEFIT_SHARED bool is_convicted(Standing s) { return s >= Standing::convicted; }
-TILEFIT_SHARED bool is_deep(Standing s) { return s == Standing::deep || s == Standing::deep_dead; }
-TILEFIT_SHARED bool is_stuck(Standing s) { return s == Standing::stuck || s >= Standing::dead; }
+TILEFIT_SHARED bool is_convicted(Standing s) { return s >= Standing::spike; }
+TILEFIT_SHARED bool is_stuck(Standing s) { return s == Standing::stuck || kind_of(s) == Standing::dead; }
+
+/// The values of the public Reason.
+enum ReasonValue : std::uint8_t {
+  kNoReason,
+  kSpike,
+  kIsland,
+  kStuck,
+  kOutOfRange,
+  kRealStructure,
+  kWithinTail,
+  kTooFewWitnesses,
+};
+
+enum QartodValue : std::uint8_t { kQartodPass = 1, kQartodNotEvaluated, kQartodSuspect, kQartodFail, kQartodMissing = 9 };
 
 /// A basis with its tables, on a sheet's axes. `view` points into it once it is `bind`ed.
 struct SheetBasis {
@@ -178,7 +199,7 @@ struct Trial {
   double delta;
   double least_delta;  // NaN if the patch is final
   double threshold;
-  double stuck[4];  // the least and the greatest value of each range
+  double stuck[8];  // the least and the greatest value of each range
   std::int32_t stuck_ranges;
   std::int32_t basis;
   std::int32_t coefficients;  // where they start; -1 if it is not fitted
@@ -192,7 +213,9 @@ struct Trial {
     std::int32_t present;
     std::int32_t kept;
     std::int32_t faulty;
-    std::int32_t stuck;       // within its ranges
+    std::int32_t stuck;       // within its ranges, or invalid
+    std::int32_t invalid;
+    std::int32_t spared;
     std::int32_t stuck_kept;  // stuck, and yet within delta
     std::int32_t lost;        // trusted, and nearly kept
     std::int32_t alike;       // faults beside a like one
@@ -206,7 +229,10 @@ struct Strip {
   std::int32_t trial;
   Spot spot;         // of its first reading; -1 for a range of members
   std::int32_t out;  // that reading's place in the outputs
+  // From the check.
   std::int32_t unjudged;
+  double change;  // the sum of those that cleaning makes
+  double largest_change;
 };
 
 struct Repair {
@@ -231,6 +257,7 @@ struct Tally {
   std::int32_t chosen;
   std::int32_t needy;  // of those, for the cascade
   std::int32_t wants_halo;
+  Tail tail;
   std::int32_t shore[kMostFlatValues];  // for Level::flat: links to other readings
   std::int32_t jumps[kMostFlatValues];  // those of them that cut it off
 };
@@ -250,6 +277,9 @@ struct Sheet {
 
   // For the review.
   Level level;
+  int side = 0;  // 1 or -1 if only readings that are too high, or too low, may be faults
+  double valid[2] = {-kInfinity, kInfinity};
+  bool with_scores = false;
   Index largest_fault = 0;
   int halo = 0;            // how far a fault of that size reaches
   bool is_narrow = false;  // the sheet has less
@@ -278,19 +308,22 @@ struct Sheet {
   Array<double> evaluated;  // [out]; only for trig, whose functions differ between backends
   Array<Repair> repairs;
 
-  // From the check. The last three are wanted or empty.
+  // From the check. All but the flags are wanted or empty.
   bool in_double = true;
   Array<std::uint8_t> flags;
   Array<char> fitted;
   Array<char> cleaned;
   Array<char> deltas;
+  Array<char> scores;
+  Array<std::uint8_t> reasons;
+  Array<std::uint8_t> qartod;
 
   char* working = nullptr;  // the backend's, from the review to the last check
 
   /// Whether the host will need to know each reading's standing.
   [[nodiscard]] bool has_host_work() const {
     const Tally& found = tally[0];
-    return is_refitted || found.deep + found.needy + found.unjudged > 0 || found.level.is_given ||
+    return is_refitted || found.deep + found.needy + found.unjudged > 0 || found.level.is_given || found.level.is_crowded ||
            found.level.is_tight(found.level.delta);
   }
 };

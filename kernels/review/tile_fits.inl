@@ -47,7 +47,7 @@ TILEFIT_STEP const double* gram_of(const Work<Real>& w, int node) {
 
 /// Sets a node's coefficients from the right-hand side of its normal equations.
 template <class Real>
-TILEFIT_STEP void solve_node(const Work<Real>& w, int node, const double* right, double* spare) {
+TILEFIT_STEP void solve_node(const Work<Real>& w, int node, int pitch, const double* right, double* spare) {
   const Plan& plan = w.sheet.plan;
   NodeFit& fit = w.fits[node];
   const double* inverse = spare;
@@ -57,40 +57,38 @@ TILEFIT_STEP void solve_node(const Work<Real>& w, int node, const double* right,
     fit.rank = mould.rank;
     fit.exposure = mould.exposure;
   } else {
-    clear(spare, w.pitch * w.pitch);
-    add_times(1, gram_of(w, node), w.pitch * w.pitch, spare);
+    clear(spare, pitch * pitch);
+    add_times(1, gram_of(w, node), pitch * pitch, spare);
     const Inversion found = invert(spare, plan.basis[0].view.terms);
     fit.rank = found.rank;
     fit.exposure = found.exposure;
   }
-  multiply(inverse, w.pitch, w.pitch, right, w.coefficients + Index{node} * w.pitch);
+  multiply(inverse, pitch, pitch, right, w.coefficients + Index{node} * pitch);
 }
 
 /// Copies a leaf's clean values, and counts what they are. Returns how many are not NaN.
 template <class Real>
 TILEFIT_STEP int gather_leaf(const Work<Real>& w, const Extent& extent, NodeFit& fit,
                              double* values) {
-  using V = Pack<double>;
+  using V = Pack<Real>;
   V absent(0);
   V repaired(0);
   V least(kInfinity);
   double* to = values;
   Spot any_spot = 0;
-  const auto take = [&](V clean, V read) {
-    const V change = abs(read - clean);
-    absent = add_if(!(change >= V(0)), absent, V(1));
-    repaired = add_if(change > V(0), repaired, V(1));
-    least = select((change > V(0)) & (change < least), change, least);
-  };
+  const Real* cleans = w.clean;
+  const Real* reads = w.read;
   int absent_too = 0;
   int repaired_too = 0;
   double least_too = kInfinity;
   each_run(w.sheet, extent, [&](Spot first, int count) {
     int k = 0;
-    for (; k + kLanes<double> <= count; k += kLanes<double>) {
-      const V clean = widen(w.clean + first + k);
-      store(to + k, clean);
-      take(clean, widen(w.read + first + k));
+    for (; k + kLanes<Real> <= count; k += kLanes<Real>) {
+      for (int b = k; b < k + kLanes<Real>; b += kLanes<double>) store(to + b, widen(cleans + first + b));
+      const V change = abs(load(reads + first + k) - load(cleans + first + k));
+      absent = add_if(!(change >= V(0)), absent, V(1));
+      repaired = add_if(change > V(0), repaired, V(1));
+      least = min(select(change > V(0), change, least), least);
     }
     for (; k < count; ++k) {
       const double change = ::fabs(w.read[first + k] - (to[k] = w.clean[first + k]));
@@ -103,19 +101,20 @@ TILEFIT_STEP int gather_leaf(const Work<Real>& w, const Extent& extent, NodeFit&
   });
   const int present = extent.readings() - static_cast<int>(total(absent)) - absent_too;
   fit.count = present - static_cast<int>(total(repaired)) - repaired_too;
-  fit.least_fault = scalar::min(-greatest(-least), least_too);
+  fit.least_fault = scalar::min<double>(-greatest(-least), least_too);
   const double noise = present > 0 ? w.cells[cell_of(w.lattice, any_spot)].noise : 0;
   fit.noise = noise * noise * fit.count;
   return present;
 }
 
-template <class Real>
+/// kPitch is Work::pitch, or 0 for any.
+template <int kPitch, class Real>
 TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scratch) {
   using V = Pack<double>;
   const Plan& plan = w.sheet.plan;
   const TileNode& tile = plan.nodes[node];
   const SheetBasis& basis = plan.basis[0];
-  const int pitch = w.pitch;
+  const int pitch = kPitch > 0 ? kPitch : w.pitch;
   const int readings = tile.extent.readings();
   const int room = padded(readings);
   double* values = scratch.values;
@@ -126,7 +125,7 @@ TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scra
   int unheard = 0;
   if (present < readings) {
     each_run(w.sheet, tile.extent, [&](Spot first, int count) {
-      for (int k = 0; k < count; ++k) unheard += w.standing[first + k] == Standing::suspect ? 1 : 0;
+      for (int k = 0; k < count; ++k) unheard += w.standing[first + k] == Standing::unheard ? 1 : 0;
     });
   }
   if (unheard > present) fit.kind = Choice::kHasNoField;
@@ -167,7 +166,7 @@ TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scra
       if (is_nan(values[k]) == is_mostly_full)
         add_to_gram(rows + k * pitch, is_mostly_full ? -1 : 1, pitch, gram);
     }
-    solve_node(w, node, right, scratch.matrices);
+    solve_node(w, node, pitch, right, scratch.matrices);
     multiply(&plan.tables[mould.columns], room, pitch, c, scratch.fitted);
   } else {
     clear(right, pitch);
@@ -176,7 +175,7 @@ TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scra
       add_times(values[k] - fit.level, row, pitch, right);
       add_to_gram(row, 1, pitch, gram);
     });
-    solve_node(w, node, right, scratch.matrices);
+    solve_node(w, node, pitch, right, scratch.matrices);
     each_row([&](int k) { scratch.fitted[k] = dot(row, c, pitch); });
   }
 
@@ -198,11 +197,11 @@ TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scra
     fit.kind = Choice::kHasStep;
 }
 
-template <class Real>
+template <int kPitch, class Real>
 TILEFIT_PASS void fit_parent(const Work<Real>& w, int node, const FitScratch& scratch) {
   const Plan& plan = w.sheet.plan;
   const TileNode& tile = plan.nodes[node];
-  const int pitch = w.pitch;
+  const int pitch = kPitch > 0 ? kPitch : w.pitch;
   const int halves[2] = {node + 1, tile.second};
   const NodeFit& a = w.fits[halves[0]];
   const NodeFit& b = w.fits[halves[1]];
@@ -250,7 +249,7 @@ TILEFIT_PASS void fit_parent(const Work<Real>& w, int node, const FitScratch& sc
     add_times(1, spare + pitch, pitch, right);
     if (!fit.is_full) lift_gram(gram_of(w, halves[side]), down[side], up, pitch, spare, gram);
   }
-  solve_node(w, node, right, scratch.matrices);
+  solve_node(w, node, pitch, right, scratch.matrices);
   for (int side = 0; side < 2; ++side) {
     if (w.fits[halves[side]].rank == 0) continue;
     take_own(halves[side]);
@@ -278,6 +277,11 @@ template <class Real>
 TILEFIT_PASS void fit_tiles(const Work<Real>& w) {
   once([&] { w.sheet.plan.basis[0].bind(); });
   each_node(w, [&](int node, const FitScratch& scratch) {
-    w.sheet.plan.nodes[node].second < 0 ? fit_leaf(w, node, scratch) : fit_parent(w, node, scratch);
+    constexpr int kCubic = 12;  // in two variables
+    if (w.sheet.plan.nodes[node].second < 0) {
+      w.pitch == kCubic ? fit_leaf<kCubic>(w, node, scratch) : fit_leaf<0>(w, node, scratch);
+    } else {
+      w.pitch == kCubic ? fit_parent<kCubic>(w, node, scratch) : fit_parent<0>(w, node, scratch);
+    }
   });
 }

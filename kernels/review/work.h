@@ -9,6 +9,7 @@ template <class Real>
 struct Cell {
   Bits present;
   Bits tied[kMostDirections];  // the links that `tie` follows: first equal ones, then firm ones
+  Bits among;                  // the readings that it gives a piece
   Bits main;                   // the readings that share the first of its parts
   Bits heads;                  // the first reading of each part
   Bits stuck;
@@ -17,11 +18,16 @@ struct Cell {
   Real tolerance;             // the surprise from which on a link near it is a jump
   Spot spot;
   std::int32_t beside[2 * kAxes];  // the cells along each axis; itself at an edge
-  std::int32_t changed;            // the last round in which a reading near it was cleared
 };
 
 /// Where a piece lies, and how its readings vote.
-enum PieceMark : std::int32_t { kOnRim = 1, kInCore = 2, kAccusedFromBack = 4, kAccusedFromFront = 8 };
+enum PieceMark : std::int32_t {
+  kOnRim = 1,
+  kInCore = 2,
+  // In a series; each is twice as much for the front as for the back.
+  kAccusedFromBack = 4,
+  kVouchedFromBack = 16,  // by the wider record
+};
 
 /// Two or more readings that links tie together.
 struct Piece {
@@ -30,12 +36,15 @@ struct Piece {
   std::int32_t marks;
   std::int32_t border;  // links to other readings
   std::int32_t gaps;    // links that are absent, or lead to stuck readings
+  std::int32_t above;    // a plateau's: the readings on its shore that are higher
+  std::int32_t repeats;  // and those that equal the next
   Standing verdict;
   struct Votes {
     std::int32_t smooth;  // links to witnesses with no jump
     std::int32_t cliffs;
     std::int32_t heard;
     std::int32_t in_line;
+    std::int32_t spared;   // those that only the rule of the tail keeps from being accused
     std::int32_t balance;  // the accused that are too high, less those that are too low
   } votes;
 };
@@ -47,6 +56,7 @@ struct Suspect {
   std::int32_t piece;  // -1 if it is alone
   std::uint8_t smooth;
   std::uint8_t cliffs;
+  Standing verdict;
   bool is_far;     // its witnesses all stand well to one side
   Real expected;   // NaN if it has too few witnesses
   Real score;      // the same
@@ -92,6 +102,8 @@ struct Work {
     take(parent, spots);
     take(size, spots);
     take(miss, spots);
+    take(news, spots);
+    take(score, sheet.with_scores ? spots : 0);
     take(cells, lattice.cells);
     take(surprises, lattice.directions * (readings + kRow));
     take(lengths, lattice.scattered ? spots : 2 * sheet.coordinates.size);
@@ -121,6 +133,8 @@ struct Work {
   Spot* parent = nullptr;
   std::int32_t* size = nullptr;  // at a root: of its piece, or the complement of that one's number
   Real* miss = nullptr;          // the check's residuals
+  Real* score = nullptr;         // if they are wanted
+  std::uint8_t* news = nullptr;  // at a suspect: the last round for which it got a new witness
   Cell<Real>* cells = nullptr;
   Real* surprises = nullptr;  // [direction][cell][bit]
   Real* lengths = nullptr;    // of each link between ticks, then their inverses; or a point's reach

@@ -19,8 +19,7 @@ namespace {
 constexpr const char* kTag = "fit";
 
 std::vector<Path> outputs_of(const FileJob& job) {
-  std::vector<Path> paths = {job.model,   job.flags,  job.fitted,
-                             job.cleaned, job.deltas, job.picture};
+  std::vector<Path> paths = {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.scores, job.reasons, job.qartod, job.picture};
   std::erase(paths, Path());
   return paths;
 }
@@ -63,6 +62,7 @@ class FileFitter {
   Result run() {
     std::optional<Settings> settings;
     if (input_.series.empty()) settings.emplace(make_settings());
+    if (settings) settings->check_wanted(wanted_by(job_));
     check_formats();
     const std::vector<Path> paths = outputs_of(job_);
     claims_.emplace(ranks_.is_root() ? paths : std::vector<Path>{});
@@ -126,17 +126,8 @@ class FileFitter {
     }
   }
 
-  [[nodiscard]] std::vector<std::pair<Content, Path>> reading_outputs() const {
-    std::vector<std::pair<Content, Path>> outputs = {{Content::fitted, job_.fitted},
-                                                     {Content::flags, job_.flags},
-                                                     {Content::cleaned, job_.cleaned},
-                                                     {Content::deltas, job_.deltas}};
-    std::erase_if(outputs, [](const auto& output) { return output.second.empty(); });
-    return outputs;
-  }
-
   void check_formats() const {
-    for (const auto& [content, path] : reading_outputs()) {
+    for (const auto& [content, path] : reading_outputs(job_)) {
       if (input_.table) {
         rows_.check(content, path);
       } else if (content != Content::cleaned || !input_.file->is_copied_to(path)) {
@@ -149,7 +140,7 @@ class FileFitter {
   void open_outputs() {
     if (!job_.model.empty()) model_ = &files_.add(job_.model, kTag);
     if (!job_.picture.empty()) picture_ = &files_.add(job_.picture, kTag);
-    for (const auto& [content, path] : reading_outputs()) {
+    for (const auto& [content, path] : reading_outputs(job_)) {
       if (input_.table) {
         rows_.add(content, files_.add(path, kTag));
       } else {
@@ -219,14 +210,10 @@ class FileFitter {
   }
 
   Result fit_grid(const Settings& settings, Driver& driver) {
-    GridSink sink{
-        std::ranges::any_of(grids_, &GridOutput::needs_flags) || !rows_.results().flags.empty(),
-        !job_.fitted.empty() || !rows_.results().fitted.empty(),
-        !job_.cleaned.empty(),
-        {},
-        !job_.deltas.empty()};
-    // Files of fitted values and of deltas hold doubles.
-    sink.in_float = !input_.table && !input_.info.is_double && !sink.fitted && !sink.deltas;
+    GridSink sink = input_.table ? wanted_of(rows_.results()) : wanted_by(job_);
+    sink.flags = sink.flags || std::ranges::any_of(grids_, &GridOutput::needs_flags);
+    // Files of other values than the cleaned ones hold doubles.
+    sink.in_float = !input_.table && !input_.info.is_double && !sink.fitted && !sink.deltas && !sink.scores;
     sink.write = [&](const Window& window, const Outputs& outputs) {
       for (GridOutput& grid : grids_) grid.write(Box::of(window), outputs);
       // A series in one column of a table.
@@ -242,7 +229,7 @@ class FileFitter {
     PointPartition partition(settings, runtime_, input_.points, rows_.results());
     Result result = fit(driver, partition);
     if (ranks_.is_root() && !rows_.results().flags.empty())
-      judge_missing_points(result.model, input_.points, rows_.results(), job_.options.fill_gaps);
+      judge_missing_points(result.model, input_.points, rows_.results(), job_.options);
     return result;
   }
 
@@ -267,6 +254,7 @@ class FileFitter {
           job_.input.path.string(), report.readings, input_.warnings.empty() ? "" : "; ",
           fmt::join(input_.warnings, "; ")));
     }
+    for (std::string& warning : report.warnings) warning = fmt::format("{}: {}", title(), warning);
     is_fitted_ = true;
     if (model_ != nullptr) {
       File file(model_->path(), File::Mode::create, job_.model);

@@ -33,7 +33,7 @@ bool holds_integers(const GridInfo& grid) {
 std::string real_type(const GridInfo& grid) { return grid.is_double ? "f8" : "f4"; }
 
 std::string npy_type(const GridInfo& grid, Content content) {
-  if (content == Content::flags) return "u1";
+  if (codes_of(content)) return "u1";
   if (content != Content::cleaned) return "f8";
   return holds_integers(grid) ? find_attribute(grid, attribute::kType) : real_type(grid);
 }
@@ -82,7 +82,13 @@ class ChangedSource final : public GridSource {
 
 std::span<double> values_in(const Outputs& outputs, Content content) {
   if (content == Content::deltas) return outputs.deltas;
+  if (content == Content::scores) return outputs.scores;
   return content == Content::fitted ? outputs.fitted : outputs.cleaned;
+}
+
+std::span<const std::byte> codes_in(const Outputs& outputs, Content content) {
+  if (content == Content::reasons) return std::as_bytes(outputs.reasons);
+  return content == Content::flags ? std::as_bytes(outputs.flags) : std::as_bytes(outputs.qartod);
 }
 
 bool is_data_format(const Path& path) {
@@ -126,7 +132,7 @@ GridOutput::GridOutput(const GridInfo& grid, FileSource& input, const Options& o
 }
 
 void GridOutput::write(const Box& box, const Outputs& outputs) {
-  if (content_ == Content::flags) return writer_->write(box, outputs.flags);
+  if (codes_of(content_)) return writer_->write(box, codes_in(outputs, content_));
   const bool in_float = !outputs.cleaned_float.empty();
   if (!is_copy_ && in_float) return writer_->write(box, outputs.cleaned_float);
   if (!is_copy_) return writer_->write(box, values_in(outputs, content_));

@@ -9,8 +9,9 @@
 
 namespace tilefit::detail {
 
-/// For any content but flags.
+// For a content that is numbers, and for one that is codes.
 std::span<double> values_in(const Outputs& outputs, Content content);
+std::span<const std::byte> codes_in(const Outputs& outputs, Content content);
 
 /// Whether the extension is that of a format for readings.
 bool is_data_format(const Path& path);

@@ -23,34 +23,36 @@ void RowOutputs::check(Content content, const Path& destination) const {
 
 void RowOutputs::make_room(bool for_picture) {
   if (outputs_.empty() && !for_picture) return;
-  flags_.resize(input_.table->rows() * input_.value_columns.size());
   const bool in_text = std::ranges::any_of(outputs_, [](const auto& output) {
     return extension_of(output.second->destination()) != ".npy";
   });
-  fitted_.resize(for_picture || in_text || !job_.fitted.empty() ? flags_.size() : 0);
-  cleaned_.resize(for_picture || !job_.cleaned.empty() ? flags_.size() : 0);
-  deltas_.resize(job_.deltas.empty() ? 0 : flags_.size());
+  GridSink wanted = wanted_by(job_);
+  wanted.flags = true;
+  wanted.fitted = wanted.fitted || for_picture || in_text;
+  wanted.cleaned = wanted.cleaned || for_picture;
+  results_ = room_.take(wanted, input_.table->rows() * std::ssize(input_.value_columns));
 }
 
 void RowOutputs::write() {
   for (const auto& [content, output] : outputs_) {
     const Path& destination = output->destination();
     if (extension_of(destination) != ".npy") {
-      const Additions additions{
-          {flags_, fitted_, content == Content::cleaned ? cleaned_ : std::span<double>(),
-           content == Content::deltas ? deltas_ : std::span<double>()},
-          input_.value_columns,
-          &job_.options};
+      Additions additions{{results_.flags, results_.fitted}, input_.value_columns, &job_.options};
+      if (content == Content::cleaned) additions.results.cleaned = results_.cleaned;
+      if (content == Content::deltas) additions.results.deltas = results_.deltas;
+      if (content == Content::scores) additions.results.scores = results_.scores;
+      if (content == Content::reasons) additions.results.reasons = results_.reasons;
+      if (content == Content::qartod) additions.results.qartod = results_.qartod;
       (is_rewritten(content, destination) ? rewrite_table : write_table)(*input_.table, additions,
                                                                          *output);
       continue;
     }
     GridInfo array{{input_.table->rows()}};
     if (input_.is_wide) array.shape.push_back(std::ssize(input_.value_columns));
-    NpyWriter writer(output->path(), destination, array, content == Content::flags ? "u1" : "f8");
+    NpyWriter writer(output->path(), destination, array, codes_of(content) ? "u1" : "f8");
     writer.start();
     const Box all = Box::of({{}, array.shape});
-    content == Content::flags ? writer.write(all, flags_)
+    codes_of(content) ? writer.write(all, codes_in(results_, content))
                               : writer.write(all, values_in(results(), content));
   }
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "src/io/common/readings.h"
+#include "src/readings/outputs.h"
 
 namespace tilefit::detail {
 
@@ -16,7 +17,7 @@ class RowOutputs {
   void make_room(bool for_picture);
 
   /// Empty where nothing needs them.
-  Outputs results() { return {flags_, fitted_, cleaned_, deltas_}; }
+  [[nodiscard]] const Outputs& results() const { return results_; }
   void write();
 
  private:
@@ -25,10 +26,8 @@ class RowOutputs {
   const FileJob& job_;
   const Input& input_;
   std::vector<std::pair<Content, const PendingFile*>> outputs_;
-  std::vector<Flag> flags_;
-  std::vector<double> fitted_;
-  std::vector<double> cleaned_;
-  std::vector<double> deltas_;
+  OutputRoom room_;
+  Outputs results_;
 };
 
 }  // namespace tilefit::detail

@@ -40,7 +40,7 @@ Desk& BlockWork::review(std::span<const Index> blocks, Workspace& workspace, Wor
     return survey_.level_of(settings_, partition_, slab_, block, workspace);
   };
   desk.review(settings_, partition_, slab_, worker, blocks, level_of, with_tiles);
-  for (std::size_t b = 0; wants_cleaned(slab_.field->outputs()) && b < blocks.size(); ++b)
+  for (std::size_t b = 0; b < blocks.size(); ++b)
     fill_holes(desk.folders[b].page);
   return desk;
 }
@@ -55,7 +55,7 @@ void BlockWork::fit_reviewed(std::span<const Index> blocks, Workspace& workspace
   while (!open.empty()) {
     for (const Index b : open) {
       Folder& folder = desk.folders[b];
-      order_check(settings_, folder.page, folder.tiles.patches, slab_.field->outputs());
+      order_check(settings_, folder.page, folder.tiles.patches, slab_.field->wanted());
     }
     desk.run(worker, open, Pass::check);
     std::erase_if(open, [&](Index b) { return !desk.folders[b].tiles.mend(workspace); });
@@ -102,7 +102,7 @@ void BlockWork::fit_by_paper(std::span<const Index> blocks, Workspace& workspace
   std::vector<const std::uint8_t*> flags;
   for (std::size_t b = 0; b < blocks.size(); ++b) {
     // The cascade's flags are often all that is wanted.
-    bool flags_suffice = settings_.space.is_grid() && !slab_.field->wants_values();
+    bool flags_suffice = settings_.space.is_grid() && !wants_values(slab_.field->wanted());
     patches.clear();
     flags.clear();
     for (std::size_t tile = ends[b]; tile < ends[b + 1]; ++tile) {
@@ -129,7 +129,7 @@ Notes BlockWork::check_by_paper(Desk& desk, Worker& worker, bool is_new) const {
   BlockPatches& patches = folder.tiles.patches;
   const auto check = [&] {
     if (!page.is_grid) find_members(page, patches);
-    order_check(settings_, page, patches, slab_.field->outputs());
+    order_check(settings_, page, patches, slab_.field->wanted());
     desk.run(worker, kFirstFolder, Pass::check);
   };
   page.take_plain(settings_, *slab_.field, partition_.block(folder.block));
@@ -138,13 +138,13 @@ Notes BlockWork::check_by_paper(Desk& desk, Worker& worker, bool is_new) const {
   Notes notes = conclude(folder, is_new);
   if (!has_steps) return notes;
   // A block of fixed tiles may hold several slices, and a review takes one.
-  notes.unrepaired = 0;
+  notes = {};
   for (Index part = 0; part < partition_.parts(folder.block); ++part) {
     partition_.take(slab_, folder.block, settings_.halo, page, part);
     page.sheet.level = survey_.levels.front();
     desk.run(worker, kFirstFolder, Pass::review);
     check();
-    notes.unrepaired += guard_outputs(settings_, page, patches.set);
+    notes.take(page, guard_outputs(settings_, page, patches.set));
     slab_.field->publish(page.region, outputs_of(page));
   }
   return notes;
@@ -163,7 +163,7 @@ Notes BlockWork::judge(Index block, PatchSet& set, Workspace& workspace) const {
     }
     review({&block, 1}, workspace, worker, false);
     if (!folder.page.is_grid) find_members(folder.page, folder.tiles.patches);
-    order_check(settings_, folder.page, folder.tiles.patches, slab_.field->outputs());
+    order_check(settings_, folder.page, folder.tiles.patches, slab_.field->wanted());
     desk.run(worker, kFirstFolder, Pass::check);
     notes = conclude(folder, false);
   });
@@ -181,7 +181,8 @@ Notes BlockWork::conclude(Folder& folder, bool is_new) const {
   for (std::size_t p = 0; p < as_saved.size(); ++p) {
     if (as_saved[p].has_support) set.patches[p].bound = as_saved[p].bound;
   }
-  Notes notes{.unrepaired = guard_outputs(settings_, page, set)};
+  Notes notes;
+  notes.take(page, guard_outputs(settings_, page, set));
   slab_.field->publish(page.region, outputs_of(page));
   if (!settings_.reviewed()) return notes;
   for (const Trial& trial : page.rooms.trials) notes.deltas[trial.delta] += trial.count.present;

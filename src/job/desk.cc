@@ -28,6 +28,7 @@ void Desk::review(const Settings& settings, const Partition& partition, const Sl
       folder.block = blocks[number];
       partition.take(slab, folder.block, halo, folder.page, 0);
       folder.page.sheet.level = level;
+      folder.page.sheet.with_scores = slab.field->wanted().scores;
       if (with_tiles || !level.is_settled)
         folder.tiles.open(settings, folder.page, partition.cloud(), plans);
     }

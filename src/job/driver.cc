@@ -50,8 +50,7 @@ Result Driver::run(Partition& partition, BlockLog& log) {
   summarise_deltas(all.deltas, info);
   const Model model(std::make_shared<ModelData>(info, std::move(entries), std::move(stores)));
   summarise_model(model.info(), report);
-  report.unrepaired = all.unrepaired;
-  if (ranks_.is_root()) add_warnings(settings_, all, report);
+  if (ranks_.is_root()) add_notes(settings_, all, partition.slices(), report);
   return {model, report};
 }
 
@@ -221,17 +220,17 @@ void summarise_model(const ModelInfo& info, Report& report) {
 }
 
 Index slab_readings(const Runtime& runtime) {
-  return std::max(Index{1} << 21, 2 * runtime.batch_readings()) * runtime.threads();
+  // Paging in a larger one takes as long as its review.
+  return std::max(Index{1} << 19, 2 * runtime.batch_readings()) * runtime.threads();
 }
 
-void check_outputs(const Outputs& outputs, Index readings) {
-  for (const std::size_t size : {outputs.flags.size(), outputs.fitted.size(),
-                                 outputs.cleaned.size(), outputs.deltas.size(), outputs.fitted_float.size(), outputs.cleaned_float.size(), outputs.deltas_float.size()}) {
-    if (size != 0 && static_cast<Index>(size) != readings) {
-      throw InvalidArgument(fmt::format(
-          "an output has room for {} entries, and there are {} readings", size, readings));
-    }
-  }
+void check_outputs(const Settings& settings, const Outputs& outputs, Index readings) {
+  settings.check_wanted(wanted_of(outputs));
+  for_each_output(outputs, outputs, [&](auto output, auto /*again*/) {
+    if (std::ssize(output) == readings) return;
+    throw InvalidArgument(fmt::format("an output has room for {} entries, and there are {} readings",
+                                      output.size(), readings));
+  });
 }
 
 }  // namespace tilefit::detail

@@ -51,7 +51,7 @@ void summarise_model(const ModelInfo& info, Report& report);
 /// How many readings a slab should have to keep the runtime busy.
 Index slab_readings(const Runtime& runtime);
 
-/// Throws unless each output is empty or has `readings` entries.
-void check_outputs(const Outputs& outputs, Index readings);
+/// Throws unless each output is empty or has `readings` entries and can be given.
+void check_outputs(const Settings& settings, const Outputs& outputs, Index readings);
 
 }  // namespace tilefit::detail

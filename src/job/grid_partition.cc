@@ -73,13 +73,13 @@ GridPartition::GridPartition(const Settings& settings, ViewSource& view, const O
 GridPartition::GridPartition(const Settings& settings, GridSource& source, const GridSink& sink,
                              Index memory, Index slab_readings)
     : GridPartition(settings, source) {
-  if ((sink.flags || sink.fitted || sink.cleaned || sink.deltas) && !sink.write)
+  settings.check_wanted(sink);
+  if (bytes_for_reading(sink) > 0 && !sink.write)
     throw InvalidArgument("the sink has no write function");
   sink_ = sink;
   // One slab is read, one fitted and one written; as much again is left for the work on them.
   const auto width = static_cast<Index>(width_of(settings.info.grid.is_double));
-  const Index values = (sink.fitted ? 1 : 0) + (sink.cleaned ? 1 : 0) + (sink.deltas ? 1 : 0);
-  const Index bytes = width * (settings.reviewed() ? 2 : 1) + 1 + values * (sink.in_float ? 4 : 8);
+  const Index bytes = width * (settings.reviewed() ? 2 : 1) + 1 + bytes_for_reading(sink);
   slab_blocks_ =
       std::max<Index>(1, std::min(memory / 6 / bytes, slab_readings) / product_of(size_));
   const Index needed = product_of(size_) * (std::min<Index>(3, blocks()) * bytes +
@@ -177,9 +177,9 @@ std::vector<std::vector<Index>> GridPartition::slabs(const std::vector<bool>& wa
   return result;
 }
 
-Numbers GridPartition::read_box(const Box& box, std::vector<double>& buffer) const {
+Numbers GridPartition::read_box(const Box& box, Room<double>& buffer) const {
   const bool is_double = settings_.info.grid.is_double;
-  void* values = at_least(buffer, is_double ? box.volume() : (box.volume() + 1) / 2);
+  void* values = buffer.take(is_double ? box.volume() : (box.volume() + 1) / 2);
   source_.read(box.window(settings_.space.dims()), values);
   return numbers_in(values, is_double);
 }
@@ -207,18 +207,7 @@ void GridPartition::read(Slab& slab) {
         settings_.reviewed() || sink_.cleaned ? with_halo(slab.box, settings_.halo) : slab.box;
     values = read_box(box, slab.values);
     layout = Layout::dense(box);
-    const auto take = [&](std::vector<double>& buffer, bool wanted, auto wide, auto narrow) {
-      if (!wanted) return;
-      if (!sink_.in_float) return void(slab.outputs.*wide = own(buffer, true));
-      slab.outputs.*narrow = {reinterpret_cast<float*>(at_least(buffer, (count + 1) / 2)),
-                              static_cast<std::size_t>(count)};
-    };
-    if (!slab.is_sample) {
-      slab.outputs = {own(slab.flags, sink_.flags)};
-      take(slab.fitted, sink_.fitted, &Outputs::fitted, &Outputs::fitted_float);
-      take(slab.cleaned, sink_.cleaned, &Outputs::cleaned, &Outputs::cleaned_float);
-      take(slab.deltas, sink_.deltas, &Outputs::deltas, &Outputs::deltas_float);
-    }
+    if (!slab.is_sample) slab.outputs = slab.room.take(sink_, count);
   } else {
     values = view_->values();
     layout = view_->layout();
@@ -276,7 +265,7 @@ Probes GridPartition::probe(std::optional<Index> slice, const Field* held) {
       part.hi[a] = (part.lo[a] = static_cast<double>(unravel(*slice, slice_counts())[a])) + 1;
   }
   Probes probes;
-  std::vector<double> buffer;
+  Room<double> buffer;
   // Whole tiles first; the ragged ones at the edges only if those have no readings.
   for (const bool ragged : {false, true}) {
     Extents counts{};

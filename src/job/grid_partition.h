@@ -38,7 +38,7 @@ class GridPartition final : public Partition {
   /// That of a block along the axes that tiles do not span.
   [[nodiscard]] Extents thickness(Index number) const;
   [[nodiscard]] Box with_halo(Box box, int halo) const;
-  [[nodiscard]] Numbers read_box(const Box& box, std::vector<double>& buffer) const;
+  [[nodiscard]] Numbers read_box(const Box& box, Room<double>& buffer) const;
 
   const Settings& settings_;
   GridSource& source_;

@@ -23,10 +23,9 @@ Index warn_of_stuck(const Settings& settings, const Notes& notes, Report& report
                                     ? fmt::format("{}", value)
                                     : fmt::format("{}", static_cast<float>(value));
     report.warnings.push_back(fmt::format(
-        "{0} readings are stuck at {1}, and are left as they are, unjudged. If that value marks "
-        "missing data, give --nodata {1}; to replace enclosed areas of more than {2} readings, "
-        "raise --largest-fault",
-        ranked[k].first, spelled, settings.largest_fault));
+        "{0} readings are stuck at {1}, and stay unjudged. If that marks missing data, give "
+        "--nodata {1}",
+        ranked[k].first, spelled));
   }
   if (ranked.size() > kMostNamed) {
     report.warnings.push_back(
@@ -37,10 +36,23 @@ Index warn_of_stuck(const Settings& settings, const Notes& notes, Report& report
 
 }  // namespace
 
+void Notes::take(const Page& page, Index without_repair) {
+  unrepaired += without_repair;
+  for (const Trial& trial : page.rooms.trials) spared += trial.count.spared;
+  if (page.sheet.by_paper && page.sheet.cleaned.size == 0) return;
+  for (const Strip& strip : page.rooms.strips) {
+    change += strip.change;
+    largest_change = std::max(largest_change, strip.largest_change);
+  }
+}
+
 void Notes::add(const Notes& other) {
   for (const auto& [delta, count] : other.deltas) deltas[delta] += count;
   for (const auto& [value, count] : other.stuck) stuck[value] += count;
   unrepaired += other.unrepaired;
+  spared += other.spared;
+  change += other.change;
+  largest_change = std::max(largest_change, other.largest_change);
 }
 
 void Notes::write(Writer& out) const {
@@ -52,6 +64,9 @@ void Notes::write(Writer& out) const {
     }
   }
   out.count(unrepaired);
+  out.count(spared);
+  out.real(change);
+  out.real(largest_change);
 }
 
 Notes Notes::read(Reader& in) {
@@ -63,32 +78,51 @@ Notes Notes::read(Reader& in) {
     }
   }
   notes.unrepaired = in.count();
+  notes.spared = in.count();
+  notes.change = in.real();
+  notes.largest_change = in.real();
   return notes;
 }
 
-void add_warnings(const Settings& settings, const Notes& notes, Report& report) {
-  const Index others = report.unjudged - warn_of_stuck(settings, notes, report);
+void add_notes(const Settings& settings, const Notes& notes, Index slices, Report& report) {
+  // Fewer readings do not show the noise against which one of them could be judged.
+  constexpr Index kFewestToJudge = 16;
+  // The rule of the tail spares much if it spares this share of the readings.
+  constexpr double kMuch = 0.001;
+  const Index present = report.readings - report.missing;
+  report.unrepaired = notes.unrepaired;
+  report.largest_change = notes.largest_change;
+  report.mean_shift = notes.change / static_cast<double>(std::max<Index>(present, 1));
+  const auto warn = [&](std::string text) { report.warnings.push_back(std::move(text)); };
+
+  if (settings.reviewed() && !settings.options.delta && present > 0 && present < kFewestToJudge * slices) {
+    warn(fmt::format("{} readings{} are too few to judge without --delta", (present + slices - 1) / slices,
+                     slices > 1 ? " a slice" : ""));
+  }
+  Index others = report.unjudged - warn_of_stuck(settings, notes, report);
+  if (!settings.options.threshold && notes.spared > 1 &&
+      static_cast<double>(notes.spared) >= kMuch * static_cast<double>(present)) {
+    warn(fmt::format("the record is too spiky for spikes to be told from it, so {} sharp readings "
+                     "stay unjudged. To replace them, give --threshold {}",
+                     notes.spared, kAccused));
+    others -= notes.spared;
+  }
   if (others > 0 && settings.reviewed()) {
-    report.warnings.push_back(fmt::format(
-        "{} of {} readings are left as they are, unjudged: no patch follows them, but nothing "
-        "shows them to be wrong, as at a step, a peak or a gap. {} would keep more; --strict would "
-        "call most of them faulty",
-        others, report.readings,
-        settings.options.delta ? "A larger --delta, or none," : "A smaller --min-tile"));
+    warn(fmt::format("{} of {} readings stay unjudged: no patch follows them, but nothing shows "
+                     "them to be wrong. {} would keep more",
+                     others, report.readings,
+                     settings.options.delta ? "A larger --delta" : "A smaller --min-tile"));
   } else if (others > 0) {
-    report.warnings.push_back(fmt::format(
-        "{} of {} readings are unjudged, as {} of {} patches could not be fitted. Where too few "
-        "readings agree, try a larger --delta or a lower --inliers; where a tile has too few, a "
-        "lower --degree",
-        others, report.readings, report.unfitted_patches, report.patches));
+    warn(fmt::format("{} of {} readings are unjudged, as {} of {} patches could not be fitted. Try "
+                     "a larger --delta, a lower --inliers or a lower --degree",
+                     others, report.readings, report.unfitted_patches, report.patches));
   }
   if (notes.unrepaired == 0) return;
-  report.warnings.push_back(fmt::format(
+  warn(fmt::format(
       "{} faulty readings have no kept ones near enough to repair them, and {}", notes.unrepaired,
       settings.placeholder
           ? "are written as missing"
-          : "stay as they are, since integers have no missing value: name one with "
-            "--nodata"));
+          : "stay as they are, since integers have no missing value: name one with --nodata"));
 }
 
 }  // namespace tilefit::detail

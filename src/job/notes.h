@@ -2,7 +2,7 @@
 #pragma once
 
 #include "src/model/model_data.h"
-#include "src/readings/settings.h"
+#include "src/review/page.h"
 #include "tilefit/engine.h"
 
 namespace tilefit::detail {
@@ -11,13 +11,19 @@ struct Notes {
   DeltaCounts deltas;
   std::map<double, Index> stuck;  // unjudged readings, for each value at which they are stuck
   Index unrepaired = 0;
+  Index spared = 0;  // unjudged by the rule of the tail
+  double change = 0;  // the sum of those that cleaning makes
+  double largest_change = 0;
 
+  /// Adds what a check has counted, and so many faults with no repair.
+  void take(const Page& page, Index without_repair);
   void add(const Notes& other);
   void write(Writer& out) const;
   static Notes read(Reader& in);
 };
 
-/// Says why readings are unjudged or unrepaired, and what to try. `report` has its counts.
-void add_warnings(const Settings& settings, const Notes& notes, Report& report);
+/// Says what cleaning did, why readings are unjudged or unrepaired, and what to try. `report` has
+/// its counts, of so many slices.
+void add_notes(const Settings& settings, const Notes& notes, Index slices, Report& report);
 
 }  // namespace tilefit::detail

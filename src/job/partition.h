@@ -28,8 +28,9 @@ struct Slab {
 
   // A grid's memory. The values are floats or doubles.
   Box box;
-  std::vector<double> values, fitted, cleaned, deltas;
-  std::vector<Flag> flags, marks;
+  Room<double> values;
+  std::vector<Flag> marks;
+  OutputRoom room;
   Outputs outputs;
 
   // That of scattered points.

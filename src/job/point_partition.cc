@@ -210,14 +210,18 @@ std::vector<HaloPoint> PointPartition::halo_of(Index number, int width) const {
 void PointPartition::take(const Slab& /*slab*/, Index block, int halo, Page& page,
                           Index /*part*/) const {
   page.take_points(settings_, cloud_, blocks_[block], halo_of(block, halo));
+  page.sheet.is_narrow = halo < settings_.halo && blocks() > 1;
 }
 
 void judge_missing_points(const Model& model, const PointsView& points, const Outputs& outputs,
-                          bool fill_gaps) {
+                          const Options& options) {
   const auto store = [&](Index row, InGap there) {
     Flag flag = Flag::missing;
-    double delta = kNan;
-    for_each_output({{&flag, 1}, {&there.fitted, 1}, {&there.cleaned, 1}, {&delta, 1}}, outputs,
+    double none = kNan;
+    Reason reason = Reason::none;
+    std::uint8_t qartod = kQartodMissing;
+    const Outputs one{.flags = {&flag, 1}, .fitted = {&there.fitted, 1}, .cleaned = {&there.cleaned, 1}, .deltas = {&none, 1}, .scores = {&none, 1}, .reasons = {&reason, 1}, .qartod = {&qartod, 1}};
+    for_each_output(one, outputs,
                     [&](auto from, auto to) { to[row] = from[0]; });
   };
   std::vector<Index> rows;
@@ -233,8 +237,11 @@ void judge_missing_points(const Model& model, const PointsView& points, const Ou
   look_up(model.data(), columns_of(coordinates), std::ssize(rows), [&](const Hit& hit) {
     if (hit.evaluator == nullptr) return false;
     const Index row = rows[hit.point];
-    store(row,
-          fill_gap(*hit.evaluator, hit.u, hit.evaluator->at(hit.u), points.values[row], fill_gaps));
+    const double value = hit.evaluator->at(hit.u);
+    InGap there = fill_gap(*hit.evaluator, hit.u, value, points.values[row], options.fill_gaps);
+    if (options.valid && there.cleaned == value)
+      there.cleaned = std::clamp(value, options.valid->first, options.valid->second);
+    store(row, there);
     return true;
   });
 }

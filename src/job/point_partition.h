@@ -47,6 +47,6 @@ class PointPartition final : public Partition {
 
 /// Fills the outputs of the points with no value or no position, from a finished model.
 void judge_missing_points(const Model& model, const PointsView& points, const Outputs& outputs,
-                          bool fill_gaps);
+                          const Options& options);
 
 }  // namespace tilefit::detail

@@ -14,11 +14,7 @@ namespace {
 class Slice {
  public:
   Slice(const PointsView& all, std::span<const Index> rows, const Outputs& wanted)
-      : rows_(rows),
-        flags_(wanted.flags.empty() ? 0 : rows.size()),
-        fitted_(wants_fitted(wanted) ? rows.size() : 0),
-        cleaned_(wants_cleaned(wanted) ? rows.size() : 0),
-        deltas_(wants_deltas(wanted) ? rows.size() : 0) {
+      : rows_(rows), outputs_(room_.take(wanted_of(wanted), std::ssize(rows))) {
     numbers_.reserve(all.coordinates.size() * rows.size());
     const auto gather = [&](const Column& column) {
       const double* first = numbers_.data() + numbers_.size();
@@ -30,7 +26,7 @@ class Slice {
       points.coordinates.push_back(gather(all.coordinates[a]));
   }
 
-  Outputs outputs() { return {flags_, fitted_, cleaned_, deltas_}; }
+  [[nodiscard]] const Outputs& outputs() const { return outputs_; }
   void publish(const Outputs& all) {
     for_each_output(outputs(), all, [&](auto from, auto to) {
       for (std::size_t i = 0; i < from.size(); ++i) to[rows_[i]] = from[i];
@@ -42,10 +38,8 @@ class Slice {
  private:
   std::span<const Index> rows_;
   std::vector<double> numbers_;
-  std::vector<Flag> flags_;
-  std::vector<double> fitted_;
-  std::vector<double> cleaned_;
-  std::vector<double> deltas_;
+  OutputRoom room_;
+  Outputs outputs_;
 };
 
 /// The slices' patches, with one more axis on which slice k reaches from k - 1/2 to k + 1/2.
@@ -88,7 +82,7 @@ Result fit_points(Runtime& runtime, Settings& settings, const PointsView& points
   const Ranks alone;
   Result result = Driver(runtime, settings, alone).run(partition, log);
   if (result.report.missing > 0)
-    judge_missing_points(result.model, points, outputs, settings.options.fill_gaps);
+    judge_missing_points(result.model, points, outputs, settings.options);
   return result;
 }
 
@@ -142,12 +136,15 @@ Result fit_point_slices(Runtime& runtime, const Options& options, const PointsVi
   for (std::size_t k = 0; k < labels.size(); ++k) {
     Slice slice(points, rows[k], outputs);
     Settings settings = point_settings(own, slice.points, k == 0 ? described : GridInfo{});
+    settings.check_wanted(wanted_of(outputs));
     runtime.choose_backend(slice.points.count, settings.tile_readings());
     const Result result = fit_points(runtime, settings, slice.points, slice.outputs());
     slice.publish(outputs);
     models.push_back(result.model);
     done += slice.points.count;
     report.unrepaired += result.report.unrepaired;
+    report.largest_change = std::max(report.largest_change, result.report.largest_change);
+    report.mean_shift += result.report.mean_shift * static_cast<double>(result.report.readings - result.report.missing);
     for (const std::string& warning : result.report.warnings) {
       if (++warnings <= kMostWarnings)
         report.warnings.push_back(fmt::format("{}: {}", labels[k], warning));
@@ -157,6 +154,7 @@ Result fit_point_slices(Runtime& runtime, const Options& options, const PointsVi
     report.warnings.push_back(fmt::format("and {} more like those", warnings - kMostWarnings));
   const Model model = stack_models(models, {points.coordinates.back().name}, points.count);
   summarise_model(model.info(), report);
+  report.mean_shift /= static_cast<double>(std::max<Index>(1, report.readings - report.missing));
   return {model, report};
 }
 

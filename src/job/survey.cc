@@ -65,12 +65,18 @@ class SliceSurvey {
   void settle(const std::vector<std::optional<Tally>>& samples) {
     std::vector<double> sigmas;
     bool has_hard_edge = true;
+    Tail tail = {};
+    bool is_thin = true;
     for (const std::optional<Tally>& sample : samples) {
+      for (int bin = 0; bin < Tail::kBins; ++bin) tail.counts[bin] += sample->tail.counts[bin];
+      is_thin = is_thin && sample->level.threshold == kAccused;
       if (!sample->level.is_settled) continue;
       sigmas.push_back(sample->level.sigma);
       has_hard_edge = has_hard_edge && sample->has_hard_edge;
     }
-    if (!sigmas.empty()) level_.settle(quantile(sigmas, 0.5), has_hard_edge);
+    if (sigmas.empty()) return;
+    level_.settle(quantile(sigmas, 0.5), has_hard_edge);
+    if (level_.threshold == 0) level_.threshold = is_thin ? kAccused : tail.threshold();
   }
 
   /// Looks for the shores of the areas that have the flat values, until a few blocks have shown one.

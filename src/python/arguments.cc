@@ -87,6 +87,9 @@ Options fit_options(const nb::dict& given) {
   take(given, "strict", options.strict);
   take(given, "largest_fault", options.largest_fault);
   take(given, "nodata", options.nodata);
+  take(given, "threshold", options.threshold);
+  take(given, "valid", options.valid);
+  take(given, "side", {"both", "high", "low"}, options.side);
   return options;
 }
 
@@ -144,11 +147,21 @@ TileBatch tile_batch(const Array& values, const std::vector<std::int64_t>& offse
 }
 
 Outputs outputs_in(const OutputArrays& arrays) {
-  const auto& [flags, fitted, cleaned, deltas] = arrays;
-  return {{reinterpret_cast<Flag*>(flags.data()), flags.size()},
-          {fitted.data(), fitted.size()},
-          {cleaned.data(), cleaned.size()},
-          {deltas.data(), deltas.size()}};
+  Outputs outputs;
+  const auto give = [&]<class T>(const char* name, std::span<T>& output) {
+    const auto found = arrays.find(name);
+    if (found != arrays.end() && found->second.itemsize() == sizeof(T))
+      output = {static_cast<T*>(found->second.data()), found->second.size()};
+  };
+  give("flags", outputs.flags);
+  give("fitted", outputs.fitted);
+  give("cleaned", outputs.cleaned);
+  give("cleaned", outputs.cleaned_float);
+  give("deltas", outputs.deltas);
+  give("scores", outputs.scores);
+  give("reasons", outputs.reasons);
+  give("qartod", outputs.qartod);
+  return outputs;
 }
 
 }  // namespace tilefit::python

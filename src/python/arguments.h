@@ -22,9 +22,8 @@ namespace nb = nanobind;
 using Array = nb::ndarray<nb::ro>;
 using NamedArrays = std::vector<std::pair<std::string, Array>>;
 using Doubles = nb::ndarray<double, nb::c_contig, nb::device::cpu>;
-/// Flags, fitted values, cleaned values and deltas.
-using OutputArrays =
-    std::tuple<nb::ndarray<std::uint8_t, nb::c_contig, nb::device::cpu>, Doubles, Doubles, Doubles>;
+/// By the names of Outputs' fields. The cleaned values may be floats.
+using OutputArrays = std::map<std::string, nb::ndarray<nb::c_contig, nb::device::cpu>>;
 
 EngineOptions engine_options(const nb::dict& given);
 Options fit_options(const nb::dict& given);

@@ -54,6 +54,8 @@ nb::object array_of(std::vector<T> numbers) {
 nb::dict as_dict(const Report& report) {
   nb::dict out = summary_of(report, report);
   out["unrepaired"] = report.unrepaired;
+  out["largest_change"] = report.largest_change;
+  out["mean_shift"] = report.mean_shift;
   out["backend"] = report.backend;
   out["instruction_set"] = report.instruction_set;
   out["seconds"] = report.seconds;

@@ -3,9 +3,9 @@
 
 #include <optional>
 
-#include "src/base/pages.h"
 #include "src/model/evaluator.h"
 #include "src/model/nodata.h"
+#include "src/readings/outputs.h"
 
 namespace tilefit::detail {
 
@@ -27,28 +27,6 @@ T* at_least(std::vector<T>& buffer, Index size) {
   }
   if (std::ssize(buffer) < size) buffer.resize(size);
   return buffer.data();
-}
-
-inline bool wants_fitted(const Outputs& o) { return !o.fitted.empty() || !o.fitted_float.empty(); }
-inline bool wants_cleaned(const Outputs& o) { return !o.cleaned.empty() || !o.cleaned_float.empty(); }
-inline bool wants_deltas(const Outputs& o) { return !o.deltas.empty() || !o.deltas_float.empty(); }
-
-/// Calls visit(from, to) for each kind of output that both have, in either precision.
-template <class Visit>
-void for_each_output(const Outputs& from, const Outputs& to, Visit visit) {
-  const auto both = [&](auto a, auto b) {
-    if (!a.empty() && !b.empty()) visit(a, b);
-  };
-  const auto either = [&](auto wide, auto narrow) {
-    both(from.*wide, to.*wide);
-    both(from.*wide, to.*narrow);
-    both(from.*narrow, to.*wide);
-    both(from.*narrow, to.*narrow);
-  };
-  both(from.flags, to.flags);
-  either(&Outputs::fitted, &Outputs::fitted_float);
-  either(&Outputs::cleaned, &Outputs::cleaned_float);
-  either(&Outputs::deltas, &Outputs::deltas_float);
 }
 
 /// Different threads may work on regions that do not overlap. A region's readings always come in
@@ -91,9 +69,7 @@ class Field {
 
   /// Where the results go; only which of them are empty matters to a caller.
   [[nodiscard]] virtual const Outputs& outputs() const = 0;
-  [[nodiscard]] bool wants_values() const {
-    return wants_fitted(outputs()) || wants_cleaned(outputs()) || wants_deltas(outputs());
-  }
+  [[nodiscard]] GridSink wanted() const { return wanted_of(outputs()); }
   /// `results` are in the region's order.
   virtual void publish(const Region& region, const Outputs& results) = 0;
 

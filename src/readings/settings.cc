@@ -15,6 +15,8 @@ namespace {
 /// The halo, and with it a block's memory, grows with the largest fault.
 constexpr Index kMostLargestFault = Index{1} << 20;
 
+constexpr const char* kReviewNeeds = "automatic tiles and method auto, without strict";
+
 template <class... Args>
 void expect(bool condition, fmt::format_string<Args...> message, Args&&... args) {
   if (!condition) throw InvalidArgument(fmt::format(message, std::forward<Args>(args)...));
@@ -36,6 +38,10 @@ void check_values(const Options& o) {
   for (const double marker : o.nodata)
     expect(is_finite(marker), "nodata must be a finite number, not {}: those are missing anyway",
            marker);
+  expect(o.threshold.value_or(1) > 0 && o.threshold.value_or(1) <= 1e30,
+         "the threshold must be a number above 0, not {}", o.threshold.value_or(1));
+  expect(!o.valid || (o.valid->first <= o.valid->second && o.valid->first < kInfinity && o.valid->second > -kInfinity),
+         "the valid range must be two numbers, the lower one first");
   const bool wb = o.method == Method::wb;
   expect(wb || (o.noise_levels == 1 && !o.exhaustive && o.locator == Locator::multivariate),
          "noise levels, the locator and the exhaustive search apply only to method wb");
@@ -117,13 +123,21 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   info.nodata = options.nodata;
   info.reviewed =
       adaptive() && options.method == Method::automatic && !options.strict && variables() > 0;
+  expect(reviewed() || !(options.threshold || options.valid || options.side != Side::both),
+         "a threshold, a valid range and a side need {}", kReviewNeeds);
+  if (options.valid) valid = *options.valid;
+  // A limit such as 0.1 is typed in decimal, and floats hold it only as they round it.
+  if (!info.grid.is_double) {
+    for (double* end : {&valid.first, &valid.second})
+      *end = std::abs(*end) < std::numeric_limits<float>::max() ? static_cast<float>(*end) : *end;
+  }
   if (!options.nodata.empty()) placeholder = options.nodata.front();
   // A minute of readings a second; a square of 32, a cube of 8. Halos cost more in more variables.
   const int spanned = std::max(variables(), 1);
   largest_fault = options.largest_fault.value_or(std::array{64, 1024, 512, 128}[spanned - 1]);
   // The width of a disc of that many readings, and the witnesses beyond it.
   halo = static_cast<int>(1.13 * std::pow(static_cast<double>(largest_fault), 1.0 / spanned)) + 3;
-  narrow_halo = shape.empty() || spanned == 1 ? halo : std::min(halo, 32 >> spanned);
+  narrow_halo = spanned == 1 ? halo : std::min(halo, 32 >> spanned);
   space = Space(info);
   exact = options.full_precision || options.method != Method::automatic ||
           options.tiling.kind == Tiling::Kind::whole;
@@ -133,6 +147,10 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
 Index Settings::tile_readings() const {
   const bool all = options.tiling.kind == Tiling::Kind::whole && !space.is_grid();
   return all ? info.counts.readings : product_of(tile);
+}
+
+void Settings::check_wanted(const GridSink& wanted) const {
+  expect(reviewed() || !wants_explanations(wanted), "scores, reasons and QARTOD's flags need {}", kReviewNeeds);
 }
 
 Index Settings::least_points() const {

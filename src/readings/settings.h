@@ -29,6 +29,9 @@ struct Settings {
   /// The fewest points that a half of a tile may have.
   [[nodiscard]] Index least_points() const;
 
+  /// Throws unless these outputs can be given.
+  void check_wanted(const GridSink& wanted) const;
+
   Options options;
   ModelInfo info;
   Space space;
@@ -36,6 +39,7 @@ struct Settings {
   bool exact = false;           // double throughout, and no rounding of coefficients
   bool unrounded = false;       // no rounding, though the stages may work in float
   Extents tile = {1, 1, 1, 1};  // the fixed size, or the least
+  std::pair<double, double> valid = {-kInfinity, kInfinity};
   Index largest_fault = 0;
   int halo = 0;  // how many readings past a block's border an island can reach
   int narrow_halo = 0;  // what a block gets at first

@@ -121,7 +121,7 @@ void find_members(Page& page, BlockPatches& patches) {
 }
 
 void order_check(const Settings& settings, Page& page, const BlockPatches& patches,
-                 const Outputs& wanted) {
+                 const GridSink& wanted) {
   Sheet& sheet = page.sheet;
   Page::Rooms& rooms = page.rooms;
   const PatchSet& set = patches.set;
@@ -163,12 +163,15 @@ void order_check(const Settings& settings, Page& page, const BlockPatches& patch
   sheet.repairs = array_of(rooms.repairs);
   if (settings.options.basis == Basis::trig) evaluate_on_host(settings.space, page, set);
 
-  sheet.in_double = !wanted.fitted.empty() || !wanted.cleaned.empty() || !wanted.deltas.empty();
+  sheet.in_double = !wanted.in_float;
   const Index bytes = page.readings * static_cast<Index>(width_of(sheet.in_double));
   sheet.flags = rooms.flags.take(page.readings);
-  sheet.fitted = rooms.fitted.take(wants_fitted(wanted) ? bytes : 0);
-  sheet.cleaned = rooms.cleaned.take(wants_cleaned(wanted) ? bytes : 0);
-  sheet.deltas = rooms.deltas.take(wants_deltas(wanted) ? bytes : 0);
+  sheet.fitted = rooms.fitted.take(wanted.fitted ? bytes : 0);
+  sheet.cleaned = rooms.cleaned.take(wanted.cleaned ? bytes : 0);
+  sheet.deltas = rooms.deltas.take(wanted.deltas ? bytes : 0);
+  sheet.scores = rooms.scores.take(wanted.scores ? bytes : 0);
+  sheet.reasons = rooms.reasons.take(wanted.reasons ? page.readings : 0);
+  sheet.qartod = rooms.qartod.take(wanted.qartod ? page.readings : 0);
 }
 
 void take_counts(const Page& page, PatchSet& set) {
@@ -181,8 +184,16 @@ void take_counts(const Page& page, PatchSet& set) {
     patch.kept = trial.count.kept;
     patch.faulty = trial.count.faulty;
     patch.bound = trial.count.kept > 0 ? value_of(trial.count.bound) : 0;
-    if (trial.stuck_ranges != patch.stuck_ranges)
-      set.extend(patch, {}, {trial.stuck, trial.stuck + 2 * trial.stuck_ranges});
+    if (std::isnan(trial.least_delta) || !patch.fitted()) continue;
+    // The model names invalid readings as it does stuck ones, so that it shows which are kept.
+    constexpr double kLargest = std::numeric_limits<double>::max();
+    const auto [low, high] = page.sheet.valid;
+    std::vector<double> named(trial.stuck, trial.stuck + 2 * trial.stuck_ranges);
+    if (trial.count.invalid > 0 && low > -kLargest)
+      named.insert(named.end(), {-kLargest, std::nextafter(low, -kLargest)});
+    if (trial.count.invalid > 0 && high < kLargest)
+      named.insert(named.end(), {std::nextafter(high, kLargest), kLargest});
+    if (!named.empty()) set.extend(patch, {}, named);
   }
 }
 
@@ -198,7 +209,10 @@ Outputs outputs_of(const Page& page) {
           as(sheet.deltas, 0.0),
           as(sheet.fitted, 0.0F),
           as(sheet.cleaned, 0.0F),
-          as(sheet.deltas, 0.0F)};
+          as(sheet.deltas, 0.0F),
+ as(sheet.scores, 0.0),
+ {reinterpret_cast<Reason*>(sheet.reasons.data), static_cast<std::size_t>(sheet.reasons.size)},
+ {sheet.qartod.data, static_cast<std::size_t>(sheet.qartod.size)}};
 }
 
 }  // namespace tilefit::detail

@@ -23,9 +23,9 @@ struct BlockPatches {
 /// For points whose patches are known only by their boxes: sets the members and the ranges.
 void find_members(Page& page, BlockPatches& patches);
 
-/// Makes the sheet ready for Pass::check. Only which outputs are empty matters.
+/// Makes the sheet ready for Pass::check.
 void order_check(const Settings& settings, Page& page, const BlockPatches& patches,
-                 const Outputs& wanted);
+                 const GridSink& wanted);
 
 /// After it: gives the patches their counts, and new ones their last delta, status and stuck values.
 void take_counts(const Page& page, PatchSet& set);

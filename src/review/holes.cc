@@ -63,9 +63,9 @@ class HoleFiller {
   void run() {
     const Standing* first = sheet_.standings.data;
     const Standing* stop = first + sheet_.standings.size;
-    for (const Standing kind : {Standing::deep, Standing::deep_dead}) {
+    for (const Standing kind : {Standing::spike, Standing::island, Standing::dead, Standing::invalid}) {
       for (const Standing* at = first;
-           (at = static_cast<const Standing*>(std::memchr(at, static_cast<int>(kind), stop - at))); ++at) {
+           (at = static_cast<const Standing*>(std::memchr(at, static_cast<int>(kind) + kDeep, stop - at))); ++at) {
         if (!done_.contains(static_cast<Spot>(at - first))) fill(static_cast<Spot>(at - first));
       }
     }
@@ -126,7 +126,9 @@ class HoleFiller {
     std::ranges::copy_if(found, std::back_inserter(shore),
                          [&](Spot j) { return is_witness(sheet_.standings[j]); });
     const std::span<const Spot> hole = std::span(found).first(deep);
-    if (std::ssize(shore) >= lattice_.dims + 2) return cover(hole, shore);
+    // Only invalid readings make a hole that is larger than any island, and nothing near says what
+    // they should be.
+    if (std::ssize(shore) >= lattice_.dims + 2 && std::ssize(hole) <= 2 * sheet_.largest_fault) return cover(hole, shore);
     done_.insert(hole.begin(), hole.end());
   }
 

@@ -104,7 +104,7 @@ Lattice scatter_of(int dims, Index count) {
   arrange_cells(lattice, {count});
   // The fewest that usually surround a point.
   lattice.sides = lattice.directions = std::min(2 * dims + 2, kMostDirections);
-  lattice.witnesses = 8 * dims;
+  lattice.witnesses = 6 * dims;
   return lattice;
 }
 

@@ -152,6 +152,8 @@ void Page::make_room_for_review(const Settings& settings) {
   const Lattice& lattice = sheet.lattice;
   sheet.largest_fault = settings.largest_fault;
   sheet.halo = settings.halo;
+  sheet.side = std::array{0, 1, -1}[static_cast<int>(settings.options.side)];
+  std::tie(sheet.valid[0], sheet.valid[1]) = settings.valid;
   sheet.tally = {&rooms.tally, 1};
   sheet.standings = rooms.standings.take(lattice.spots);
   sheet.near = rooms.near.take(lattice.scattered ? Index{lattice.spots} * lattice.witnesses : 0);

@@ -8,27 +8,14 @@
 
 namespace tilefit::detail {
 
-/// Memory that grows, and is neither cleared nor kept when it does. What is not used is not paged
-/// in. A pack may be read past its end.
+/// A pack may be read past its end.
 template <class T>
-class Room {
+class ArrayRoom {
  public:
-  Array<T> take(Index count) {
-    if (count >= capacity_) {
-      capacity_ = 0;
-      lines_.reset();
-      lines_ = std::make_unique_for_overwrite<Line[]>((count * 9 / 8 + kCell) * sizeof(T) / 64 + 1);
-      capacity_ = count * 9 / 8 + 1;
-    }
-    return {reinterpret_cast<T*>(lines_.get()), count};
-  }
+  Array<T> take(Index count) { return {room_.take(count + kCell), count}; }
 
  private:
-  struct alignas(64) Line {
-    std::byte bytes[64];
-  };
-  std::unique_ptr<Line[]> lines_;
-  Index capacity_ = 0;
+  Room<T> room_;
 };
 
 template <class T>
@@ -68,13 +55,13 @@ class Page {
   Layout spots_at;                // a grid's
 
   struct Rooms {
-    Room<char> readings, fitted, cleaned, deltas;
-    Room<double> coordinates, evaluated, chosen;
-    Room<Spot> spots, near;
-    Room<Zone> zones;
-    Room<Standing> standings;
-    Room<Choice> choices;
-    Room<std::uint8_t> flags;
+    ArrayRoom<char> readings, fitted, cleaned, deltas, scores;
+    ArrayRoom<double> coordinates, evaluated, chosen;
+    ArrayRoom<Spot> spots, near;
+    ArrayRoom<Zone> zones;
+    ArrayRoom<Standing> standings;
+    ArrayRoom<Choice> choices;
+    ArrayRoom<std::uint8_t> flags, reasons, qartod;
     std::vector<double> nodata, coefficients;
     std::vector<std::int32_t> members;
     std::vector<SheetBasis> bases;

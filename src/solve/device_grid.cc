@@ -53,15 +53,11 @@ void DeviceGrid::write(const Window& window, std::span<From> from, std::span<T> 
 }
 
 GridSink DeviceGrid::sink(const Outputs& outputs) {
-  return {.flags = !outputs.flags.empty(),
-          .fitted = wants_fitted(outputs),
-          .cleaned = wants_cleaned(outputs),
-          .write =
-              [this, outputs](const Window& window, const Outputs& slab) {
-                for_each_output(slab, outputs, [&](auto from, auto to) { write(window, from, to); });
-              },
-          .deltas = wants_deltas(outputs),
-          .in_float = outputs.fitted.empty() && outputs.cleaned.empty() && outputs.deltas.empty()};
+  GridSink sink = wanted_of(outputs);
+  sink.write = [this, outputs](const Window& window, const Outputs& slab) {
+    for_each_output(slab, outputs, [&](auto from, auto to) { write(window, from, to); });
+  };
+  return sink;
 }
 
 }  // namespace tilefit::detail

@@ -50,14 +50,17 @@ Level level_of_delta(double delta) {
   return {.delta = delta,
           .sigma = delta / std::sqrt(3.0),
           .scale = scale_for(delta, false),
+          .threshold = kAccused,
           .is_given = true,
           .is_settled = true};
 }
 
 Level first_level(const ForEach& for_each, const Settings& settings, const Probes& probes) {
   Level level = settings.options.delta ? level_of_delta(*settings.options.delta) : Level{};
+  level.threshold = settings.options.threshold.value_or(level.threshold);
+  level.has_own_threshold = settings.options.threshold.has_value();
   if (probes.values.empty()) return level;
-  const double step = logger_step(thinned(probes.values, 8192));
+  const double step = std::max(logger_step(thinned(probes.values, 8192)), coarse_step(probes));
   const Probes live = without_repeats(
       probes, step, count_terms(settings.options.basis, settings.variables(), settings.degree));
   const Scales scales = scales_of(live.values.empty() ? probes : live, settings.info.grid);

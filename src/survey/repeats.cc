@@ -60,6 +60,38 @@ double logger_step(std::span<const double> values) {
   return even >= 2 && 2 * even >= std::ssize(gaps) && step < 1e100 ? step : 0;
 }
 
+double coarse_step(const Probes& probes) {
+  constexpr double kFarAbove = 8;
+  // A pile has this share of all changes within a tenth of its size, and most of those within half.
+  constexpr double kLeastPile = 0.03;
+  constexpr double kSharpPile = 0.7;
+  std::vector<double> changes;
+  for (Index p = 0; p < probes.size(); ++p) {
+    const std::span<const double> x = probes.values_of(p);
+    for (std::size_t k = 1; k < x.size(); ++k) changes.push_back(std::abs(x[k] - x[k - 1]));
+  }
+  const auto all = static_cast<double>(changes.size());
+  std::vector<double> some = thinned(changes, 512);
+  const double usual = quantile(some, 0.5);
+  std::erase(some, 0);
+  const double least = kFarAbove * std::max(usual, quantile(some, 0.1));
+  std::erase_if(changes, [&](double change) { return !(change > least / 2); });
+  std::ranges::sort(changes);
+  const auto within = [&](double size, double factor) {
+    return static_cast<double>(std::ranges::upper_bound(changes, size * factor) -
+                               std::ranges::lower_bound(changes, size / factor));
+  };
+  for (std::size_t k = 0; k < changes.size(); k += changes.size() / 64 + 1) {
+    const double size = changes[k];
+    const double pile = within(size, 1.15);
+    if (size <= least || pile < std::max(kLeastPile * all, 8.0) || pile < kSharpPile * within(size, 1.8)) continue;
+    // Faults of one size pile up too, but a logger's steps are small beside the record's range.
+    const std::vector<double> values = thinned(probes.values, 512);
+    return 10 * size < quantile(values, 0.95) - quantile(values, 0.05) ? size : 0;
+  }
+  return 0;
+}
+
 Probes without_repeats(const Probes& probes, double step, Index terms) {
   Probes live{.shape = probes.shape};
   live.coordinates.resize(probes.coordinates.size());

@@ -8,6 +8,10 @@ namespace tilefit::detail {
 /// The even step between the values that the readings take, or 0 if they show none.
 double logger_step(std::span<const double> values);
 
+/// The same for a logger whose steps have a tiny correction on top, so that its values are not
+/// even: a size, far above the usual one, at which the changes from reading to reading pile up.
+double coarse_step(const Probes& probes);
+
 /// Takes out of each probe a value that fills much of it, unless the values one step away are
 /// common too, as they are in coarse counts. Probes with little left for their `terms` go.
 Probes without_repeats(const Probes& probes, double step, Index terms);

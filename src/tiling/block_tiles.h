@@ -46,8 +46,8 @@ class BlockTiles {
   // The readings as the cascade sees them, with no known fault.
   std::unique_ptr<Field> field_;
   Cloud cloud_;
-  Room<double> values_;
-  Room<Flag> marks_;
+  ArrayRoom<double> values_;
+  ArrayRoom<Flag> marks_;
 };
 
 }  // namespace tilefit::detail

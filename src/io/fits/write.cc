@@ -34,12 +34,15 @@ void write(GridSource& grid, Content content, const FileSource* /*input*/,
   FitsFile file(output.path(), output.destination(), FitsFile::Mode::create);
   std::vector<LONGLONG> lengths(stored.lengths().rbegin(), stored.lengths().rend());
   const int real = info.is_double ? DOUBLE_IMG : FLOAT_IMG;
-  file.call(fits_create_imgll, content == Content::flags ? BYTE_IMG : real,
+  file.call(fits_create_imgll, codes_of(content) ? BYTE_IMG : real,
             static_cast<int>(lengths.size()), lengths.data());
   write_place(file, info, lengths.size());
   if (content == Content::flags) {
     file.call(fits_write_comment, "Flags: 0 kept, 1 faulty, 2 missing, 3 unjudged");
-  } else if (const std::string units = find_attribute(info, attribute::kUnits); !units.empty()) {
+  } else if (const std::optional<Codes> codes = codes_of(content)) {
+    const std::string comment = "Codes " + join_numbers(codes->values) + ": " + codes->meanings;
+    file.call(fits_write_comment, comment.c_str());
+  } else if (const std::string units = find_attribute(info, attribute::kUnits); !units.empty() && content != Content::scores) {
     file.call(fits_write_key_str, "BUNIT", units.c_str(), nullptr);
   }
   for_each_window(grid, Box::of({{}, info.shape}), [&](const Box& box, std::span<double> values) {

@@ -171,16 +171,21 @@ class NetcdfWriter {
   int define_variable(const std::vector<int>& dims) {
     std::string name = Path(find_attribute(info_, attribute::kName)).filename();
     if (name.empty() || (name[0] >= '0' && name[0] <= '9'))
-      name = std::array{"fitted", "value", "value", "delta"}[static_cast<int>(content_)];
+      name = content_ == Content::fitted ? "fitted" : (content_ == Content::deltas ? "delta" : "value");
     const nc_type real = info_.is_double ? NC_DOUBLE : NC_FLOAT;
-    const bool flags = content_ == Content::flags;
-    const int variable = define(flags ? "flag" : name, flags ? NC_BYTE : real, dims);
-    if (flags) {
+    const std::optional<Codes> codes = codes_of(content_);
+    const bool is_score = content_ == Content::scores;
+    const int variable = define(codes ? codes->name : (is_score ? "score" : name), codes ? NC_BYTE : real, dims);
+    if (codes) {
       put_text(variable, "_Unsigned", "true");
       put_text(variable, "standard_name", "status_flag");
-      put_text(variable, "long_name", "status of each reading of " + name);
-      put_numbers(variable, "flag_values", NC_BYTE, {0, 1, 2, 3});
-      put_text(variable, "flag_meanings", "kept faulty missing unjudged");
+      put_text(variable, "long_name", codes->title + (" of each reading of " + name));
+      put_numbers(variable, "flag_values", NC_BYTE, codes->values);
+      put_text(variable, "flag_meanings", codes->meanings);
+    } else if (is_score) {
+      put_numbers(variable, "_FillValue", real, {kNan});
+      put_text(variable, "units", "1");
+      put_text(variable, "long_name", "distance from its neighbours of each reading of " + name);
     } else {
       put_numbers(variable, "_FillValue", real, {kNan});
       for (const char* key : {attribute::kUnits, attribute::kLongName})

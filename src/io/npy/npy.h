@@ -33,7 +33,7 @@ class NpyWriter {
   [[nodiscard]] bool is_started() const { return file_.size() == size(); }
   void write(const Box& box, std::span<const double> values);
   void write(const Box& box, std::span<const float> values);
-  void write(const Box& box, std::span<const Flag> flags) { write_bytes(box, flags.data()); }
+  void write(const Box& box, std::span<const std::byte> codes) { write_bytes(box, codes.data()); }
   [[nodiscard]] const File& file() const { return file_; }
 
  private:

@@ -93,7 +93,8 @@ void write_geotiff(GdalSession& session, GridSource& grid, Content content, cons
                    double nodata) {
   const GridInfo info = normalized(grid.info());
   const std::size_t y = info.shape.size() - 2;
-  const bool flags = content == Content::flags;
+  const std::optional<Codes> codes = codes_of(content);
+  const bool flags = codes.has_value();
   const GDALDataType real = info.is_double ? GDT_Float64 : GDT_Float32;
   const char* options[] = {"INTERLEAVE=BAND", "BIGTIFF=IF_SAFER", "PHOTOMETRIC=MINISBLACK",
                            flags ? "COMPRESS=DEFLATE" : nullptr, nullptr};
@@ -111,12 +112,12 @@ void write_geotiff(GdalSession& session, GridSource& grid, Content content, cons
     };
     GDALSetDescription(band, own(attribute::kName, "").c_str());
     if (flags) {
-      GDALSetMetadataItem(band, "flag_values", "0 1 2 3", nullptr);
-      GDALSetMetadataItem(band, "flag_meanings", "kept faulty missing unjudged", nullptr);
+      GDALSetMetadataItem(band, "flag_values", join_numbers(codes->values).c_str(), nullptr);
+      GDALSetMetadataItem(band, "flag_meanings", codes->meanings, nullptr);
     } else {
       GDALSetRasterNoDataValue(band, nodata);
-      GDALSetRasterUnitType(
-          band, own(attribute::kUnits, find_attribute(info, attribute::kUnits)).c_str());
+      const std::string units = own(attribute::kUnits, find_attribute(info, attribute::kUnits));
+      if (content != Content::scores) GDALSetRasterUnitType(band, units.c_str());
     }
   }
   Index written = 0;
@@ -145,7 +146,7 @@ void write_ascii_grid(GdalSession& session, GridSource& grid, Content content,
                                       0, -1};
     GDALSetGeoTransform(draft.get(), top_down.data());
   }
-  const char* options[] = {content == Content::flags ? nullptr : "SIGNIFICANT_DIGITS=17", nullptr};
+  const char* options[] = {codes_of(content) ? nullptr : "SIGNIFICANT_DIGITS=17", nullptr};
   const Dataset written(GDALCreateCopy(GDALGetDriverByName("AAIGrid"), staging.path().c_str(),
                                        draft.get(), FALSE, options, nullptr, nullptr),
                         GDALClose);

@@ -64,6 +64,19 @@ class NewCells {
         results_(additions.results),
         each_(std::max<std::size_t>(additions.values.size(), 1)) {}
 
+  template <class Visit>
+  void each_column(Visit visit) const {
+    const auto take = [&](const char* name, auto column) {
+      if (!column.empty()) visit(name, column);
+    };
+    visit("fitted", results_.fitted);
+    take("flag", results_.flags);
+    take("delta", results_.deltas);
+    take("score", results_.scores);
+    take("reason", results_.reasons);
+    take("qartod", results_.qartod);
+  }
+
   /// How many of its own columns the table keeps.
   [[nodiscard]] std::size_t kept() const {
     return table_.has_header() && !table_.header().back().text.empty()
@@ -77,9 +90,7 @@ class NewCells {
       const std::string suffix = each_ > 1 && table_.has_header()
                                      ? "_" + std::string(table_.header()[additions_.values[v]].text)
                                      : "";
-      found.push_back(unused_name("fitted" + suffix));
-      if (!results_.flags.empty()) found.push_back(unused_name("flag" + suffix));
-      if (!results_.deltas.empty()) found.push_back(unused_name("delta" + suffix));
+      each_column([&](const char* name, auto /*column*/) { found.push_back(unused_name(name + suffix)); });
     }
     return found;
   }
@@ -87,11 +98,13 @@ class NewCells {
   const std::vector<std::string>& added(Index row) {
     added_.clear();
     for (std::size_t i = row * each_; i < (row + 1) * each_; ++i) {
-      added_.push_back(format_number(results_.fitted[i], table_.decimal()));
-      if (!results_.flags.empty())
-        added_.push_back(std::to_string(static_cast<int>(results_.flags[i])));
-      if (!results_.deltas.empty())
-        added_.push_back(format_number(results_.deltas[i], table_.decimal()));
+      each_column([&]<class T>(const char* /*name*/, std::span<T> column) {
+        if constexpr (std::is_same_v<T, double>) {
+          added_.push_back(format_number(column[i], table_.decimal()));
+        } else {
+          added_.push_back(std::to_string(static_cast<int>(column[i])));
+        }
+      });
     }
     return added_;
   }

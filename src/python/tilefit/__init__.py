@@ -9,7 +9,7 @@ from tilefit._core import version as __version__
 from tilefit._engine import Engine, decode, fit, fit_batch, merge
 from tilefit._messages import FitWarning
 from tilefit._model import Model
-from tilefit._records import Decoding, Flag, ModelInfo, Patch, Report, Verification
+from tilefit._records import Decoding, Flag, ModelInfo, Patch, Reason, Report, Verification
 from tilefit._results import BatchResult, MergeResult, Result
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Model",
     "ModelInfo",
     "Patch",
+    "Reason",
     "Report",
     "Result",
     "Verification",

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 _Named = Sequence[tuple[str, Any]]
 _Fields = dict[str, Any]
-_Outputs = tuple[NDArray[Any], ...]
+_Outputs = dict[str, NDArray[Any]]
 _Progress = Callable[[int, int], object]
 
 version: str

@@ -27,7 +27,7 @@ from tilefit._options import (
 from tilefit._plot import Scene
 from tilefit._readings import Readings
 from tilefit._records import Decoding, Report
-from tilefit._results import BatchResult, Details, MergeResult, Result
+from tilefit._results import EXPLANATIONS, BatchResult, Details, MergeResult, Result
 
 Locator = Literal["multivariate", "univariate"]
 
@@ -40,6 +40,20 @@ def _report(fields: dict[str, Any], readings: Readings, options: dict[str, Any])
         messages = [message.replace("are written as missing", stay) for message in messages]
     warn(messages)
     return replace(Report(**fields), warnings=tuple(messages))
+
+
+def _explain(
+    hardware: Any, readings: Readings, arguments: dict[str, Any], first: dict[str, Any]
+) -> dict[str, Any]:
+    """Scores take a hearing for every reading, so they come from a second fit, on request."""
+    shape = tuple(readings.values.shape)
+    wanted = {name: np.empty(shape, kind) for name, kind in EXPLANATIONS.items()}
+    _, again = _core.Engine(hardware).fit(
+        readings.values, readings.coordinates, readings.layout, arguments, wanted, lambda *_: None
+    )
+    if any(again[key] != first[key] for key in ("kept", "faulty", "unjudged", "mean_shift")):
+        raise ValueError("the readings have changed since they were fitted")
+    return readings.as_outputs(wanted)
 
 
 class Engine:
@@ -69,28 +83,23 @@ class Engine:
         readings = readings_of(data, take(given, Layout))
         self._check_device(readings)
         shape = tuple(readings.values.shape)
-        flags = np.empty(shape, np.uint8)
-        fitted, cleaned, deltas = (np.empty(shape) for _ in range(3))
-        with shown(given.pop("progress", False)) as progress:
-            model, fields = self._core.fit(
-                readings.values,
-                readings.coordinates,
-                readings.layout,
-                _options.with_tiling(given) | {"each": readings.each},
-                (flags, fitted, cleaned, deltas),
-                progress,
-            )
-        outputs = {
-            name: readings.as_output(name, readings.unfolded(output))
-            for name, output in [("flags", flags), ("fitted", fitted), ("deltas", deltas)]
-        }
+        flags, fitted, deltas = np.empty(shape, np.uint8), np.empty(shape), np.empty(shape)
+        cleaned = np.empty(shape, readings.cleaned_type())
+        asked = given.pop("progress", False)
+        arguments = _options.with_tiling(given) | {"each": readings.each}
+        run = partial(self._core.fit, readings.values, readings.coordinates, readings.layout)
+        wanted = {"flags": flags, "fitted": fitted, "deltas": deltas}
+        with shown(asked) as progress:
+            model, fields = run(arguments, wanted | {"cleaned": cleaned}, progress)
+        outputs = readings.as_outputs(wanted)
         outputs["cleaned"] = readings.as_cleaned(
             readings.unfolded(flags), readings.unfolded(cleaned), given.get("fill_gaps", False)
         )
+        explain = partial(_explain, self._hardware, readings, arguments, fields)
         places = readings.coordinates or readings.layout["axes"]
         values = readings.values if readings.gpu is None else None
         scene = Scene(values, flags, fitted, places, not readings.coordinates, readings.each)
-        return Result(outputs, Details(Model(model), _report(fields, readings, given), scene))
+        return Result(outputs, Details(Model(model), _report(fields, readings, given), scene, explain))
 
     def fit_batch(
         self,
@@ -116,7 +125,7 @@ class Engine:
                 starts,
                 readings.coordinates,
                 given,
-                (flags, fitted, cleaned, np.empty(0)),
+                {"flags": flags, "fitted": fitted, "cleaned": cleaned},
                 progress,
             )
         dims = len(readings.coordinates) or len(readings.shape) - 1
@@ -189,6 +198,9 @@ def fit(data: Any, **keywords: Unpack[FitKeywords]) -> Result:
     value: the column of a DataFrame to fit, a list of them, or "all".
     each: the axes whose slices are fitted each by itself, or the columns that tell series apart.
     delta: the noise bound. By default it is measured for each patch.
+    valid: the least and the greatest possible reading; None leaves an end open.
+    side: "high" or "low", if faults lie on that side only.
+    threshold: the least score of a fault. By default it follows how spiky the record is.
     tile: a size for fixed tiles, or "whole". By default tiles follow the data.
     progress: True for a bar, or a function of the readings done and their total.
 

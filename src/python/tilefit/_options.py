@@ -54,6 +54,9 @@ class FitOptions(TileOptions, Layout, total=False):
     min_tile: int | Sequence[int]
     strict: bool
     largest_fault: int
+    threshold: float | Literal["auto"]
+    valid: tuple[float | None, float | None]
+    side: Literal["both", "high", "low"]
 
 
 class FitKeywords(FitOptions, Hardware):
@@ -105,6 +108,12 @@ def _pair(given: Any) -> tuple[float, ...]:
     return tuple(map(real, given))
 
 
+def _ends(given: Any) -> tuple[float, ...]:
+    if len(ends := listed(given)) != 2:
+        raise TypeError("two numbers, of which either may be None")
+    return _pair([-np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]])
+
+
 def _size(given: Any) -> int:
     if not isinstance(given, str):
         return whole(given)
@@ -130,7 +139,7 @@ def _or_words(check: Check, **words: object) -> Check:
 
 
 _CHECKS: dict[str, Check] = {
-    **dict.fromkeys(("backend", "isa", "basis", "method", "locator"), word),
+    **dict.fromkeys(("backend", "isa", "basis", "method", "locator", "side"), word),
     **dict.fromkeys(("device", "threads", "batch", "sample", "seed"), whole),
     **dict.fromkeys(("noise_levels", "budget", "largest_fault"), whole),
     **dict.fromkeys(("full_precision", "fill_gaps", "exhaustive", "strict"), _truth),
@@ -142,6 +151,8 @@ _CHECKS: dict[str, Check] = {
     "degree": _or_words(whole, auto=None),
     "inliers": real,
     "range": _pair,
+    "valid": _ends,
+    "threshold": _or_words(real, auto=None),
     "tile": _or_words(_several(whole), auto="auto", whole="whole"),
     "min_tile": _several(whole),
     "progress": lambda given: given if callable(given) else _truth(given),

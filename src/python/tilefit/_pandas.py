@@ -129,8 +129,8 @@ class TableReadings(Readings):
     def as_output(self, name: str, output: Array) -> Any:
         if self.is_wide:
             return pd.DataFrame(output.reshape(len(self.table), -1), self.table.index, self.names)
-        titles = {"flags": "flag", "deltas": "delta"}
-        return pd.Series(output, self.table.index, name=titles.get(name, self.names[0]))
+        title = self.names[0] if name == "fitted" else name.removesuffix("s")
+        return pd.Series(output, self.table.index, name=title)
 
     def as_cleaned(self, flags: Array, cleaned: Array, fill_gaps: bool) -> Any:
         result = self.table.copy()

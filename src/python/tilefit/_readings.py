@@ -118,8 +118,15 @@ class Readings:
         )
 
     def as_output(self, name: str, output: Array) -> Any:
-        """Flags, fitted values or deltas, in the input's shape."""
+        """Any output but the cleaned one, in the input's shape."""
         return output
+
+    def as_outputs(self, outputs: Mapping[str, Array]) -> dict[str, Any]:
+        return {name: self.as_output(name, self.unfolded(x)) for name, x in outputs.items()}
+
+    def cleaned_type(self) -> type:
+        is_float = self.gpu is None and self.given.dtype == np.float32
+        return np.float32 if is_float else np.float64
 
     def as_cleaned(self, flags: Array, cleaned: Array, fill_gaps: bool) -> Any:
         if self.gpu is None:

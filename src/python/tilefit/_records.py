@@ -15,6 +15,19 @@ class Flag(IntEnum):
     UNJUDGED = 3
 
 
+class Reason(IntEnum):
+    """Why a reading is not kept."""
+
+    NONE = 0
+    SPIKE = 1
+    ISLAND = 2
+    STUCK = 3
+    OUT_OF_RANGE = 4
+    REAL_STRUCTURE = 5
+    WITHIN_TAIL = 6
+    TOO_FEW_WITNESSES = 7
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Counts:
     readings: int
@@ -37,13 +50,16 @@ class _Summary(_Counts):
 @dataclass(frozen=True, kw_only=True)
 class Report(_Summary):
     """The summary of a fit. `delta` is the median over the readings, `bound` the largest residual
-    of a kept one, and `unrepaired` the number of faults for which there is no value."""
+    of a kept one, and `unrepaired` the number of faults for which there is no value. Cleaning
+    changes no reading by more than `largest_change`, and moves their mean by `mean_shift`."""
 
     unrepaired: int
     backend: str
     instruction_set: str
     seconds: float
     warnings: tuple[str, ...]
+    largest_change: float = 0
+    mean_shift: float = 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from tilefit._plot import Scene, draw
 from tilefit._records import Report
 
 OUTPUTS = ("flags", "fitted", "cleaned", "deltas")
+EXPLANATIONS = {"scores": "f8", "reasons": "u1", "qartod": "u1"}
 
 
 class Result:
@@ -41,6 +42,28 @@ class Result:
         """Counts, deltas and warnings. For a lazy input, this fits all of it in memory."""
         return self._details.report
 
+    @cached_property
+    def _explanations(self) -> dict[str, Any]:
+        return self._details.explain()
+
+    @property
+    def scores(self) -> Any:
+        """How far each reading is from what its neighbours say, in the unit of `threshold`.
+
+        The first use of this, `reasons` or `qartod` fits the input again, all of it in memory.
+        """
+        return self._explanations["scores"]
+
+    @property
+    def reasons(self) -> Any:
+        """A `Reason` for each reading, as uint8."""
+        return self._explanations["reasons"]
+
+    @property
+    def qartod(self) -> Any:
+        """QARTOD's flags: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing."""
+        return self._explanations["qartod"]
+
     def plot(self, *index: int) -> Any:
         """Draws the readings, their faults and the fit, and returns Matplotlib's figure.
 
@@ -63,6 +86,7 @@ class Details:
     model: Model
     report: Report
     scene: Scene
+    explain: Callable[[], dict[str, Any]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -9,6 +9,13 @@ from tilefit._arrays import Array, as_coordinate, gpu_of
 from tilefit._messages import warn
 from tilefit._options import listed
 from tilefit._readings import Readings
+from tilefit._records import Flag, Reason
+
+_CODES = {
+    "flags": {int(flag): flag.name.lower() for flag in Flag},
+    "reasons": {int(reason): reason.name.lower() for reason in Reason},
+    "qartod": {1: "pass", 2: "not_evaluated", 3: "suspect", 4: "fail", 9: "missing"},
+}
 
 
 def dimension_number(data: Any, axis: Any) -> int:
@@ -24,10 +31,15 @@ def labelled(data: Any, name: str, output: Any) -> Any:
     result = data.copy(deep=False, data=output)
     if name != "cleaned":
         result.encoding = {}  # a packing may not hold these values
-    if name == "flags":
-        meanings = "kept faulty missing unjudged"
-        result.name = "flag"
-        result.attrs = {"flag_values": np.arange(4, dtype="u1"), "flag_meanings": meanings}
+    if name in _CODES:
+        codes = _CODES[name]
+        result.name = name.removesuffix("s")
+        result.attrs = {
+            "flag_values": np.array(list(codes), "u1"),
+            "flag_meanings": " ".join(codes.values()),
+        }
+    if name == "scores":
+        result.name, result.attrs = "score", {"units": "1"}
     if name == "deltas":
         result.name = "delta"
         result.attrs = {key: x for key, x in data.attrs.items() if key == "units"}

@@ -1,0 +1,83 @@
+// A second look at the readings that a patch rejects, and that the review has not convicted.
+
+template <class Real>
+TILEFIT_STEP bool has_field(const Work<Real>& w, Spot i) {
+  return w.standing[i] != Standing::unheard && !w.sheet.level.is_crowded;
+}
+
+/// A patch whose residuals are only noise sees smaller faults than the links do, and sees them
+/// where links find no field. This is a reading's score by its witnesses' residuals, or 0 if it is
+/// tied to them.
+template <class Real>
+TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) {
+  const Lattice& lattice = w.lattice;
+  const Level& level = w.tally->level;
+  const Real size = scalar::abs(w.miss[i]);
+  const auto delta = static_cast<Real>(trial.delta * level.scale);
+  if (w.standing[i] >= Standing::stuck || static_cast<Real>(w.sheet.side) * w.miss[i] < 0 || !(size > Real{kClearMiss} * delta)) return 0;
+  const bool in_field = has_field(w, i);
+  int present = 0;
+  int heard = 0;
+  int level_with = 0;
+  int beside = 0;
+  Real squares = 0;
+  Real largest = 0;
+  Real lean = 0;
+  for (int slot = 0; slot < lattice.witnesses; ++slot) {
+    const Spot j = neighbour(w.sheet, i, slot);
+    const Real miss = w.miss[i] > 0 ? w.miss[j] : -w.miss[j];
+    if (is_nan(miss) || w.standing[j] >= Standing::stuck) continue;
+    ++present;
+    const bool is_kept = scalar::abs(miss) <= delta;
+    level_with += !is_kept && scalar::abs(miss - size) <= 2 * delta ? 1 : 0;
+    if (!is_kept && !in_field) continue;
+    ++heard;
+    squares += miss * miss;
+    largest = scalar::max(largest, miss * miss);
+    if (slot >= lattice.sides) continue;
+    // A smooth link ties it to the field, whatever the patch says.
+    if (in_field && 2 * miss > size) return 0;
+    ++beside;
+    lean += miss;
+  }
+  if (heard < lattice.dims + 2 || 4 * level_with > present) return 0;
+  if (!in_field) return size / static_cast<Real>(level.sigma * level.scale);
+  // One witness may be a small fault too. Around a faint peak, the nearest lean the reading's way.
+  const Real scatter = scalar::sqrt((squares - largest) / static_cast<Real>(heard - 1));
+  const bool has_shoulders = lean > Real{kInLine} * scatter * scalar::sqrt(static_cast<Real>(beside)) &&
+                             8 * lean > static_cast<Real>(beside) * size;
+  return beside == 0 || has_shoulders ? 0 : size / scatter;
+}
+
+/// Those that stand out get a hearing too, since a patch's corner may lie beside the field.
+template <class Real>
+TILEFIT_PASS void look_again(const Work<Real>& w) {
+  const Sheet& sheet = w.sheet;
+  const Level& level = w.tally->level;
+  each(static_cast<int>(sheet.strips.size), [&](int s) {
+    Strip& strip = sheet.strips[s];
+    Trial& trial = sheet.trials[strip.trial];
+    if (strip.unjudged == 0 || trial.coefficients < 0) return;
+    // Where delta is a bound on the noise, there is no tail to allow for.
+    const bool is_bound = (level.is_given || level.is_tight(trial.delta) || level.is_crowded) && !level.has_own_threshold;
+    const Real needed = is_bound ? Real{kInLine} : threshold_of(w);
+    each_reading(sheet, strip, [&](Spot i, int out, int /*k*/) {
+      if (sheet.flags[out] != kUnjudged) return;
+      const bool in_field = has_field(w, i);
+      const Real score = standing_out(w, trial, i);
+      if (!(score > needed) && (in_field || score == 0 || level.has_own_threshold)) return;
+      Suspect<Real> nominee{i, cell_of(w.lattice, i)};
+      Suspect<Real>* who = &nominee;
+      if (in_field) hear_some(w, &who, 1);
+      if (in_field && !(2 * (w.read[i] - nominee.expected) / w.miss[i] > 1 && may_be_fault(w, nominee)))
+        return;
+      const double value = within_limits(sheet, in_field ? nominee.expected / level.scale : value_at(sheet, trial, i, out));
+      sheet.flags[out] = kFaulty;
+      put(sheet, sheet.cleaned, out, value);
+      note_change(strip, value - readings_of<Real>(sheet)[i]);
+      add(trial.count.faulty, 1);
+      if (w.standing[i] == Standing::spared) add(trial.count.spared, -1);
+      if (sheet.with_scores && !(w.score[i] >= score)) w.score[i] = score;
+    });
+  });
+}
