@@ -129,10 +129,12 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
   Bench<Real, kDims> bench;
   Real owns[kWidth];
   Real noises[kWidth];
+  Real crowds[kWidth];
   for (int lane = 0; lane < kWidth; ++lane) {
     const Suspect<Real>& suspect = *who[scalar::min(lane, count - 1)];
     owns[lane] = w.read[suspect.spot];
     noises[lane] = w.cells[suspect.cell].noise;
+    crowds[lane] = static_cast<Real>(w.cells[suspect.cell].crowding);
     summon(w, suspect.spot, lane, bench);
   }
   const V noise = load(noises);
@@ -147,24 +149,34 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
   const V own = load(owns);
   if (const auto astride = all.scatter > V(kAstride) * noise; any(astride)) {
     const V middle = V(0.5) * (low + high);
+    const V margin = V(kAccused) * noise;
     V top = low;      // of the lower side
     V bottom = high;  // of the upper
+    V lower(0);       // their witnesses
+    V upper(0);
     for (int k = 0; k < lattice.witnesses; ++k) {
       const V value = load(bench.value[k]);
       top = select((value <= middle) & (value > top), value, top);
       bottom = select((value > middle) & (value < bottom), value, bottom);
+      lower = add_if(value <= middle, lower, V(1));
+      upper = add_if(value > middle, upper, V(1));
     }
-    const V margin = V(kAccused) * noise;
-    const auto is_low = (own >= low - margin) & (own <= top + margin);
-    const auto is_high = (own >= bottom - margin) & (own <= high + margin);
+    // One witness makes no side, and among many spikes neither do a few.
+    const V few = V(1) + load(crowds) * V(0.125) * (lower + upper);
+    const auto is_low = (own >= low - margin) & (own <= top + margin) & (lower > few);
+    const auto is_high = (own >= bottom - margin) & (own <= high + margin) & (upper > few);
     V near_low;
     V near_high;
     range_of(bench, lattice.sides, near_low, near_high);
-    const V side_low = select((!is_low) & (is_high | (near_low > middle)), middle, low);
-    const V side_high = select((!is_high) & (is_low | (near_high < middle)), middle, high);
+    const auto is_crowded = load(crowds) > V(0);
+    const auto rather_high = (near_low > middle) | (is_crowded & (lower <= few));
+    const auto rather_low = (near_high < middle) | (is_crowded & (upper <= few));
+    const V side_low = select((!is_low) & (is_high | rather_high), middle, low);
+    const V side_high = select((!is_high) & (is_low | rather_low), middle, high);
     Testimony<V, kDims> side;
     testify(lattice, bench, side_low, side_high, side);
-    prefer(side, astride & (side.weight > V(kLeastTestimony)), all);
+    // A point at the edge of its own side may have all of that side's witnesses at some distance.
+    prefer(side, astride & (side.weight > V(lattice.scattered ? 0 : kLeastTestimony)), all);
     // A field may also be rough across one axis and calm along another, as in layers.
     for (int a = 0; kDims > 1 && kDims < kAxes && lattice.is_even && !lattice.scattered && a < kDims; ++a) {
       const int further = 2 * kDims * kDims + 2 * a;
@@ -174,9 +186,8 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
       side = all;
       side.expected = back + slope;
       side.slope[a] = slope;
-      side.leverage = V(1);
-      side.scatter = abs(back - slope - load(bench.value[further])) +
-                     abs(front + slope - load(bench.value[further + 1])) + abs(slope) * V(0.5);
+      side.leverage = V(0.5);
+      side.scatter = V(0.6) * (abs(back - slope - load(bench.value[further])) + abs(front + slope - load(bench.value[further + 1])) + abs(slope));
       prefer(side, astride, all);
     }
   }

@@ -87,7 +87,7 @@ TILEFIT_PASS void measure_ticks(const Work<Real>& w) {
 /// The root mean square of some surprises, without those far beyond the others. It starts from
 /// their geometric mean, which wild ones move little. `least` stands for all that is smaller.
 template <class Real>
-TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least) {
+TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least, int peels = 1) {
   using V = Pack<Real>;
   constexpr Real kGeometricMeanOfNoise = 0.53;
   constexpr Real kFewWild = 0.85;
@@ -114,8 +114,9 @@ TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least) {
   };
   Real spread = first_guess(V(kInfinity));
   if (all < kFewestLinks) return 0;
-  if (live < Real{kLiveShare} * all) return least;
+  if (live < scalar::max(Real{kLiveShare} * all, Real{0.75 * kFewestLinks})) return least;
   Real before = -1;
+  Real guessed_from = all;
   for (int round = 0; round < 3; ++round) {
     V near(0);
     V squares(0);
@@ -128,7 +129,9 @@ TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least) {
     const Real within = total(near);
     if (within == before) break;
     // Many wild ones have raised the guess, so it is made again without them.
-    if (round == 0 && within < kFewWild * all) {
+    if (before < 0 && peels-- > 0 && within < kFewWild * guessed_from) {
+      guessed_from = within;
+      round = 0;
       spread = first_guess(limit);
       continue;
     }
@@ -233,7 +236,7 @@ TILEFIT_PASS void find_links(const Work<Real>& w) {
     for (int d = 0; d < spreads && !lattice.scattered; ++d)
       lattice.is_even ? along_axis<true>(w, c, d) : along_axis<false>(w, c, d);
     for (int d = 0; d < spreads; ++d)
-      w.cells[c].own[d] = spread_of(surprises_of(w, c, d), kCell, least);
+      w.cells[c].own[d] = spread_of(surprises_of(w, c, d), kCell, least, lattice.dims > 1 ? 3 : 1);
   });
   each(lattice.cells, [&](int c) {
     Cell<Real>& cell = w.cells[c];

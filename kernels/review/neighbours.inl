@@ -132,6 +132,9 @@ TILEFIT_STEP int enlist(const Work<Real>& w, int cell, Spot i, int piece, Standi
   suspect.spot = i;
   suspect.cell = cell;
   suspect.piece = piece;
+  suspect.verdict = standing;
+  suspect.is_late = false;
+  suspect.smooth = suspect.cliffs = 0;
   w.standing[i] = standing;
   w.news[i] = 0;
   w.clean[i] = kNan;
@@ -172,7 +175,7 @@ TILEFIT_PASS void take_readings(const Work<Real>& w) {
   each(lattice.cells, [&](int c) {
     Cell<Real>& cell = w.cells[c];
     cell.spot = lattice.origin;
-    cell.stuck = 0;
+    cell.stuck = cell.plain = cell.crowding = 0;
     for (int a = lattice.rank - 1, rest = c, apart = 1; a >= 0; --a) {
       const int count = lattice.extent[a] / lattice.side[a];
       const int at = rest % count;

@@ -50,8 +50,10 @@ TILEFIT_STEP void walk_shore(const Work<Real>& w, const Cell<Real>& cell, Spot i
     // One of the three readings outwards may be a spike, which hides a smooth join.
     const Spot second = beyond(w, i, j);
     const Real out[3] = {w.read[j], w.read[second], w.read[beyond(w, j, second)]};
+    if (w.lattice.rank > 1 && is_nan(out[1])) continue;  // a slope would pass for a jump
     if (out[1] == value || out[2] == value) continue;  // a spike within it, and no shore
-    if (out[0] > value) add(piece.above, 1);
+    if (w.sheet.level.is_odd(out[0] / w.sheet.level.scale, value / w.sheet.level.scale)) continue;
+    if ((is_nan(out[2]) ? out[0] : out[2]) > value) add(piece.above, 1);
     if (out[0] == out[1]) add(piece.repeats, 1);
     Real nearest = kInfinity;
     Real onward = is_nan(out[1]) ? 0 : kInfinity;
@@ -60,6 +62,8 @@ TILEFIT_STEP void walk_shore(const Work<Real>& w, const Cell<Real>& cell, Spot i
       onward = scalar::min(scalar::abs(out[k] - out[(k + 1) % 3]), onward);
     }
     const bool is_jump = nearest > cell.tolerance + 2 * onward && is_noisy(w, cell);
+    // A run has only two ends, and one that is neither a jump nor a join leaves it to the other.
+    if (!is_jump && w.lattice.dims == 1 && nearest > cell.tolerance / 2 + onward && is_noisy(w, cell)) continue;
     add(is_jump ? piece.votes.cliffs : piece.votes.smooth, 1);
   }
 }
@@ -88,8 +92,8 @@ TILEFIT_STEP bool is_frozen(const Work<Real>& w, const Piece& piece) {
   }
   const Real value = w.read[piece.root];
   const auto around = [&](int reach, auto visit) {
-    for (Spot i = scalar::max(piece.root - reach, 0);
-         i < scalar::min(piece.root + piece.size + reach, w.lattice.spots - 1); ++i) {
+    for (Spot i = scalar::max(piece.root - reach, 1);
+         i < scalar::min(piece.root + piece.size + reach, w.lattice.spots - 2); ++i) {
       if (w.read[i] != value && !is_nan(w.read[i])) visit(i);
     }
   };
@@ -99,13 +103,25 @@ TILEFIT_STEP bool is_frozen(const Work<Real>& w, const Piece& piece) {
     ++others;
     repeats += w.read[i] == w.read[i + 1] ? 1 : 0;
   });
-  if (piece.size * ::log((others + 2.0) / (repeats + 1.0)) < kFrozenOdds) return false;
-  // Only a reading near the value shows that it is no limit, as a spike may lie anywhere.
+  // Other frozen runs may fill that window. But a reading repeats no more often than it moves by a
+  // single step of the logger. It takes three readings in a row to show that the value is no limit,
+  // as a spike may lie anywhere.
+  const auto step = static_cast<Real>(w.sheet.level.step * w.sheet.level.scale);
+  int moves = 0;
+  int least_moves = 0;
   int sides = 0;
   around(kLimitWindow, [&](Spot i) {
-    const Real apart = w.read[i] - value;
-    if (scalar::abs(apart) <= w.cells[(i - w.lattice.origin) / kCell].tolerance) sides |= apart > 0 ? 1 : 2;
+    const Real move = scalar::abs(w.read[i + 1] - w.read[i]);
+    const bool is_least = move > 0 && move < Real{1.5} * step;
+    const bool returns = w.read[i - 1] == w.read[i + 1] || w.read[i] == w.read[i + 2];
+    moves += is_least || (move > 0 && !returns) ? 1 : 0;
+    least_moves += is_least ? 1 : 0;
+    if (w.read[i - 1] > value && w.read[i] > value && w.read[i + 1] > value) sides |= 1;
+    if (w.read[i - 1] < value && w.read[i] < value && w.read[i + 1] < value) sides |= 2;
   });
+  const double chance = scalar::min((repeats + 1.0) / (others + 2.0), (least_moves + 8.0) / (moves + 1.0));
+  if(getenv("DBG")&&piece.size>60)printf("run %d at %d rep %d/%d least %d/%d sides %d\n",piece.size,piece.root,repeats,others,least_moves,moves,sides);//DBG
+  if (-piece.size * ::log(chance) < kFrozenOdds) return false;
   return sides == 3;
 }
 

@@ -64,6 +64,10 @@ constexpr double kInLine = 3;
 constexpr double kAccused = 5;
 /// No further witness will clear a lone reading with this many times the least score of a fault.
 constexpr double kPlainSpike = 1.5;
+/// Beyond this share of such readings, two spikes side by side are commoner than peaks.
+constexpr double kManySpikes = 0.045;
+/// Each time that share is added, the odds of a fault rise, and its least score falls by this.
+constexpr double kEasing = 0.65;
 /// The least weight of witnesses that makes a hearing. The nearest have 1 each.
 constexpr double kLeastTestimony = 1.5;
 /// Witnesses that happen to agree are given the roughest noise around them, less this factor by
@@ -140,6 +144,10 @@ struct Level {
   [[nodiscard]] TILEFIT_SHARED bool is_remote(double value) const {
     return ::fabs(value - centre) > kRemote * width;
   }
+  /// Whether the wider record shows a witness to be the odd one, and not the reading that it accuses.
+  [[nodiscard]] TILEFIT_SHARED bool is_odd(double witness, double own) const {
+    return is_remote(witness) && ::fabs(own - centre) <= kInLine * width;
+  }
 };
 
 /// How many readings have each score, in half octaves.
@@ -160,19 +168,31 @@ struct Tail {
     constexpr int kFirst = 3;          // the bin of kAccused
     constexpr double kNormal = 0.05;   // normal noise falls off faster than this from bin to bin
     constexpr double kSlowest = 0.85;  // so that the law has a sum
-    const auto fall = [&](int bin) { return (counts[bin] + 1.0) / (counts[bin - 1] + 1.0); };
-    const double ratio = scalar::min(scalar::min(fall(kFirst - 1), fall(kFirst)), kSlowest);
+    constexpr int kTelling = 10;       // fewer readings in a bin say nothing of the law
+    constexpr int kByChance = 3;
+    const auto fall = [&](int from, int to) {
+      return ::pow((counts[to] + 1.0) / (counts[from] + 1.0), 1.0 / (to - from));
+    };
+    double ratio = kSlowest;
+    for (int bin = 0; bin < kFirst; ++bin) ratio = scalar::min(ratio, fall(bin, bin + 1));
+    if (ratio <= kNormal) return kAccused;
     double honest = counts[kFirst - 1] + 1.0;
     double beyond = 0;
     for (int bin = kFirst; bin < kBins; ++bin) beyond += counts[bin];
-    for (int bin = kFirst; bin + 1 < kBins && ratio > kNormal; beyond -= counts[bin++]) {
+    int bin = kFirst;
+    for (; bin + 1 < kBins; beyond -= counts[bin++]) {
       honest *= ratio;
       const double all_honest = honest / (1 - ratio);
-      const bool is_clear = counts[bin] + counts[bin + 1] >= 2 * honest * (1 + ratio) &&
+      const bool is_clear = counts[bin] + counts[bin + 1] >= 2 * honest * (1 + ratio) + kByChance &&
                             beyond >= 4 * all_honest;
-      if (is_clear || all_honest < 0.5) return scalar::max(edge(bin), kAccused);
+      if (is_clear || all_honest < 0.5) break;
+      // The last bin that is surely honest corrects the law. Later ones can only steepen it.
+      if (counts[bin] < kTelling) honest = scalar::min(honest, (honest + counts[bin]) / 2);
+      if (counts[bin] < kTelling || (bin > kFirst && counts[bin] > honest)) continue;
+      honest = counts[bin];
+      ratio = bin == kFirst ? scalar::min(fall(1, bin), kSlowest) : scalar::min(fall(bin - 3, bin), ratio);
     }
-    return ratio > kNormal ? edge(kBins - 1) : kAccused;
+    return scalar::max(edge(bin), kAccused);
   }
 };
 

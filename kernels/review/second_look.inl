@@ -1,10 +1,5 @@
 // A second look at the readings that a patch rejects, and that the review has not convicted.
 
-template <class Real>
-TILEFIT_STEP bool has_field(const Work<Real>& w, Spot i) {
-  return w.standing[i] != Standing::unheard && !w.sheet.level.is_crowded;
-}
-
 /// A patch whose residuals are only noise sees smaller faults than the links do, and sees them
 /// where links find no field. This is a reading's score by its witnesses' residuals, or 0 if it is
 /// tied to them.
@@ -14,8 +9,8 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
   const Level& level = w.tally->level;
   const Real size = scalar::abs(w.miss[i]);
   const auto delta = static_cast<Real>(trial.delta * level.scale);
-  if (w.standing[i] >= Standing::stuck || static_cast<Real>(w.sheet.side) * w.miss[i] < 0 || !(size > Real{kClearMiss} * delta)) return 0;
-  const bool in_field = has_field(w, i);
+  if (w.standing[i] >= Standing::unheard || static_cast<Real>(w.sheet.side) * w.miss[i] < 0 || !(size > Real{kClearMiss} * delta)) return 0;
+  const bool in_field = !level.is_crowded;
   int present = 0;
   int heard = 0;
   int level_with = 0;
@@ -26,6 +21,9 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
   for (int slot = 0; slot < lattice.witnesses; ++slot) {
     const Spot j = neighbour(w.sheet, i, slot);
     const Real miss = w.miss[i] > 0 ? w.miss[j] : -w.miss[j];
+    // Beside those, the patch has had guesses to go by, or nothing.
+    const Standing standing = kind_of(w.standing[j]);
+    if (slot < lattice.sides && (standing == Standing::unheard || standing >= Standing::island) && in_field) return 0;
     if (is_nan(miss) || w.standing[j] >= Standing::stuck) continue;
     ++present;
     const bool is_kept = scalar::abs(miss) <= delta;
@@ -63,7 +61,7 @@ TILEFIT_PASS void look_again(const Work<Real>& w) {
     const Real needed = is_bound ? Real{kInLine} : threshold_of(w);
     each_reading(sheet, strip, [&](Spot i, int out, int /*k*/) {
       if (sheet.flags[out] != kUnjudged) return;
-      const bool in_field = has_field(w, i);
+      const bool in_field = !level.is_crowded;
       const Real score = standing_out(w, trial, i);
       if (!(score > needed) && (in_field || score == 0 || level.has_own_threshold)) return;
       Suspect<Real> nominee{i, cell_of(w.lattice, i)};

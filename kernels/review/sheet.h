@@ -245,6 +245,7 @@ struct Tally {
   Level level;
   bool has_hard_edge;
   std::uint64_t pinned;  // the key of the value of a sensor at its limit; 0 if there is none
+  std::int32_t present;  // and not stuck
   std::int32_t suspects;
   std::int32_t pieces;
   std::int32_t open[2];

@@ -16,18 +16,14 @@ struct Cell {
   Real own[kMostDirections];  // the spread in each direction; 0 if there are too few links
   Real noise;                 // the deviation of white noise that would give those
   Real tolerance;             // the surprise from which on a link near it is a jump
+  std::int32_t plain;         // the readings that are plainly spikes
+  std::int32_t crowding;      // their share around it, in kManySpikes, up to 2
   Spot spot;
   std::int32_t beside[2 * kAxes];  // the cells along each axis; itself at an edge
 };
 
-/// Where a piece lies, and how its readings vote.
-enum PieceMark : std::int32_t {
-  kOnRim = 1,
-  kInCore = 2,
-  // In a series; each is twice as much for the front as for the back.
-  kAccusedFromBack = 4,
-  kVouchedFromBack = 16,  // by the wider record
-};
+/// Where a piece lies.
+enum PieceMark : std::int32_t { kOnRim = 1, kInCore = 2 };
 
 /// Two or more readings that links tie together.
 struct Piece {
@@ -57,6 +53,7 @@ struct Suspect {
   std::uint8_t smooth;
   std::uint8_t cliffs;
   Standing verdict;
+  bool is_late;    // it has been heard only by those that nobody else could hear
   bool is_far;     // its witnesses all stand well to one side
   Real expected;   // NaN if it has too few witnesses
   Real score;      // the same
@@ -103,6 +100,7 @@ struct Work {
     take(size, spots);
     take(miss, spots);
     take(news, spots);
+    take(verdicts, spots);
     take(score, sheet.with_scores ? spots : 0);
     take(cells, lattice.cells);
     take(surprises, lattice.directions * (readings + kRow));
@@ -135,6 +133,7 @@ struct Work {
   Real* miss = nullptr;          // the check's residuals
   Real* score = nullptr;         // if they are wanted
   std::uint8_t* news = nullptr;  // at a suspect: the last round for which it got a new witness
+  Standing* verdicts = nullptr;  // at a suspect: its latest, for its neighbours to see
   Cell<Real>* cells = nullptr;
   Real* surprises = nullptr;  // [direction][cell][bit]
   Real* lengths = nullptr;    // of each link between ticks, then their inverses; or a point's reach

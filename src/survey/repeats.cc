@@ -86,7 +86,8 @@ double coarse_step(const Probes& probes) {
     const double pile = within(size, 1.15);
     if (size <= least || pile < std::max(kLeastPile * all, 8.0) || pile < kSharpPile * within(size, 1.8)) continue;
     // Faults of one size pile up too, but a logger's steps are small beside the record's range.
-    const std::vector<double> values = thinned(probes.values, 512);
+    std::vector<double> values;
+    for (const Run& run : runs_of(thinned(probes.values, 512), 1)) values.push_back(run.value);
     return 10 * size < quantile(values, 0.95) - quantile(values, 0.05) ? size : 0;
   }
   return 0;
