@@ -32,6 +32,24 @@ std::vector<float> make_grid(Index side, double scale, double noise) {
   return values;
 }
 
+/// Does a pass over sheets on the CPU. A sheet's working memory tells which slot it has.
+bool stand_in_for_pass(detail::Worker& cpu, const sim::Launch& launch, std::vector<char*>& slots,
+                       Index& batches) {
+  detail::Sheet* sheets = nullptr;
+  int pass = 0;
+  if (launch.arguments.size() != 2 || launch.arguments[0].size() != sizeof(void*)) return false;
+  std::memcpy(static_cast<void*>(&sheets), launch.arguments[0].data(), sizeof(void*));
+  std::memcpy(&pass, launch.arguments[1].data(), sizeof pass);
+  batches += static_cast<detail::Pass>(pass) == detail::Pass::review ? 1 : 0;
+  for (detail::Sheet sheet : std::span(sheets, launch.blocks)) {
+    if (std::ranges::count(slots, sheet.working) == 0) slots.push_back(sheet.working);
+    const detail::SlottedSheet slotted{std::ranges::find(slots, sheet.working) - slots.begin(),
+                                       &sheet};
+    cpu.run({&slotted, 1}, static_cast<detail::Pass>(pass));
+  }
+  return true;
+}
+
 /// Does a launch's step on the CPU. The kernels that only move data run as they are.
 bool stand_in(detail::Worker& cpu, const sim::Launch& launch, Index& batches) {
   detail::cuda::Job job;
@@ -60,8 +78,9 @@ void measure(const char* name, Index side, double scale, double noise, const Opt
   Engine gpu = simulated_engine();
   const auto worker = detail::open_cpu(InstructionSet::automatic)->make_worker();
   Index batches = 0;
+  std::vector<char*> slots;
   sim::settings().on_launch = [&](const sim::Launch& launch) {
-    return stand_in(*worker, launch, batches);
+    return stand_in_for_pass(*worker, launch, slots, batches) || stand_in(*worker, launch, batches);
   };
   const sim::Counts before = sim::counts();
   const double total = seconds_on(gpu);

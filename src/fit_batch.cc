@@ -4,10 +4,10 @@
 #include <fmt/core.h>
 
 #include "src/job/driver.h"
-#include "src/survey/noise.h"
-#include "src/review/support.h"
 #include "src/model/lookup.h"
 #include "src/readings/list_field.h"
+#include "src/review/support.h"
+#include "src/survey/noise.h"
 
 namespace tilefit {
 namespace detail {
@@ -66,7 +66,8 @@ Settings batch_settings(const TileBatch& batch, Options options) {
 void check_device_batch(const TileBatch& batch, const Options& options, const Outputs& outputs) {
   // All of these need the readings on the host.
   if (batch.shape.empty() || offset_of(batch, 1) > 32768 || !options.delta || !options.degree ||
-      options.sample > 0 || options.method == Method::wb || wants_values(wanted_of(outputs)) || !options.nodata.empty()) {
+      options.sample > 0 || options.method == Method::wb || wants_values(wanted_of(outputs)) ||
+      !options.nodata.empty()) {
     throw InvalidArgument(
         "readings on a device need grid tiles of at most 32768 readings and a given delta and "
         "degree; "
@@ -148,7 +149,8 @@ class BatchFitter {
     patches.clear();
     for (Index tile = first; const Fit& fit : fits.list) {
       patches.set.add(fit.patch, fits.coefficients_of(fit));
-      patches.ranges.emplace_back(offset_of(batch_, tile) - start, offset_of(batch_, tile + 1) - start);
+      patches.ranges.emplace_back(offset_of(batch_, tile) - start,
+                                  offset_of(batch_, tile + 1) - start);
       ++tile;
       // A scattered tile has no box but that of its readings.
       PatchData& patch = patches.set.patches.back();
@@ -163,7 +165,7 @@ class BatchFitter {
     page.rooms.members.resize(page.is_grid ? 0 : page.readings);
     std::iota(page.rooms.members.begin(), page.rooms.members.end(), 0);
     order_check(settings_, page, patches, field_.wanted());
-    workspace.run(1, [&](Worker& worker, Index, Index) { desk.run(worker, kFirstFolder, Pass::check); });
+    desk.run(workspace.cpu(), kFirstFolder, Pass::check);
     add_supports(settings_.space, page, patches.set);
     const Index unrepaired = guard_outputs(settings_, page, patches.set);
     field_.publish(all, outputs_of(page));

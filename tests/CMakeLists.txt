@@ -19,14 +19,17 @@ tilefit_add_unit(tilefit_tests tests
   decode_test.cc
   device_arrays_test.cc
   engine_test.cc
+  events_test.cc
   merge_test.cc
   minimax_test.cc
   model_test.cc
+  passes_test.cc
   promise_test.cc
   recovery_test.cc
   review_test.cc
   support/backends.cc
   support/grids.cc
+  support/plain_review.cc
   support/scenes.cc
   tile_sums_test.cc
   tiling_test.cc)

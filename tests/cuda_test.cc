@@ -106,8 +106,9 @@ TEST_F(SimulatedDevice, AutomaticTilesSendAReadingOnce) {
     Engine cpu = cpu_engine();
     Engine engine = simulated_engine();
     const sim::Counts before = sim::counts();
-    const Fitted found(engine, grid.view(), options);
-    EXPECT_EQ(found.flags, Fitted(cpu, grid.view(), options).flags);
+    std::vector<Flag> flags(grid.values.size());
+    const Result found = engine.fit(grid.view(), options, {flags});
+    EXPECT_EQ(flags, Fitted(cpu, grid.view(), options).flags);
     EXPECT_LT(found.report.patches, 4);  // so its tiles were merged several times
     // The readings are doubles. Under the paper's rule, each fault is listed once.
     EXPECT_LT(sim::counts().bytes_up - before.bytes_up, 10 * readings);

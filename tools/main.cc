@@ -9,7 +9,6 @@
 
 #include "commands.h"
 
-
 namespace tilefit::cli {
 namespace {
 
@@ -198,7 +197,8 @@ void add_fit_options(CLI::App* command, FileJob& job) {
   add.value("--valid", "LOW,HIGH", "Readings outside are faulty; either end may be left out",
             [&](const std::string& text) {
               const std::vector<std::string> ends = split(text, ',');
-              if (ends.size() != 2 || text == ",") throw InvalidArgument("give LOW,HIGH or LOW, or ,HIGH");
+              if (ends.size() != 2 || text == ",")
+                throw InvalidArgument("give LOW,HIGH or LOW, or ,HIGH");
               o.valid = {ends[0].empty() ? -HUGE_VAL : number<double>(ends[0]),
                          ends[1].empty() ? HUGE_VAL : number<double>(ends[1])};
             });
@@ -247,7 +247,10 @@ void add_output_options(CLI::App* command, Arguments& arguments) {
   add.text("--cleaned", "F", "The input, with faults replaced", job.cleaned);
   add.text("--deltas", "F", "The delta of each reading's patch", job.deltas);
   add.text("--scores", "F", "How far each reading is from what its neighbours say", job.scores);
-  add.text("--reasons", "F", "Why a reading is not kept: 1 spike, 2 island, 3 stuck, 4 out of range, 5 real structure, 6 within the tail, 7 too few witnesses", job.reasons);
+  add.text("--reasons", "F",
+           "Why a reading is not kept: 1 spike, 2 island, 3 stuck, 4 out of range, 5 real "
+           "structure, 6 within the tail, 7 too few witnesses",
+           job.reasons);
   add.text("--qartod", "F", "1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing", job.qartod);
   add.flag("--fill-gaps", "--cleaned also fills the gaps that kept readings determine",
            job.options.fill_gaps);

@@ -164,8 +164,8 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
                     {"seconds", report.seconds},
                     {"resumed", report.resumed},
                     {"warnings", report.warnings},
- {"largest_change", report.largest_change},
- {"mean_shift", report.mean_shift}});
+                    {"largest_change", report.largest_change},
+                    {"mean_shift", report.mean_shift}});
     if (lp) summary["level"] = report.bound;
     return fmt::print("{}\n", dump(summary, 2));
   }
@@ -184,8 +184,8 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
                  ? fmt::format(", resumed after {} readings", grouped(report.resumed))
                  : "");
   std::vector<std::string> written;
-  for (const Path& path :
-       {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.scores, job.reasons, job.qartod, job.picture}) {
+  for (const Path& path : {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.scores,
+                           job.reasons, job.qartod, job.picture}) {
     if (!path.empty()) written.push_back(path.string());
   }
   if (!written.empty()) fmt::print("  {:<9}{}\n", "wrote", fmt::join(written, ", "));

@@ -52,23 +52,27 @@ void DeviceSheets::prepare(Slot& slot, const Sheet& host, Pass pass, cudaStream_
     slot.found.open([&](auto all) { all(s.tally, s.standings, s.near, s.choices, s.chosen); });
     s.working = slot.working.reserve<char>(static_cast<Index>(working_bytes(s, kSheetThreads)));
   } else {
-    std::tie(s.readings, s.coordinates, s.nodata, s.spots, s.zones, s.working) = std::tie(
-        before.readings, before.coordinates, before.nodata, before.spots, before.zones, before.working);
+    std::tie(s.readings, s.coordinates, s.nodata, s.spots, s.zones, s.working) =
+        std::tie(before.readings, before.coordinates, before.nodata, before.spots, before.zones,
+                 before.working);
     std::tie(s.tally, s.standings, s.near, s.choices, s.chosen) =
         std::tie(before.tally, before.standings, before.near, before.choices, before.chosen);
   }
   if (Plan& p = s.plan; p.name == before.plan.name) {
     p = before.plan;
   } else {
-    slot.plan.open(
-        [&](auto all) { all(p.basis, p.nodes, p.spans, p.order, p.level_end, p.moulds, p.tables); });
+    slot.plan.open([&](auto all) {
+      all(p.basis, p.nodes, p.spans, p.order, p.level_end, p.moulds, p.tables);
+    });
     slot.plan.send(stream);
   }
   slot.ordered.open([&](auto all) {
     all(s.members, s.bases, s.trials, s.strips, s.coefficients, s.evaluated, s.repairs);
   });
   slot.ordered.send(stream);
-  slot.outputs.open([&](auto all) { all(s.flags, s.fitted, s.cleaned, s.deltas, s.scores, s.reasons, s.qartod); });
+  slot.outputs.open([&](auto all) {
+    all(s.flags, s.fitted, s.cleaned, s.deltas, s.scores, s.reasons, s.qartod);
+  });
 }
 
 void DeviceSheets::run(std::span<const SlottedSheet> sheets, Pass pass, cudaStream_t stream) {

@@ -25,15 +25,16 @@ class Sweep {
         strip_(strip),
         limit_(trial.coefficients < 0 ? -1 : trial.threshold),
         bound_(0) {
- strip.unjudged = 0;
- strip.change = strip.largest_change = 0;
- }
+    strip.unjudged = 0;
+    strip.change = strip.largest_change = 0;
+  }
 
   /// Any one reading.
   TILEFIT_STEP void take(Spot i, int out, double fitted) {
     const double reading = readings_of<Real>(sheet_)[i];
     if (!is_finite(reading) || is_nodata(sheet_, reading)) {
-      return write(out, kMissing, fitted, sheet_.fill_gaps && !is_nan(fitted) ? within_limits(sheet_, fitted) : reading,
+      return write(out, kMissing, fitted,
+                   sheet_.fill_gaps && !is_nan(fitted) ? within_limits(sheet_, fitted) : reading,
                    kNan);
     }
     const Standing standing = w_.miss != nullptr ? w_.standing[i] : Standing::trusted;
@@ -172,7 +173,8 @@ class Sweep {
     const Lattice& lattice = sheet_.lattice;
     const int row = sheet_.out_stride[scalar::max(lattice.rank - 2, 0)];
     const int apart = out - last_out_;
-    const bool is_beside = lattice.scattered || apart == 1 || (apart > row - kRow && apart <= row + 1);
+    const bool is_beside =
+        lattice.scattered || apart == 1 || (apart > row - kRow && apart <= row + 1);
     count.alike += is_beside && ::fabs(reading - fitted - last_) <= kAlike * trial_.delta ? 1 : 0;
     last_ = reading - fitted;
     last_out_ = out;
@@ -210,11 +212,12 @@ TILEFIT_STEP double value_at(const Sheet& sheet, const Trial& trial, Spot i, int
   const SheetBasis& basis = sheet.bases[trial.basis];
   Pack<double> table[kAxes][kMaxFunctions];
   for (int a = 0; a < basis.view.dims; ++a) {
-    functions_at(trial, a, Pack<double>(coordinate_of(sheet, i, basis.axis[a])), basis.view.functions,
-                 table[a]);
+    functions_at(trial, a, Pack<double>(coordinate_of(sheet, i, basis.axis[a])),
+                 basis.view.functions, table[a]);
   }
   return lane_of(evaluate<Pack<double>>(basis.view, &sheet.coefficients[trial.coefficients],
-                                        [&](int a, int f) { return table[a][f]; }), 0);
+                                        [&](int a, int f) { return table[a][f]; }),
+                 0);
 }
 
 /// For any strip: a reading in each lane.
@@ -234,8 +237,9 @@ TILEFIT_PASS void sweep_readings(const Sheet& sheet, const Strip& strip, Sweep<R
     spots[lane] = i;
     outs[lane] = out;
     for (int a = 0; a < basis.view.dims; ++a) {
-      coordinates[a][lane] = strip.spot < 0 ? coordinate_of(sheet, i, basis.axis[a])
-                                            : tick_of(sheet, basis.axis[a], strip.extent.index(k, basis.axis[a]));
+      coordinates[a][lane] =
+          strip.spot < 0 ? coordinate_of(sheet, i, basis.axis[a])
+                         : tick_of(sheet, basis.axis[a], strip.extent.index(k, basis.axis[a]));
     }
     if (lane + 1 < kWidth && k + 1 < strip.extent.readings()) return;
     V table[kAxes][kMaxFunctions];
@@ -302,7 +306,8 @@ TILEFIT_PASS void sweep_rows(const Sheet& sheet, const Strip& strip, Sweep<Real>
       for (int from = 0; from < columns; from += kCell) {
         const V index = load(start) + V(from);
         const auto fitted = [&](int k) {
-          const V t = ((ticks != nullptr ? load(ticks + from + k) : index + V(k)) - centre) * per_half;
+          const V t =
+              ((ticks != nullptr ? load(ticks + from + k) : index + V(k)) - centre) * per_half;
           V along[kRoom];
           axis_functions<V>(
               false, functions, [&](int) { return t; }, [&](int f) -> V& { return along[f]; });
@@ -313,7 +318,8 @@ TILEFIT_PASS void sweep_rows(const Sheet& sheet, const Strip& strip, Sweep<Real>
         const int whole = count / kWidth * kWidth;
         given.take_packs(spots[lane] + from, outs[lane] + from, whole, fitted);
         for (int k = whole; k < count; ++k)
-          given.take(spots[lane] + from + k, outs[lane] + from + k, lane_of(fitted(whole), k - whole));
+          given.take(spots[lane] + from + k, outs[lane] + from + k,
+                     lane_of(fitted(whole), k - whole));
       }
     }
   }
@@ -357,8 +363,8 @@ TILEFIT_STEP bool settle(const Work<Real>& w, Trial& trial, int round) {
       trial.stuck[k] = ends[k / 2] + (k % 2 == 0 ? -1 : 1) * flicker_of(*w.tally, ends[k / 2]);
   }
   if (lowers) {
-    trial.delta = scalar::max(shortened(0.999 * value_of(~count.nearest_fault), false),
-                              trial.least_delta);
+    trial.delta =
+        scalar::max(shortened(0.999 * value_of(~count.nearest_fault), false), trial.least_delta);
     trial.threshold = scalar::threshold({}, trial.delta, &sheet.coefficients[trial.coefficients],
                                         sheet.bases[trial.basis].view.terms);
   }
@@ -378,7 +384,8 @@ TILEFIT_PASS void check_patches(const Work<Real>& w) {
     w.clean[sheet.repairs[k].spot] = static_cast<Real>(sheet.repairs[k].value * sheet.level.scale);
   });
   each(static_cast<int>(sheet.standings.size / kCell), [&](int part) {
-    for (int k = 0; k < kCell; k += kLanes<Real>) store(w.miss + part * kCell + k, Pack<Real>(kNan));
+    for (int k = 0; k < kCell; k += kLanes<Real>)
+      store(w.miss + part * kCell + k, Pack<Real>(kNan));
   });
   // New deltas and stuck values may leave a patch short of its share, and then it is not fitted.
   for (int round = 0; round < 3; ++round) {

@@ -134,7 +134,8 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
     const Suspect<Real>& suspect = *who[scalar::min(lane, count - 1)];
     owns[lane] = w.read[suspect.spot];
     noises[lane] = w.cells[suspect.cell].noise;
-    crowds[lane] = static_cast<Real>(w.cells[suspect.cell].crowding);
+    crowds[lane] =
+        static_cast<Real>(scalar::max(w.cells[suspect.cell].crowding, suspect.is_late ? 1 : 0));
     summon(w, suspect.spot, lane, bench);
   }
   const V noise = load(noises);
@@ -168,9 +169,11 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
     V near_low;
     V near_high;
     range_of(bench, lattice.sides, near_low, near_high);
-    const auto is_crowded = load(crowds) > V(0);
-    const auto rather_high = (near_low > middle) | (is_crowded & (lower <= few));
-    const auto rather_low = (near_high < middle) | (is_crowded & (upper <= few));
+    // One that is beyond both sides is wrong for either, and is repaired from the larger.
+    const V minor = select((own < low) | (own > high), V(0.5) * (lower + upper - V(1)),
+                           select(load(crowds) > V(0), few, V(0)));
+    const auto rather_high = (near_low > middle) | ((lower <= minor) & !(near_high < middle));
+    const auto rather_low = (near_high < middle) | ((upper <= minor) & !(near_low > middle));
     const V side_low = select((!is_low) & (is_high | rather_high), middle, low);
     const V side_high = select((!is_high) & (is_low | rather_low), middle, high);
     Testimony<V, kDims> side;
@@ -178,7 +181,8 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
     // A point at the edge of its own side may have all of that side's witnesses at some distance.
     prefer(side, astride & (side.weight > V(lattice.scattered ? 0 : kLeastTestimony)), all);
     // A field may also be rough across one axis and calm along another, as in layers.
-    for (int a = 0; kDims > 1 && kDims < kAxes && lattice.is_even && !lattice.scattered && a < kDims; ++a) {
+    for (int a = 0;
+         kDims > 1 && kDims < kAxes && lattice.is_even && !lattice.scattered && a < kDims; ++a) {
       const int further = 2 * kDims * kDims + 2 * a;
       const V back = load(bench.value[2 * a]);
       const V front = load(bench.value[2 * a + 1]);
@@ -187,12 +191,13 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
       side.expected = back + slope;
       side.slope[a] = slope;
       side.leverage = V(0.5);
-      side.scatter = V(0.6) * (abs(back - slope - load(bench.value[further])) + abs(front + slope - load(bench.value[further + 1])) + abs(slope));
+      side.scatter = V(0.6) * (abs(back - slope - load(bench.value[further])) +
+                               abs(front + slope - load(bench.value[further + 1])) + abs(slope));
       prefer(side, astride, all);
     }
   }
 
-  const auto heard = all.weight > V(kLeastTestimony);
+  const auto heard = all.weight > V(kLeastTestimony) - V(0.5) * load(crowds);
   // The weights overstate the leverage by about this much.
   const V scale = max(all.scatter, noise) * sqrt(V(1) + V(0.6) * all.leverage);
   const V score = select(heard, (own - all.expected) / scale, V(kNan));
@@ -266,7 +271,8 @@ TILEFIT_PASS void hear_all_points(const Work<Real>& w) {
   // hardly a firm link, and then those that miss by more than the others of their cell.
   each_point([&](const Cell<Real>& cell, Spot i) {
     int firm = 0;
-    for (int d = 0; d < lattice.directions; ++d) firm += (cell.tied[d] & bit(i - cell.spot)) != 0 ? 1 : 0;
+    for (int d = 0; d < lattice.directions; ++d)
+      firm += (cell.tied[d] & bit(i - cell.spot)) != 0 ? 1 : 0;
     if (3 * firm <= lattice.directions) w.clean[i] = kNan;
   });
   const auto all = [&](int c) { return w.cells[c].among; };

@@ -77,7 +77,8 @@ TILEFIT_PASS void measure_ticks(const Work<Real>& w) {
       // Readings at about the same time say nothing of the slope.
       constexpr double kShortest = 1e-3;
       const Index at = w.lattice.ticks[a] - kMargin + k;
-      const double length = scalar::min(::fabs(ticks[at + 1] - ticks[at]) * w.lattice.scale[a], 1e9);
+      const double length =
+          scalar::min(::fabs(ticks[at + 1] - ticks[at]) * w.lattice.scale[a], 1e9);
       w.lengths[at] = static_cast<Real>(length);
       w.lengths[ticks.size + at] = static_cast<Real>(length > kShortest ? 1 / length : kNan);
     });
@@ -90,7 +91,7 @@ template <class Real>
 TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least, int peels = 1) {
   using V = Pack<Real>;
   constexpr Real kGeometricMeanOfNoise = 0.53;
-  constexpr Real kFewWild = 0.85;
+  constexpr Real kFewWild = 0.15;
   Real all = 0;
   Real live = 0;
   const auto first_guess = [&](V limit) {
@@ -106,8 +107,9 @@ TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least, int pe
     }
     all = total(links);
     live = total(moving);
-    const auto bits = static_cast<std::conditional_t<sizeof(Real) == 4, std::int32_t, std::int64_t>>(
-        total(logs) / scalar::max(live, Real{1}));
+    const auto bits =
+        static_cast<std::conditional_t<sizeof(Real) == 4, std::int32_t, std::int64_t>>(
+            total(logs) / scalar::max(live, Real{1}));
     Real mean = 0;
     ::memcpy(&mean, &bits, sizeof mean);
     return scalar::max(mean / kGeometricMeanOfNoise, least);
@@ -129,7 +131,7 @@ TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least, int pe
     const Real within = total(near);
     if (within == before) break;
     // Many wild ones have raised the guess, so it is made again without them.
-    if (before < 0 && peels-- > 0 && within < kFewWild * guessed_from) {
+    if (before < 0 && peels-- > 0 && guessed_from - within > kFewWild * live) {
       guessed_from = within;
       round = 0;
       spread = first_guess(limit);
@@ -212,7 +214,8 @@ TILEFIT_STEP Real spread_near(const Work<Real>& w, const Cell<Real>& cell, int d
   if (cell.own[direction] > least_spread(w))
     spread = scalar::min(spread, Real{kMostWidening} * cell.own[direction]);
   if (spread == 0 || level.is_crowded)
-    spread = scalar::max(static_cast<Real>(level.sigma * level.scale) * gain_of(w), least_spread(w));
+    spread =
+        scalar::max(static_cast<Real>(level.sigma * level.scale) * gain_of(w), least_spread(w));
   // No step within a given delta cuts a reading off.
   return level.is_given ? scalar::max(spread, static_cast<Real>(level.delta * level.scale / kJump))
                         : spread;

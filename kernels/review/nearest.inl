@@ -21,7 +21,9 @@ TILEFIT_PASS void bound_runs(const Work<Real>& w, int runs, int leaves) {
         const Spot i = lattice.origin + run * kRun + k;
         const double x = (given[i] - lattice.first[a]) * lattice.scale[a];
         Real& place = w.places[a * lattice.spots + i];
-        place = w.standing[i] == Standing::missing ? kNan : scalar::min(scalar::max(x, -kFurthest), kFurthest);
+        place = w.standing[i] == Standing::missing
+                    ? kNan
+                    : scalar::min(scalar::max(x, -kFurthest), kFurthest);
         box.lo[a] = scalar::min(place, box.lo[a]);
         box.hi[a] = scalar::max(place, box.hi[a]);
       }
@@ -73,7 +75,8 @@ TILEFIT_STEP void search_around(const Work<double>& w, Spot i, int leaves, Pack<
       const int box = stack[--depth];
       V square = keep_if(!(x[0] == x[0]), V(kInfinity));
       for (int a = 0; a < dims; ++a) {
-        const V apart = max(max(V(w.bounds[box].lo[a]) - x[a], x[a] - V(w.bounds[box].hi[a])), V(0));
+        const V apart =
+            max(max(V(w.bounds[box].lo[a]) - x[a], x[a] - V(w.bounds[box].hi[a])), V(0));
         square = square + apart * apart;
       }
       // Points that coincide with enough others look no further.
@@ -102,7 +105,8 @@ TILEFIT_PASS void find_nearest(const Work<double>& w) {
     const int last = lattice.witnesses - 1;
     Pack<Real> found[kMostWitnesses];
     for (int k = 0; k <= last; ++k) found[k] = Pack<Real>(kInfinity);
-    if (first >= lattice.origin && first < lattice.origin + runs * kRun) search_around(w, first, leaves, found);
+    if (first >= lattice.origin && first < lattice.origin + runs * kRun)
+      search_around(w, first, leaves, found);
     for (int lane = 0; lane < kLanes<Real>; ++lane) {
       const Spot i = first + lane;
       for (int k = 0; k <= last; ++k) {

@@ -16,7 +16,8 @@ TILEFIT_STEP Spot spot_in(const Lattice& lattice, Spot first, int b) {
 template <class Real, class Test>
 TILEFIT_STEP Bits bits_where(const Lattice& lattice, Spot first, Test test) {
   Bits bits = 0;
-  for (int b = 0; b < kCell; b += kLanes<Real>) bits |= bits_of(test(spot_in(lattice, first, b))) << b;
+  for (int b = 0; b < kCell; b += kLanes<Real>)
+    bits |= bits_of(test(spot_in(lattice, first, b))) << b;
   return bits;
 }
 
@@ -37,7 +38,8 @@ TILEFIT_STEP int zone_of(const Sheet& sheet, Spot i) {
 
 /// Where a reading's link in a direction leads.
 TILEFIT_STEP Spot follow(const Sheet& sheet, Spot i, int direction) {
-  return sheet.lattice.scattered ? neighbour(sheet, i, direction) : i + sheet.lattice.step[direction];
+  return sheet.lattice.scattered ? neighbour(sheet, i, direction)
+                                 : i + sheet.lattice.step[direction];
 }
 
 /// The offsets from one reading to its witnesses, in about the distance between neighbours there.
@@ -185,8 +187,8 @@ TILEFIT_PASS void take_readings(const Work<Real>& w) {
       rest /= count;
       apart *= count;
     }
-    cell.present = bits_where<Real>(lattice, cell.spot,
-                                    [&](Spot i) { return abs(load(w.read + i)) >= V(0); });
+    cell.present =
+        bits_where<Real>(lattice, cell.spot, [&](Spot i) { return abs(load(w.read + i)) >= V(0); });
     for (int b = 0; has_limits(sheet) && b < kCell; ++b) {
       const Spot i = spot_in(lattice, cell.spot, b);
       if (w.standing[i] == Standing::invalid) enlist(w, c, i, -1, Standing::invalid);

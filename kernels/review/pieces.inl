@@ -141,8 +141,8 @@ TILEFIT_STEP bool is_line(const Lattice& lattice, const Piece& piece) {
 /// Whether other readings make up enough of its outline. Scattered points have no edge to see.
 TILEFIT_STEP bool is_enclosed(const Lattice& lattice, const Piece& piece) {
   const bool is_slight = piece.size <= 2 || is_line(lattice, piece);
-  return piece.border > 0 &&
-         piece.border >= (is_slight ? kSomeOfOutline : kMostOfOutline) * (piece.border + piece.gaps);
+  return piece.border > 0 && piece.border >= (is_slight ? kSomeOfOutline : kMostOfOutline) *
+                                                 (piece.border + piece.gaps);
 }
 
 /// Whether a piece may go on beyond the halo, to any size. A line is the same all along.

@@ -28,7 +28,8 @@ TILEFIT_STEP void find_equal_links(const Work<Real>& w, Cell<Real>& cell) {
     longest += count_bits(bits);
   }
   // Among a logger's steps alone, only an area that fills cells can be of any account.
-  const bool may_hold = longest > 0 && (is_noisy(w, cell) || count_bits(cell.tied[0]) > kCell - 2 * kRow);
+  const bool may_hold =
+      longest > 0 && (is_noisy(w, cell) || count_bits(cell.tied[0]) > kCell - 2 * kRow);
   cell.stuck = may_hold ? 1 : 0;  // until the plateaus are known
   if (may_hold) add(w.tally->plateaus, 1);
 }
@@ -51,7 +52,7 @@ TILEFIT_STEP void walk_shore(const Work<Real>& w, const Cell<Real>& cell, Spot i
     const Spot second = beyond(w, i, j);
     const Real out[3] = {w.read[j], w.read[second], w.read[beyond(w, j, second)]};
     if (w.lattice.rank > 1 && is_nan(out[1])) continue;  // a slope would pass for a jump
-    if (out[1] == value || out[2] == value) continue;  // a spike within it, and no shore
+    if (out[1] == value || out[2] == value) continue;    // a spike within it, and no shore
     if (w.sheet.level.is_odd(out[0] / w.sheet.level.scale, value / w.sheet.level.scale)) continue;
     if ((is_nan(out[2]) ? out[0] : out[2]) > value) add(piece.above, 1);
     if (out[0] == out[1]) add(piece.repeats, 1);
@@ -63,7 +64,9 @@ TILEFIT_STEP void walk_shore(const Work<Real>& w, const Cell<Real>& cell, Spot i
     }
     const bool is_jump = nearest > cell.tolerance + 2 * onward && is_noisy(w, cell);
     // A run has only two ends, and one that is neither a jump nor a join leaves it to the other.
-    if (!is_jump && w.lattice.dims == 1 && nearest > cell.tolerance / 2 + onward && is_noisy(w, cell)) continue;
+    if (!is_jump && w.lattice.dims == 1 && nearest > cell.tolerance / 2 + onward &&
+        is_noisy(w, cell))
+      continue;
     add(is_jump ? piece.votes.cliffs : piece.votes.smooth, 1);
   }
 }
@@ -87,7 +90,8 @@ template <class Real>
 TILEFIT_STEP bool is_frozen(const Work<Real>& w, const Piece& piece) {
   const int shore = piece.votes.cliffs + piece.votes.smooth;
   if (w.lattice.dims > 1) {
-    return piece.size >= kFrozenOdds && shore >= kLeastThing && piece.repeats <= kRareRepeats * shore &&
+    return piece.size >= kFrozenOdds && shore >= kLeastThing &&
+           piece.repeats <= kRareRepeats * shore &&
            scalar::min(piece.above, shore - piece.above) >= kSomeOfOutline * shore;
   }
   const Real value = w.read[piece.root];
@@ -119,8 +123,8 @@ TILEFIT_STEP bool is_frozen(const Work<Real>& w, const Piece& piece) {
     if (w.read[i - 1] > value && w.read[i] > value && w.read[i + 1] > value) sides |= 1;
     if (w.read[i - 1] < value && w.read[i] < value && w.read[i + 1] < value) sides |= 2;
   });
-  const double chance = scalar::min((repeats + 1.0) / (others + 2.0), (least_moves + 8.0) / (moves + 1.0));
-  if(getenv("DBG")&&piece.size>60)printf("run %d at %d rep %d/%d least %d/%d sides %d\n",piece.size,piece.root,repeats,others,least_moves,moves,sides);//DBG
+  const double chance =
+      scalar::min((repeats + 1.0) / (others + 2.0), (least_moves + 8.0) / (moves + 1.0));
   if (-piece.size * ::log(chance) < kFrozenOdds) return false;
   return sides == 3;
 }
@@ -209,7 +213,8 @@ TILEFIT_PASS void find_stuck(const Work<Real>& w) {
       const double reading = readings_of<Real>(w.sheet)[spot_in(lattice, cell.spot, b)];
       if (key_of(stuck_value(tally, reading)) == tally.pinned) stuck |= bit(b);
     });
-    each_bit(dead, [&](int b) { enlist(w, c, spot_in(lattice, cell.spot, b), -1, Standing::dead); });
+    each_bit(dead,
+             [&](int b) { enlist(w, c, spot_in(lattice, cell.spot, b), -1, Standing::dead); });
     each_bit(stuck, [&](int b) {
       w.standing[spot_in(lattice, cell.spot, b)] = Standing::stuck;
       w.clean[spot_in(lattice, cell.spot, b)] = kNan;

@@ -10,7 +10,8 @@ TILEFIT_STEP ReasonValue reason_for(std::uint8_t flag, Standing standing, bool i
 }
 
 TILEFIT_STEP QartodValue qartod_of(std::uint8_t flag, ReasonValue reason) {
-  if (flag == kUnjudged) return reason == kStuck || reason == kWithinTail ? kQartodSuspect : kQartodNotEvaluated;
+  if (flag == kUnjudged)
+    return reason == kStuck || reason == kWithinTail ? kQartodSuspect : kQartodNotEvaluated;
   return flag == kKept ? kQartodPass : (flag == kFaulty ? kQartodFail : kQartodMissing);
 }
 
@@ -27,7 +28,8 @@ TILEFIT_PASS void explain(const Work<Real>& w) {
       Real score = is_nan(w.read[i]) ? kNan : w.score[i];
       // Within an island there are no witnesses, and the repair speaks for them.
       const Real apart = scalar::abs(w.read[i] - w.clean[i]) / w.cells[cell_of(w.lattice, i)].noise;
-      if (is_convicted(w.standing[i]) && !(score >= threshold_of(w))) score = scalar::max(apart, score);
+      if (is_convicted(w.standing[i]) && !(score >= threshold_of(w)))
+        score = scalar::max(apart, score);
       if (is_convicted(w.standing[i]) && is_nan(score)) score = apart;
       put(sheet, sheet.scores, out, score);
     });

@@ -42,7 +42,7 @@ TILEFIT_PASS void repair(const Work<Real>& w, int dead) {
     Suspect<Real>& suspect = w.suspects[w.lists[2][k]];
     const Real share = kLeastShare + (1 - kLeastShare) * suspect.roughness;
     const Real change = share * (smoothest(w, suspect) - suspect.expected);
-    if (!is_nan(change)) suspect.expected += change;
+    if (!is_nan(change) && w.cells[suspect.cell].crowding < 2) suspect.expected += change;
   });
   each(tally.asked, [&](int k) {
     const Suspect<Real>& suspect = w.suspects[w.lists[2][k]];

@@ -60,7 +60,8 @@ constexpr double kFlicker = 0.01;
 /// Within this a reading is as sound as its witnesses, and may be one itself. With no margin to
 /// the next, each doubtful reading would widen the scale for its neighbours.
 constexpr double kInLine = 3;
-/// The least score of a fault, where noise has thin tails. It is above the 4.5 of delta, as a few witnesses give only a rough scale.
+/// The least score of a fault, where noise has thin tails. It is above the 4.5 of delta, as a few
+/// witnesses give only a rough scale.
 constexpr double kAccused = 5;
 /// No further witness will clear a lone reading with this many times the least score of a fault.
 constexpr double kPlainSpike = 1.5;
@@ -120,10 +121,10 @@ struct Level {
   // Where the readings lie, repeated values apart: a median and a robust standard deviation.
   double centre = 0;
   double width = kInfinity;
-  double scale = 1;         // a power of two that brings them near 1
-  double threshold = 0;     // the least score of a fault; 0 if each block goes by its own tail
+  double scale = 1;      // a power of two that brings them near 1
+  double threshold = 0;  // the least score of a fault; 0 if each block goes by its own tail
   bool has_own_threshold = false;  // the user has set it
-  bool is_given = false;    // the user has said that delta bounds the noise
+  bool is_given = false;           // the user has said that delta bounds the noise
   bool is_settled = false;  // if not, sigma is a first guess, and each block measures its own
   bool is_crowded = false;  // so many readings are spikes that links find no field
   // Values that fill whole blocks somewhere. Such a block cannot tell whether they are stuck.
@@ -144,7 +145,8 @@ struct Level {
   [[nodiscard]] TILEFIT_SHARED bool is_remote(double value) const {
     return ::fabs(value - centre) > kRemote * width;
   }
-  /// Whether the wider record shows a witness to be the odd one, and not the reading that it accuses.
+  /// Whether the wider record shows a witness to be the odd one, and not the reading that it
+  /// accuses.
   [[nodiscard]] TILEFIT_SHARED bool is_odd(double witness, double own) const {
     return is_remote(witness) && ::fabs(own - centre) <= kInLine * width;
   }
@@ -187,10 +189,11 @@ struct Tail {
                             beyond >= 4 * all_honest;
       if (is_clear || all_honest < 0.5) break;
       // The last bin that is surely honest corrects the law. Later ones can only steepen it.
-      if (counts[bin] < kTelling) honest = scalar::min(honest, (honest + counts[bin]) / 2);
+      if (counts[bin] < kTelling) honest = scalar::min(honest, (2 * honest + counts[bin]) / 3);
       if (counts[bin] < kTelling || (bin > kFirst && counts[bin] > honest)) continue;
       honest = counts[bin];
-      ratio = bin == kFirst ? scalar::min(fall(1, bin), kSlowest) : scalar::min(fall(bin - 3, bin), ratio);
+      ratio = bin == kFirst ? scalar::min(fall(1, bin), kSlowest)
+                            : scalar::min(fall(bin - 3, bin), ratio);
     }
     return scalar::max(edge(bin), kAccused);
   }

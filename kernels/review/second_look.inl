@@ -9,7 +9,9 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
   const Level& level = w.tally->level;
   const Real size = scalar::abs(w.miss[i]);
   const auto delta = static_cast<Real>(trial.delta * level.scale);
-  if (w.standing[i] >= Standing::unheard || static_cast<Real>(w.sheet.side) * w.miss[i] < 0 || !(size > Real{kClearMiss} * delta)) return 0;
+  if (w.standing[i] >= Standing::unheard || static_cast<Real>(w.sheet.side) * w.miss[i] < 0 ||
+      !(size > Real{kClearMiss} * delta))
+    return 0;
   const bool in_field = !level.is_crowded;
   int present = 0;
   int heard = 0;
@@ -23,7 +25,9 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
     const Real miss = w.miss[i] > 0 ? w.miss[j] : -w.miss[j];
     // Beside those, the patch has had guesses to go by, or nothing.
     const Standing standing = kind_of(w.standing[j]);
-    if (slot < lattice.sides && (standing == Standing::unheard || standing >= Standing::island) && in_field) return 0;
+    if (slot < lattice.sides && (standing == Standing::unheard || standing >= Standing::island) &&
+        in_field)
+      return 0;
     if (is_nan(miss) || w.standing[j] >= Standing::stuck) continue;
     ++present;
     const bool is_kept = scalar::abs(miss) <= delta;
@@ -42,8 +46,9 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
   if (!in_field) return size / static_cast<Real>(level.sigma * level.scale);
   // One witness may be a small fault too. Around a faint peak, the nearest lean the reading's way.
   const Real scatter = scalar::sqrt((squares - largest) / static_cast<Real>(heard - 1));
-  const bool has_shoulders = lean > Real{kInLine} * scatter * scalar::sqrt(static_cast<Real>(beside)) &&
-                             8 * lean > static_cast<Real>(beside) * size;
+  const bool has_shoulders =
+      lean > Real{kInLine} * scatter * scalar::sqrt(static_cast<Real>(beside)) &&
+      8 * lean > static_cast<Real>(beside) * size;
   return beside == 0 || has_shoulders ? 0 : size / scatter;
 }
 
@@ -57,7 +62,8 @@ TILEFIT_PASS void look_again(const Work<Real>& w) {
     Trial& trial = sheet.trials[strip.trial];
     if (strip.unjudged == 0 || trial.coefficients < 0) return;
     // Where delta is a bound on the noise, there is no tail to allow for.
-    const bool is_bound = (level.is_given || level.is_tight(trial.delta) || level.is_crowded) && !level.has_own_threshold;
+    const bool is_bound = (level.is_given || level.is_tight(trial.delta) || level.is_crowded) &&
+                          !level.has_own_threshold;
     const Real needed = is_bound ? Real{kInLine} : threshold_of(w);
     each_reading(sheet, strip, [&](Spot i, int out, int /*k*/) {
       if (sheet.flags[out] != kUnjudged) return;
@@ -67,9 +73,11 @@ TILEFIT_PASS void look_again(const Work<Real>& w) {
       Suspect<Real> nominee{i, cell_of(w.lattice, i)};
       Suspect<Real>* who = &nominee;
       if (in_field) hear_some(w, &who, 1);
-      if (in_field && !(2 * (w.read[i] - nominee.expected) / w.miss[i] > 1 && may_be_fault(w, nominee)))
+      if (in_field &&
+          !(2 * (w.read[i] - nominee.expected) / w.miss[i] > 1 && may_be_fault(w, nominee)))
         return;
-      const double value = within_limits(sheet, in_field ? nominee.expected / level.scale : value_at(sheet, trial, i, out));
+      const double value = within_limits(
+          sheet, in_field ? nominee.expected / level.scale : value_at(sheet, trial, i, out));
       sheet.flags[out] = kFaulty;
       put(sheet, sheet.cleaned, out, value);
       note_change(strip, value - readings_of<Real>(sheet)[i]);

@@ -91,11 +91,15 @@ enum class Standing : std::uint8_t {
 /// Added to the standing of a fault that is too far from witnesses for a hearing to repair it.
 constexpr int kDeep = 16;
 
-TILEFIT_SHARED Standing kind_of(Standing s) { return static_cast<Standing>(static_cast<int>(s) % kDeep); }
+TILEFIT_SHARED Standing kind_of(Standing s) {
+  return static_cast<Standing>(static_cast<int>(s) % kDeep);
+}
 TILEFIT_SHARED bool is_deep(Standing s) { return static_cast<int>(s) >= kDeep; }
 TILEFIT_SHARED bool is_witness(Standing s) { return s < Standing::suspect; }
 TILEFIT_SHARED bool is_convicted(Standing s) { return s >= Standing::spike; }
-TILEFIT_SHARED bool is_stuck(Standing s) { return s == Standing::stuck || kind_of(s) == Standing::dead; }
+TILEFIT_SHARED bool is_stuck(Standing s) {
+  return s == Standing::stuck || kind_of(s) == Standing::dead;
+}
 
 /// The values of the public Reason.
 enum ReasonValue : std::uint8_t {
@@ -109,7 +113,13 @@ enum ReasonValue : std::uint8_t {
   kTooFewWitnesses,
 };
 
-enum QartodValue : std::uint8_t { kQartodPass = 1, kQartodNotEvaluated, kQartodSuspect, kQartodFail, kQartodMissing = 9 };
+enum QartodValue : std::uint8_t {
+  kQartodPass = 1,
+  kQartodNotEvaluated,
+  kQartodSuspect,
+  kQartodFail,
+  kQartodMissing = 9
+};
 
 /// A basis with its tables, on a sheet's axes. `view` points into it once it is `bind`ed.
 struct SheetBasis {
@@ -213,7 +223,7 @@ struct Trial {
     std::int32_t present;
     std::int32_t kept;
     std::int32_t faulty;
-    std::int32_t stuck;       // within its ranges, or invalid
+    std::int32_t stuck;  // within its ranges, or invalid
     std::int32_t invalid;
     std::int32_t spared;
     std::int32_t stuck_kept;  // stuck, and yet within delta
@@ -285,9 +295,9 @@ struct Sheet {
   int halo = 0;            // how far a fault of that size reaches
   bool is_narrow = false;  // the sheet has less
   double inliers = 0.5;
-  bool rounds = false;  // coefficients, so that they compress
+  bool rounds = false;       // coefficients, so that they compress
   bool is_refitted = false;  // the cascade will fit every patch again
-  Plan plan;            // empty if no tiles are wanted
+  Plan plan;                 // empty if no tiles are wanted
 
   // From the review.
   Array<Tally> tally;
@@ -324,8 +334,8 @@ struct Sheet {
   /// Whether the host will need to know each reading's standing.
   [[nodiscard]] bool has_host_work() const {
     const Tally& found = tally[0];
-    return is_refitted || found.deep + found.needy + found.unjudged > 0 || found.level.is_given || found.level.is_crowded ||
-           found.level.is_tight(found.level.delta);
+    return is_refitted || found.deep + found.needy + found.unjudged > 0 || found.level.is_given ||
+           found.level.is_crowded || found.level.is_tight(found.level.delta);
   }
 };
 

@@ -47,7 +47,8 @@ TILEFIT_STEP const double* gram_of(const Work<Real>& w, int node) {
 
 /// Sets a node's coefficients from the right-hand side of its normal equations.
 template <class Real>
-TILEFIT_STEP void solve_node(const Work<Real>& w, int node, int pitch, const double* right, double* spare) {
+TILEFIT_STEP void solve_node(const Work<Real>& w, int node, int pitch, const double* right,
+                             double* spare) {
   const Plan& plan = w.sheet.plan;
   NodeFit& fit = w.fits[node];
   const double* inverse = spare;
@@ -84,7 +85,8 @@ TILEFIT_STEP int gather_leaf(const Work<Real>& w, const Extent& extent, NodeFit&
   each_run(w.sheet, extent, [&](Spot first, int count) {
     int k = 0;
     for (; k + kLanes<Real> <= count; k += kLanes<Real>) {
-      for (int b = k; b < k + kLanes<Real>; b += kLanes<double>) store(to + b, widen(cleans + first + b));
+      for (int b = k; b < k + kLanes<Real>; b += kLanes<double>)
+        store(to + b, widen(cleans + first + b));
       const V change = abs(load(reads + first + k) - load(cleans + first + k));
       absent = add_if(!(change >= V(0)), absent, V(1));
       repaired = add_if(change > V(0), repaired, V(1));
@@ -102,14 +104,17 @@ TILEFIT_STEP int gather_leaf(const Work<Real>& w, const Extent& extent, NodeFit&
   const int present = extent.readings() - static_cast<int>(total(absent)) - absent_too;
   fit.count = present - static_cast<int>(total(repaired)) - repaired_too;
   fit.least_fault = scalar::min<double>(-greatest(-least), least_too);
-  const double noise = present > 0 ? w.cells[cell_of(w.lattice, any_spot)].noise : 0;
-  fit.noise = noise * noise * fit.count;
+  if (present == 0) return 0;
+  const Cell<Real>& cell = w.cells[cell_of(w.lattice, any_spot)];
+  fit.noise = double{cell.noise} * cell.noise * fit.count;
+  fit.has_many_spikes = cell.crowding > 0;
   return present;
 }
 
-/// kPitch is Work::pitch, or 0 for any.
+/// Fits the values that are present in the scratch. kPitch is Work::pitch, or 0 for any.
 template <int kPitch, class Real>
-TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scratch) {
+TILEFIT_STEP void solve_leaf(const Work<Real>& w, int node, int present,
+                             const FitScratch& scratch) {
   using V = Pack<double>;
   const Plan& plan = w.sheet.plan;
   const TileNode& tile = plan.nodes[node];
@@ -119,20 +124,7 @@ TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scra
   const int room = padded(readings);
   double* values = scratch.values;
   NodeFit& fit = w.fits[node];
-  fit = {};
-  const int present = gather_leaf(w, tile.extent, fit, values);
   fit.is_full = tile.mould >= 0 && present == readings;
-  int unheard = 0;
-  if (present < readings) {
-    each_run(w.sheet, tile.extent, [&](Spot first, int count) {
-      for (int k = 0; k < count; ++k) unheard += w.standing[first + k] == Standing::unheard ? 1 : 0;
-    });
-  }
-  if (unheard > present) fit.kind = Choice::kHasNoField;
-  for (int k = 0; k < readings && present > 0; ++k) {
-    if (!is_nan(fit.level = values[k])) break;
-  }
-  for (int k = readings; k < room; ++k) values[k] = kNan;
 
   double* right = scratch.vectors;
   double* row = scratch.vectors + pitch;
@@ -192,6 +184,43 @@ TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scra
   const double count = fit.count;
   const double kurtosis = total(fourths) / fit.squares * count / fit.squares;
   fit.fourths = count * (kurtosis < count ? kurtosis : 3);
+}
+
+template <int kPitch, class Real>
+TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scratch) {
+  const TileNode& tile = w.sheet.plan.nodes[node];
+  const int readings = tile.extent.readings();
+  double* values = scratch.values;
+  NodeFit& fit = w.fits[node];
+  fit = {};
+  int present = gather_leaf(w, tile.extent, fit, values);
+  int unheard = 0;
+  if (present < readings) {
+    each_run(w.sheet, tile.extent, [&](Spot first, int count) {
+      for (int k = 0; k < count; ++k) unheard += w.standing[first + k] == Standing::unheard ? 1 : 0;
+    });
+  }
+  if (unheard > scalar::max(present, 2 * w.sheet.plan.basis[0].view.terms))
+    fit.kind = Choice::kHasNoField;
+  for (int k = 0; k < readings && present > 0; ++k) {
+    if (!is_nan(fit.level = values[k])) break;
+  }
+  for (int k = readings; k < padded(readings); ++k) values[k] = kNan;
+
+  // Among many spikes a few slip through, and each would keep all the tiles above it from merging.
+  for (int dropped = 0;; ++dropped, --present) {
+    solve_leaf<kPitch>(w, node, present, scratch);
+    if (!fit.has_many_spikes || dropped == kLeastThing || fit.count <= 3 * fit.rank ||
+        fit.squares <= kStepInTile * fit.noise)
+      break;
+    const auto miss = [&](int k) { return ::fabs(values[k] - fit.level - scratch.fitted[k]); };
+    int worst = 0;
+    for (int k = 0; k < readings; ++k)
+      worst = miss(k) > miss(worst) || is_nan(miss(worst)) ? k : worst;
+    if (kLeastThing * miss(worst) * miss(worst) < fit.squares) break;
+    values[worst] = kNan;
+    --fit.count;
+  }
   if (fit.kind == Choice::kFitted && fit.squares > kStepInTile * kStepInTile * fit.noise &&
       fit.count > 2 * fit.rank)
     fit.kind = Choice::kHasStep;

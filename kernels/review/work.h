@@ -30,8 +30,8 @@ struct Piece {
   Spot root;
   std::int32_t size;
   std::int32_t marks;
-  std::int32_t border;  // links to other readings
-  std::int32_t gaps;    // links that are absent, or lead to stuck readings
+  std::int32_t border;   // links to other readings
+  std::int32_t gaps;     // links that are absent, or lead to stuck readings
   std::int32_t above;    // a plateau's: the readings on its shore that are higher
   std::int32_t repeats;  // and those that equal the next
   Standing verdict;
@@ -81,7 +81,8 @@ struct NodeFit {
   std::int32_t leaf_freedom;
   std::int32_t rank;
   Choice::Kind kind;
-  bool is_full;   // it has its mould's Gram matrix
+  bool is_full;  // it has its mould's Gram matrix
+  bool has_many_spikes;
   bool is_whole;  // one patch serves
 };
 
@@ -90,7 +91,10 @@ template <class Real>
 struct Work {
   /// With null for the sheet's memory, only `bytes` is of use.
   TILEFIT_SHARED Work(const Sheet& given, int threads)
-      : sheet(given), lattice(given.lattice), tally(given.tally.data), standing(given.standings.data) {
+      : sheet(given),
+        lattice(given.lattice),
+        tally(given.tally.data),
+        standing(given.standings.data) {
     const Index spots = sheet.standings.size;
     if (spots == 0) return;
     const Index readings = Index{lattice.cells} * kCell;

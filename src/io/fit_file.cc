@@ -19,7 +19,8 @@ namespace {
 constexpr const char* kTag = "fit";
 
 std::vector<Path> outputs_of(const FileJob& job) {
-  std::vector<Path> paths = {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.scores, job.reasons, job.qartod, job.picture};
+  std::vector<Path> paths = {job.model,  job.flags,   job.fitted, job.cleaned, job.deltas,
+                             job.scores, job.reasons, job.qartod, job.picture};
   std::erase(paths, Path());
   return paths;
 }
@@ -213,7 +214,8 @@ class FileFitter {
     GridSink sink = input_.table ? wanted_of(rows_.results()) : wanted_by(job_);
     sink.flags = sink.flags || std::ranges::any_of(grids_, &GridOutput::needs_flags);
     // Files of other values than the cleaned ones hold doubles.
-    sink.in_float = !input_.table && !input_.info.is_double && !sink.fitted && !sink.deltas && !sink.scores;
+    sink.in_float =
+        !input_.table && !input_.info.is_double && !sink.fitted && !sink.deltas && !sink.scores;
     sink.write = [&](const Window& window, const Outputs& outputs) {
       for (GridOutput& grid : grids_) grid.write(Box::of(window), outputs);
       // A series in one column of a table.

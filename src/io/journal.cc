@@ -80,8 +80,10 @@ std::string describe_options(const FileJob& job, const Settings& settings) {
   out.text(input.date_format);
   out.count(settings.largest_fault);
   out.count(o.delta ? 1 : 0);
-  out.text(fmt::format("{} {} {} {}", o.threshold.value_or(0), settings.valid.first, settings.valid.second, static_cast<int>(o.side)));
-  for (const Path& output : {job.fitted, job.flags, job.cleaned, job.deltas, job.scores, job.reasons, job.qartod})
+  out.text(fmt::format("{} {} {} {}", o.threshold.value_or(0), settings.valid.first,
+                       settings.valid.second, static_cast<int>(o.side)));
+  for (const Path& output :
+       {job.fitted, job.flags, job.cleaned, job.deltas, job.scores, job.reasons, job.qartod})
     out.text(output.filename().string());
   return std::to_string(checksum(out.bytes()));  // a long axis makes it large
 }

@@ -136,9 +136,11 @@ void GridOutput::write(const Box& box, const Outputs& outputs) {
   const bool in_float = !outputs.cleaned_float.empty();
   if (!is_copy_ && in_float) return writer_->write(box, outputs.cleaned_float);
   if (!is_copy_) return writer_->write(box, values_in(outputs, content_));
-  const Numbers cleaned = in_float ? Numbers(outputs.cleaned_float.data()) : Numbers(outputs.cleaned.data());
+  const Numbers cleaned =
+      in_float ? Numbers(outputs.cleaned_float.data()) : Numbers(outputs.cleaned.data());
   changes_.resize(outputs.flags.size());
-  for (Index i = 0; i < std::ssize(changes_); ++i) changes_[i] = is_replaced(options_, outputs.flags[i], cleaned[i]) ? cleaned[i] : kUnchanged;
+  for (Index i = 0; i < std::ssize(changes_); ++i)
+    changes_[i] = is_replaced(options_, outputs.flags[i], cleaned[i]) ? cleaned[i] : kUnchanged;
   writer_->write(box, changes_);
 }
 

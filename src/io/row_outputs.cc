@@ -53,7 +53,7 @@ void RowOutputs::write() {
     writer.start();
     const Box all = Box::of({{}, array.shape});
     codes_of(content) ? writer.write(all, codes_in(results_, content))
-                              : writer.write(all, values_in(results(), content));
+                      : writer.write(all, values_in(results(), content));
   }
 }
 

@@ -40,8 +40,7 @@ Desk& BlockWork::review(std::span<const Index> blocks, Workspace& workspace, Wor
     return survey_.level_of(settings_, partition_, slab_, block, workspace);
   };
   desk.review(settings_, partition_, slab_, worker, blocks, level_of, with_tiles);
-  for (std::size_t b = 0; b < blocks.size(); ++b)
-    fill_holes(desk.folders[b].page);
+  for (std::size_t b = 0; b < blocks.size(); ++b) fill_holes(desk.folders[b].page);
   return desk;
 }
 
@@ -62,7 +61,8 @@ void BlockWork::fit_reviewed(std::span<const Index> blocks, Workspace& workspace
   }
   for (std::size_t b = 0; b < blocks.size(); ++b) {
     finished[b].notes = conclude(desk.folders[b], true);
-    finished[b].chunk = encode_chunk(desk.folders[b].tiles.patches.set, settings_.space, settings_.info);
+    finished[b].chunk =
+        encode_chunk(desk.folders[b].tiles.patches.set, settings_.space, settings_.info);
   }
 }
 
@@ -109,15 +109,14 @@ void BlockWork::fit_by_paper(std::span<const Index> blocks, Workspace& workspace
       const Fit& fit = fits.list[tile];
       patches.set.add(fit.patch, fits.coefficients_of(fit));
       flags.push_back(fits.flags_of(fit));
-      flags_suffice = flags_suffice && !is_loose(settings_.space, fit.patch, fits.coefficients_of(fit));
+      flags_suffice =
+          flags_suffice && !is_loose(settings_.space, fit.patch, fits.coefficients_of(fit));
     }
     if (flags_suffice) {
       slab_.field->store_many_flags(std::span(tiles).subspan(ends[b], flags.size()), flags);
     } else {
       folder.block = blocks[b];
-      workspace.run(1, [&](Worker& worker, Index, Index) {
-        finished[b].notes = check_by_paper(desk, worker, true);
-      });
+      finished[b].notes = check_by_paper(desk, workspace.cpu(), true);
     }
     finished[b].chunk = encode_chunk(patches.set, settings_.space, settings_.info);
   }
@@ -154,13 +153,11 @@ Notes BlockWork::judge(Index block, PatchSet& set, Workspace& workspace) const {
   Desk& desk = Desk::of(workspace, 1);
   Folder& folder = desk.folders.front();
   Notes notes;
-  workspace.run(1, [&](Worker& worker, Index, Index) {
-    folder.block = block;
-    folder.tiles.patches = {set};
-    if (!settings_.reviewed()) {
-      notes = check_by_paper(desk, worker, false);
-      return;
-    }
+  folder.block = block;
+  folder.tiles.patches = {set};
+  if (!settings_.reviewed()) notes = check_by_paper(desk, workspace.cpu(), false);
+  workspace.run(settings_.reviewed() ? 1 : 0, [&](Worker& worker, Index, Index) {
+    folder.tiles.patches = {set};  // again, if a device has failed
     review({&block, 1}, workspace, worker, false);
     if (!folder.page.is_grid) find_members(folder.page, folder.tiles.patches);
     order_check(settings_, folder.page, folder.tiles.patches, slab_.field->wanted());

@@ -24,7 +24,8 @@ void Desk::review(const Settings& settings, const Partition& partition, const Sl
   for (const int halo : {settings.narrow_halo, settings.halo}) {
     for (const Index number : open) {
       Folder& folder = folders[number];
-      const Level level = halo == settings.narrow_halo ? level_of(blocks[number]) : folder.page.sheet.level;
+      const Level level =
+          halo == settings.narrow_halo ? level_of(blocks[number]) : folder.page.sheet.level;
       folder.block = blocks[number];
       partition.take(slab, folder.block, halo, folder.page, 0);
       folder.page.sheet.level = level;
@@ -33,7 +34,8 @@ void Desk::review(const Settings& settings, const Partition& partition, const Sl
         folder.tiles.open(settings, folder.page, partition.cloud(), plans);
     }
     run(worker, open, Pass::review);
-    std::erase_if(open, [&](Index number) { return folders[number].page.rooms.tally.wants_halo == 0; });
+    std::erase_if(open,
+                  [&](Index number) { return folders[number].page.rooms.tally.wants_halo == 0; });
   }
 }
 

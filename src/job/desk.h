@@ -25,9 +25,9 @@ struct Desk {
   void run(Worker& worker, std::span<const Index> numbers, Pass pass) const;
   /// Reviews some blocks in the first folders. Most need only a narrow halo; those where something
   /// in doubt reaches across it are reviewed again. `level_of` is asked once for each block.
-  void review(const Settings& settings, const Partition& partition, const Slab& slab, Worker& worker,
-              std::span<const Index> blocks, const std::function<Level(Index)>& level_of,
-              bool with_tiles);
+  void review(const Settings& settings, const Partition& partition, const Slab& slab,
+              Worker& worker, std::span<const Index> blocks,
+              const std::function<Level(Index)>& level_of, bool with_tiles);
 
   std::deque<Folder> folders;
   PlanBook plans;

@@ -117,8 +117,11 @@ std::vector<FinishedBlock> Driver::fit_slab(Partition& partition, Slab& slab) {
       std::max(runtime_.batch_readings(), settings_.adaptive() ? 8 * kBlockReadings : 0) / each;
   // A reviewed block fills the CPU's cache by itself.
   if (settings_.reviewed()) {
-    const Index fitting = runtime_.options().memory / 3 / runtime_.threads() / review_bytes(settings_);
-    ideal = runtime_.on_gpu() ? std::min(runtime_.batch_readings() / std::max(each, kBlockReadings), fitting) : 1;
+    const Index fitting =
+        runtime_.options().memory / 3 / runtime_.threads() / review_bytes(settings_);
+    ideal = runtime_.on_gpu()
+                ? std::min(runtime_.batch_readings() / std::max(each, kBlockReadings), fitting)
+                : 1;
   }
   // Where blocks are slow, the last groups are smaller, so that the threads end together.
   const Index parts = runtime_.threads() > 1 ? 2 * runtime_.threads() : 1;
@@ -172,7 +175,8 @@ void Driver::merge_across_blocks(Partition& partition, BlockLog& log,
     runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& workspace) {
       BlockRecord& record = records[first + i];
       PatchSet one = alone(patch_of[record.block]);
-      record.notes = BlockWork(settings_, survey_, partition, slab).judge(record.block, one, workspace);
+      record.notes =
+          BlockWork(settings_, survey_, partition, slab).judge(record.block, one, workspace);
       record.entry.totals.add(one.patches[0], one.numbers.data());
       advance(0);
     });
@@ -228,8 +232,8 @@ void check_outputs(const Settings& settings, const Outputs& outputs, Index readi
   settings.check_wanted(wanted_of(outputs));
   for_each_output(outputs, outputs, [&](auto output, auto /*again*/) {
     if (std::ssize(output) == readings) return;
-    throw InvalidArgument(fmt::format("an output has room for {} entries, and there are {} readings",
-                                      output.size(), readings));
+    throw InvalidArgument(fmt::format(
+        "an output has room for {} entries, and there are {} readings", output.size(), readings));
   });
 }
 

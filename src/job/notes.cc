@@ -95,27 +95,31 @@ void add_notes(const Settings& settings, const Notes& notes, Index slices, Repor
   report.mean_shift = notes.change / static_cast<double>(std::max<Index>(present, 1));
   const auto warn = [&](std::string text) { report.warnings.push_back(std::move(text)); };
 
-  if (settings.reviewed() && !settings.options.delta && present > 0 && present < kFewestToJudge * slices) {
-    warn(fmt::format("{} readings{} are too few to judge without --delta", (present + slices - 1) / slices,
-                     slices > 1 ? " a slice" : ""));
+  if (settings.reviewed() && !settings.options.delta && present > 0 &&
+      present < kFewestToJudge * slices) {
+    warn(fmt::format("{} readings{} are too few to judge without --delta",
+                     (present + slices - 1) / slices, slices > 1 ? " a slice" : ""));
   }
   Index others = report.unjudged - warn_of_stuck(settings, notes, report);
   if (!settings.options.threshold && notes.spared > 1 &&
       static_cast<double>(notes.spared) >= kMuch * static_cast<double>(present)) {
-    warn(fmt::format("the record is too spiky for spikes to be told from it, so {} sharp readings "
-                     "stay unjudged. To replace them, give --threshold {}",
-                     notes.spared, kAccused));
+    warn(
+        fmt::format("the record is too spiky for spikes to be told from it, so {} sharp readings "
+                    "stay unjudged. To replace them, give --threshold {}",
+                    notes.spared, kAccused));
     others -= notes.spared;
   }
   if (others > 0 && settings.reviewed()) {
-    warn(fmt::format("{} of {} readings stay unjudged: no patch follows them, but nothing shows "
-                     "them to be wrong. {} would keep more",
-                     others, report.readings,
-                     settings.options.delta ? "A larger --delta" : "A smaller --min-tile"));
+    warn(
+        fmt::format("{} of {} readings stay unjudged: no patch follows them, but nothing shows "
+                    "them to be wrong. {} would keep more",
+                    others, report.readings,
+                    settings.options.delta ? "A larger --delta" : "A smaller --min-tile"));
   } else if (others > 0) {
-    warn(fmt::format("{} of {} readings are unjudged, as {} of {} patches could not be fitted. Try "
-                     "a larger --delta, a lower --inliers or a lower --degree",
-                     others, report.readings, report.unfitted_patches, report.patches));
+    warn(
+        fmt::format("{} of {} readings are unjudged, as {} of {} patches could not be fitted. Try "
+                    "a larger --delta, a lower --inliers or a lower --degree",
+                    others, report.readings, report.unfitted_patches, report.patches));
   }
   if (notes.unrepaired == 0) return;
   warn(fmt::format(

@@ -11,7 +11,7 @@ struct Notes {
   DeltaCounts deltas;
   std::map<double, Index> stuck;  // unjudged readings, for each value at which they are stuck
   Index unrepaired = 0;
-  Index spared = 0;  // unjudged by the rule of the tail
+  Index spared = 0;   // unjudged by the rule of the tail
   double change = 0;  // the sum of those that cleaning makes
   double largest_change = 0;
 

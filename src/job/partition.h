@@ -7,9 +7,9 @@
 #include <functional>
 #include <memory>
 
-#include "src/survey/probes.h"
 #include "src/readings/point_field.h"
 #include "src/review/page.h"
+#include "src/survey/probes.h"
 #include "src/tiling/merge_blocks.h"
 
 namespace tilefit::detail {

@@ -2,8 +2,8 @@
 
 #include <numeric>
 
-#include "src/review/support.h"
 #include "src/model/lookup.h"
+#include "src/review/support.h"
 
 namespace tilefit::detail {
 namespace {
@@ -128,7 +128,8 @@ Probes PointPartition::probe(std::optional<Index> slice, const Field* /*held*/) 
     if (!cloud_.is_sorted) copy.assign(cloud_, source.first, source.last);
     PointField field(settings_.space, cloud_.is_sorted ? cloud_ : copy, {}, least_);
     std::vector<Region> regions;
-    halve_down_to(field, cloud_.is_sorted ? source : Region{source.box, 0, copy.size()}, most, regions);
+    halve_down_to(field, cloud_.is_sorted ? source : Region{source.box, 0, copy.size()}, most,
+                  regions);
     const Index count = std::min(std::ssize(regions), (wanted + used - 1) / used);
     for (Index i = 0; i < count; ++i)
       add_probe(settings_, field, regions[spread_out(i, std::ssize(regions))], probes);
@@ -168,8 +169,10 @@ std::vector<HaloPoint> PointPartition::halo_of(Index number, int width) const {
     const Index first = blocks_[number].first - width;
     const Index last = blocks_[number].last + width - 1;
     for (Index i = std::max<Index>(first, 0); i <= std::min(last, cloud_.size() - 1); ++i) {
-      if (i == first + width) i = last - width;
-      else halo.push_back({i, i == first || i == last});
+      if (i == first + width)
+        i = last - width;
+      else
+        halo.push_back({i, i == first || i == last});
     }
     return halo;
   }
@@ -220,9 +223,14 @@ void judge_missing_points(const Model& model, const PointsView& points, const Ou
     double none = kNan;
     Reason reason = Reason::none;
     std::uint8_t qartod = kQartodMissing;
-    const Outputs one{.flags = {&flag, 1}, .fitted = {&there.fitted, 1}, .cleaned = {&there.cleaned, 1}, .deltas = {&none, 1}, .scores = {&none, 1}, .reasons = {&reason, 1}, .qartod = {&qartod, 1}};
-    for_each_output(one, outputs,
-                    [&](auto from, auto to) { to[row] = from[0]; });
+    const Outputs one{.flags = {&flag, 1},
+                      .fitted = {&there.fitted, 1},
+                      .cleaned = {&there.cleaned, 1},
+                      .deltas = {&none, 1},
+                      .scores = {&none, 1},
+                      .reasons = {&reason, 1},
+                      .qartod = {&qartod, 1}};
+    for_each_output(one, outputs, [&](auto from, auto to) { to[row] = from[0]; });
   };
   std::vector<Index> rows;
   std::vector<std::vector<double>> coordinates(points.coordinates.size());

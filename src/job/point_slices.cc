@@ -144,7 +144,8 @@ Result fit_point_slices(Runtime& runtime, const Options& options, const PointsVi
     done += slice.points.count;
     report.unrepaired += result.report.unrepaired;
     report.largest_change = std::max(report.largest_change, result.report.largest_change);
-    report.mean_shift += result.report.mean_shift * static_cast<double>(result.report.readings - result.report.missing);
+    report.mean_shift += result.report.mean_shift *
+                         static_cast<double>(result.report.readings - result.report.missing);
     for (const std::string& warning : result.report.warnings) {
       if (++warnings <= kMostWarnings)
         report.warnings.push_back(fmt::format("{}: {}", labels[k], warning));

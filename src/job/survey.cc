@@ -19,16 +19,18 @@ class SliceSurvey {
   /// `reading` guards the partition's source.
   SliceSurvey(const Settings& settings, Partition& partition, std::span<const Index> blocks,
               const std::function<void()>& keep_going, std::mutex& reading)
-      : settings_(settings), partition_(partition), blocks_(blocks), keep_going_(keep_going),
+      : settings_(settings),
+        partition_(partition),
+        blocks_(blocks),
+        keep_going_(keep_going),
         reading_(reading) {}
 
   Level run(const ForEach& for_each, const Probes& probes) {
     level_ = first_level(for_each, settings_, probes);
     const Index wanted = std::clamp<Index>(std::ssize(blocks_) / kBlocksForSample, 1, kMostSamples);
     std::vector<std::optional<Tally>> samples(level_.is_settled ? 0 : wanted);
-    for_each(std::ssize(samples), [&](Index k, Workspace& workspace) {
-      samples[k] = review(k, workspace, false);
-    });
+    for_each(std::ssize(samples),
+             [&](Index k, Workspace& workspace) { samples[k] = review(k, workspace, false); });
     settle(samples);
     if (level_.flats > 0) for_each(1, [&](Index, Workspace& workspace) { find_shores(workspace); });
     return level_;
@@ -46,7 +48,8 @@ class SliceSurvey {
     if (for_shores && !has_shore(slab)) return {};
     Desk& desk = Desk::of(workspace, 1);
     workspace.run(1, [&](Worker& worker, Index, Index) {
-      desk.review(settings_, partition_, slab, worker, slab.blocks, [&](Index) { return level_; }, false);
+      desk.review(
+          settings_, partition_, slab, worker, slab.blocks, [&](Index) { return level_; }, false);
     });
     return desk.folders.front().page.rooms.tally;
   }
@@ -79,7 +82,8 @@ class SliceSurvey {
     if (level_.threshold == 0) level_.threshold = is_thin ? kAccused : tail.threshold();
   }
 
-  /// Looks for the shores of the areas that have the flat values, until a few blocks have shown one.
+  /// Looks for the shores of the areas that have the flat values, until a few blocks have shown
+  /// one.
   void find_shores(Workspace& workspace) {
     std::array<Index, kMostFlatValues> shore = {};
     std::array<Index, kMostFlatValues> jumps = {};
@@ -115,9 +119,10 @@ ForEach on_this_thread(Workspace& workspace) {
 Survey survey_input(Runtime& runtime, const Settings& settings, Partition& partition,
                     const std::function<void()>& keep_going) {
   if (!settings.reviewed()) {
-    return {{level_of_delta(settings.options.delta ? *settings.options.delta
-                                                   : estimate_delta(on_all_threads(runtime), settings,
-                                                                    partition.probe({}, nullptr)))}};
+    return {
+        {level_of_delta(settings.options.delta ? *settings.options.delta
+                                               : estimate_delta(on_all_threads(runtime), settings,
+                                                                partition.probe({}, nullptr)))}};
   }
   const Index slices = partition.slices();
   if (slices == partition.blocks()) return {};
@@ -144,8 +149,8 @@ Survey survey_input(Runtime& runtime, const Settings& settings, Partition& parti
   return survey;
 }
 
-Level Survey::level_of(const Settings& settings, Partition& partition, const Slab& slab, Index block,
-                       Workspace& workspace) const {
+Level Survey::level_of(const Settings& settings, Partition& partition, const Slab& slab,
+                       Index block, Workspace& workspace) const {
   const Index slice = partition.slice_of(block);
   if (!levels.empty()) return levels[slice];
   return first_level(on_this_thread(workspace), settings, partition.probe(slice, slab.field.get()));

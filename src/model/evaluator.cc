@@ -47,7 +47,7 @@ class AxisColumns {
 };
 
 void evaluate_row(const double* row, int functions, const double* table, Index columns,
-                               double* __restrict out) {
+                  double* __restrict out) {
   const auto fill = [&](auto count) {
     for (Index c = 0; c < columns; ++c) {
       out[c] = scalar::along_row<double>(

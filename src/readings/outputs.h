@@ -61,7 +61,8 @@ class OutputRoom {
       output = {reinterpret_cast<T*>(next), static_cast<std::size_t>(count)};
       next += room * sizeof(T);
     };
-    const auto give_values = [&](std::span<double>& wide, std::span<float>& narrow, bool is_wanted) {
+    const auto give_values = [&](std::span<double>& wide, std::span<float>& narrow,
+                                 bool is_wanted) {
       wanted.in_float ? give(narrow, is_wanted) : give(wide, is_wanted);
     };
     give_values(outputs.fitted, outputs.fitted_float, wanted.fitted);

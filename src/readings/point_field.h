@@ -27,7 +27,7 @@ struct Cloud {
   std::vector<double> coordinates;  // [dims][points]
   std::vector<Index> rows;          // each point's number in the input, or in its block
   std::vector<Flag> flags;
-  Point lengths = {};  // of the whole, against which a region's longest axis is chosen
+  Point lengths = {};      // of the whole, against which a region's longest axis is chosen
   bool is_sorted = false;  // a series in the order of its times, which no halving changes
 
   [[nodiscard]] Index size() const { return std::ssize(values); }

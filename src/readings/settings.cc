@@ -40,7 +40,8 @@ void check_values(const Options& o) {
            marker);
   expect(o.threshold.value_or(1) > 0 && o.threshold.value_or(1) <= 1e30,
          "the threshold must be a number above 0, not {}", o.threshold.value_or(1));
-  expect(!o.valid || (o.valid->first <= o.valid->second && o.valid->first < kInfinity && o.valid->second > -kInfinity),
+  expect(!o.valid || (o.valid->first <= o.valid->second && o.valid->first < kInfinity &&
+                      o.valid->second > -kInfinity),
          "the valid range must be two numbers, the lower one first");
   const bool wb = o.method == Method::wb;
   expect(wb || (o.noise_levels == 1 && !o.exhaustive && o.locator == Locator::multivariate),
@@ -150,7 +151,8 @@ Index Settings::tile_readings() const {
 }
 
 void Settings::check_wanted(const GridSink& wanted) const {
-  expect(reviewed() || !wants_explanations(wanted), "scores, reasons and QARTOD's flags need {}", kReviewNeeds);
+  expect(reviewed() || !wants_explanations(wanted), "scores, reasons and QARTOD's flags need {}",
+         kReviewNeeds);
 }
 
 Index Settings::least_points() const {

@@ -41,7 +41,7 @@ struct Settings {
   Extents tile = {1, 1, 1, 1};  // the fixed size, or the least
   std::pair<double, double> valid = {-kInfinity, kInfinity};
   Index largest_fault = 0;
-  int halo = 0;  // how many readings past a block's border an island can reach
+  int halo = 0;         // how many readings past a block's border an island can reach
   int narrow_halo = 0;  // what a block gets at first
   /// What a faulty reading with no repair becomes. Empty: it stays, in a type with no missing
   /// value.

@@ -8,7 +8,8 @@ namespace tilefit::detail {
 namespace {
 
 template <class T>
-void copy_typed(const T* values, const Layout& layout, const Box& box, int dims, T* start, const Layout& to) {
+void copy_typed(const T* values, const Layout& layout, const Box& box, int dims, T* start,
+                const Layout& to) {
   const Index columns = box.extents()[dims - 1];
   const Index stride = layout.stride[dims - 1];
   for_each_row(box, dims, [&](const Extents& at) {
@@ -24,7 +25,8 @@ void copy_typed(const T* values, const Layout& layout, const Box& box, int dims,
 
 }  // namespace
 
-void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out, const Layout* to) {
+void copy_box(Numbers values, const Layout& layout, const Box& box, int dims, void* out,
+              const Layout* to) {
   const Layout rows = to != nullptr ? *to : Layout::dense(box);
   if (values.is_double()) {
     copy_typed(static_cast<const double*>(values.data()), layout, box, dims,

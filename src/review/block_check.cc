@@ -32,7 +32,9 @@ void add_strips(const Sheet& sheet, Strip strip, std::vector<Strip>& strips) {
 Strip strip_of_box(const Page& page, const Layout& outs, const Box& box, Index start) {
   Extents at{};
   for (int a = 0; a < kAxes; ++a) at[a] = static_cast<Index>(box.lo[a]);
-  Strip strip{{{}, {1, 1, 1, 1}}, 0, static_cast<Spot>(page.spot_at(at) + start),
+  Strip strip{{{}, {1, 1, 1, 1}},
+              0,
+              static_cast<Spot>(page.spot_at(at) + start),
               static_cast<std::int32_t>(outs(at) + start)};
   for (int a = 0; a < page.sheet.lattice.rank; ++a) {
     const int axis = page.axes[a];
@@ -43,8 +45,10 @@ Strip strip_of_box(const Page& page, const Layout& outs, const Box& box, Index s
 }
 
 Strip strip_of_range(const Page& page, Index first, Index last) {
-  Strip strip{{{static_cast<std::int32_t>(first)}, {static_cast<std::int32_t>(last - first), 1, 1, 1}},
-              0, -1};
+  Strip strip{
+      {{static_cast<std::int32_t>(first)}, {static_cast<std::int32_t>(last - first), 1, 1, 1}},
+      0,
+      -1};
   // With no members, the points are a series in order and with no gap.
   if (page.rooms.members.empty() && last > first) {
     strip.out = static_cast<std::int32_t>(first);
@@ -55,7 +59,10 @@ Strip strip_of_range(const Page& page, Index first, Index last) {
 }
 
 Trial trial_of(const PatchSet& set, const PatchData& patch, int basis, double least_delta) {
-  Trial trial{.delta = patch.delta, .least_delta = least_delta, .basis = basis, .coefficients = -1,
+  Trial trial{.delta = patch.delta,
+              .least_delta = least_delta,
+              .basis = basis,
+              .coefficients = -1,
               .is_open = true};
   for (int a = 0; a < patch.terms->view().dims; ++a) {
     trial.span.centre[a] = patch.frame.centre[patch.terms->axis(a)];
@@ -63,7 +70,8 @@ Trial trial_of(const PatchSet& set, const PatchData& patch, int basis, double le
   }
   if (!patch.fitted()) return trial;
   trial.coefficients = static_cast<std::int32_t>(patch.numbers);
-  trial.threshold = scalar::threshold({}, patch.delta, set.coefficients(patch), patch.terms->size());
+  trial.threshold =
+      scalar::threshold({}, patch.delta, set.coefficients(patch), patch.terms->size());
   trial.stuck_ranges = patch.stuck_ranges;
   std::ranges::copy(set.stuck(patch), trial.stuck);
   return trial;
@@ -114,7 +122,8 @@ void find_members(Page& page, BlockPatches& patches) {
   }
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
   patches.ranges.clear();
-  for (std::size_t p = 0; p < all.size(); ++p) patches.ranges.emplace_back(starts[p], starts[p + 1]);
+  for (std::size_t p = 0; p < all.size(); ++p)
+    patches.ranges.emplace_back(starts[p], starts[p + 1]);
   page.rooms.members.resize(page.readings);
   for (std::int32_t number = 0; number < page.readings; ++number)
     page.rooms.members[starts[owners[number]]++] = number;
@@ -147,10 +156,12 @@ void order_check(const Settings& settings, Page& page, const BlockPatches& patch
     }
     rooms.trials.push_back(
         trial_of(set, patch, basis, patches.least_deltas.empty() ? kNan : patches.least_deltas[p]));
-    const auto [first, last] = patches.ranges.empty() ? std::pair<Index, Index>() : patches.ranges[p];
+    const auto [first, last] =
+        patches.ranges.empty() ? std::pair<Index, Index>() : patches.ranges[p];
     const Box box = patch.box.clipped(page.region.box);
     if (page.is_grid && box.empty()) continue;
-    Strip strip = page.is_grid ? strip_of_box(page, outs, box, first) : strip_of_range(page, first, last);
+    Strip strip =
+        page.is_grid ? strip_of_box(page, outs, box, first) : strip_of_range(page, first, last);
     strip.trial = static_cast<std::int32_t>(p);
     add_strips(sheet, strip, rooms.strips);
   }
@@ -203,16 +214,17 @@ Outputs outputs_of(const Page& page) {
     const bool is_so = sheet.in_double == std::is_same_v<T, double>;
     return std::span(reinterpret_cast<T*>(output.data), is_so ? output.size / sizeof(T) : 0);
   };
-  return {{reinterpret_cast<Flag*>(sheet.flags.data), static_cast<std::size_t>(sheet.flags.size)},
-          as(sheet.fitted, 0.0),
-          as(sheet.cleaned, 0.0),
-          as(sheet.deltas, 0.0),
-          as(sheet.fitted, 0.0F),
-          as(sheet.cleaned, 0.0F),
-          as(sheet.deltas, 0.0F),
- as(sheet.scores, 0.0),
- {reinterpret_cast<Reason*>(sheet.reasons.data), static_cast<std::size_t>(sheet.reasons.size)},
- {sheet.qartod.data, static_cast<std::size_t>(sheet.qartod.size)}};
+  return {
+      {reinterpret_cast<Flag*>(sheet.flags.data), static_cast<std::size_t>(sheet.flags.size)},
+      as(sheet.fitted, 0.0),
+      as(sheet.cleaned, 0.0),
+      as(sheet.deltas, 0.0),
+      as(sheet.fitted, 0.0F),
+      as(sheet.cleaned, 0.0F),
+      as(sheet.deltas, 0.0F),
+      as(sheet.scores, 0.0),
+      {reinterpret_cast<Reason*>(sheet.reasons.data), static_cast<std::size_t>(sheet.reasons.size)},
+      {sheet.qartod.data, static_cast<std::size_t>(sheet.qartod.size)}};
 }
 
 }  // namespace tilefit::detail

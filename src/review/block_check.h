@@ -27,7 +27,8 @@ void find_members(Page& page, BlockPatches& patches);
 void order_check(const Settings& settings, Page& page, const BlockPatches& patches,
                  const GridSink& wanted);
 
-/// After it: gives the patches their counts, and new ones their last delta, status and stuck values.
+/// After it: gives the patches their counts, and new ones their last delta, status and stuck
+/// values.
 void take_counts(const Page& page, PatchSet& set);
 
 /// What the check has written, in the order of the block's readings.

@@ -43,8 +43,8 @@ class Spline {
     for (const Point& site : sites_) {
       double square = 0;
       for (int a = 0; a < dims_; ++a) square += (x[a] - site[a]) * (x[a] - site[a]);
-      values.push_back(square == 0 ? 0
-                                   : square * (dims_ == 1 ? std::sqrt(square) : std::log(square) / 4));
+      values.push_back(
+          square == 0 ? 0 : square * (dims_ == 1 ? std::sqrt(square) : std::log(square) / 4));
     }
     values.push_back(1);
     values.insert(values.end(), x.begin(), x.begin() + dims_);
@@ -63,9 +63,11 @@ class HoleFiller {
   void run() {
     const Standing* first = sheet_.standings.data;
     const Standing* stop = first + sheet_.standings.size;
-    for (const Standing kind : {Standing::spike, Standing::island, Standing::dead, Standing::invalid}) {
-      for (const Standing* at = first;
-           (at = static_cast<const Standing*>(std::memchr(at, static_cast<int>(kind) + kDeep, stop - at))); ++at) {
+    for (const Standing kind :
+         {Standing::spike, Standing::island, Standing::dead, Standing::invalid}) {
+      for (const Standing* at = first; (at = static_cast<const Standing*>(std::memchr(
+                                            at, static_cast<int>(kind) + kDeep, stop - at)));
+           ++at) {
         if (!done_.contains(static_cast<Spot>(at - first))) fill(static_cast<Spot>(at - first));
       }
     }
@@ -128,7 +130,8 @@ class HoleFiller {
     const std::span<const Spot> hole = std::span(found).first(deep);
     // Only invalid readings make a hole that is larger than any island, and nothing near says what
     // they should be.
-    if (std::ssize(shore) >= lattice_.dims + 2 && std::ssize(hole) <= 2 * sheet_.largest_fault) return cover(hole, shore);
+    if (std::ssize(shore) >= lattice_.dims + 2 && std::ssize(hole) <= 2 * sheet_.largest_fault)
+      return cover(hole, shore);
     done_.insert(hole.begin(), hole.end());
   }
 

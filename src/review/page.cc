@@ -82,7 +82,8 @@ void sort_into_runs(std::span<std::pair<std::array<float, kAxes>, std::int32_t>>
   int axis = 0;
   for (int a = 1; a < dims; ++a) axis = high[a] - low[a] > high[axis] - low[axis] ? a : axis;
   const std::size_t half = std::bit_ceil(points.size()) / 2;
-  select_least(points, static_cast<Index>(half), [=](const auto& point) { return point.first[axis]; });
+  select_least(points, static_cast<Index>(half),
+               [=](const auto& point) { return point.first[axis]; });
   sort_into_runs(points.first(half), dims);
   sort_into_runs(points.subspan(half), dims);
 }
@@ -274,7 +275,8 @@ void Page::take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo) {
 
 void Page::take_points(const Settings& settings, const Cloud& cloud, const Region& block,
                        std::span<const HaloPoint> halo) {
-  start(settings, nullptr, block, scatter_of(cloud.dims, block.last - block.first + std::ssize(halo)));
+  start(settings, nullptr, block,
+        scatter_of(cloud.dims, block.last - block.first + std::ssize(halo)));
   sheet.spots = rooms.spots.take(readings);
   cloud.dims == 1 ? take_series(cloud, halo) : take_scatter(cloud, halo);
   make_room_for_review(settings);

@@ -72,7 +72,8 @@ class Page {
   } rooms;
 
  private:
-  void start(const Settings& settings, const Field* field, const Region& block, const Lattice& shape);
+  void start(const Settings& settings, const Field* field, const Region& block,
+             const Lattice& shape);
   void take_ticks(const Space& space, const Box& window);
   void make_room_for_review(const Settings& settings);
   void take_series(const Cloud& cloud, std::span<const HaloPoint> halo);

@@ -43,8 +43,8 @@ bool strays(const Space& space, const Page& page, const PatchSet& set, std::size
 bool needs_support(const Space& space, const Page& page, const PatchSet& set, std::size_t p) {
   const PatchData& patch = set.patches[p];
   const double* c = set.coefficients(patch);
-  return is_loose(space, patch, c) ||
-         (patch.fitted() && !space.is_grid() && !is_precise(patch, c) && strays(space, page, set, p));
+  return is_loose(space, patch, c) || (patch.fitted() && !space.is_grid() &&
+                                       !is_precise(patch, c) && strays(space, page, set, p));
 }
 
 }  // namespace
@@ -87,7 +87,8 @@ Index guard_outputs(const Settings& settings, const Page& page, const PatchSet& 
   const Sheet& sheet = page.sheet;
   Index unrepaired = 0;
   for (const Trial& trial : page.rooms.trials) unrepaired += trial.count.unrepaired;
-  for (std::size_t p = 0; sheet.fitted.size + sheet.cleaned.size > 0 && p < set.patches.size(); ++p) {
+  for (std::size_t p = 0; sheet.fitted.size + sheet.cleaned.size > 0 && p < set.patches.size();
+       ++p) {
     if (!set.patches[p].has_support) continue;
     const Evaluator evaluator(settings.space, set, set.patches[p]);
     each_member(page, p, [&](Spot i, int out) {
@@ -102,7 +103,8 @@ Index guard_outputs(const Settings& settings, const Page& page, const PatchSet& 
       if (!is_patchs || evaluator.supports(u, value, Demand::determined)) return;
       const bool is_fault = sheet.flags[out] == kFaulty;
       unrepaired += is_fault ? 1 : 0;
-      put(sheet, sheet.cleaned, out, is_fault && sheet.has_placeholder ? sheet.placeholder : page.reading(i));
+      put(sheet, sheet.cleaned, out,
+          is_fault && sheet.has_placeholder ? sheet.placeholder : page.reading(i));
     });
   }
   return unrepaired;

@@ -34,6 +34,9 @@ class Workspace {
   /// what can be done with the same tiles.
   bool solve_held(const BatchView& batch, const Params& params, std::span<const Step> steps);
 
+  /// For the outputs under the paper's rule. The cascade keeps no readings on a device, and sending
+  /// them again would cost more than the values do.
+  [[nodiscard]] Worker& cpu() const { return *cpu_; }
   [[nodiscard]] Runtime& runtime() const { return runtime_; }
   [[nodiscard]] Buffers& buffers() const { return *buffers_; }
 
@@ -48,7 +51,7 @@ class Workspace {
   int number_;
   std::unique_ptr<Worker> cpu_;
   std::shared_ptr<Worker> gpu_;  // a run keeps its worker, though one within it fails
-  const Gpu* owner_ = nullptr;  // of `gpu_`
+  const Gpu* owner_ = nullptr;   // of `gpu_`
   std::unique_ptr<Buffers> buffers_;
 };
 

@@ -12,7 +12,8 @@ constexpr double kCrowd = 0.2;
 /// Within the range of a float's exponents, which must hold it too.
 double scale_for(double size, bool is_double) {
   const int most = is_double ? 1000 : 100;
-  return size > 0 && is_finite(size) ? std::ldexp(1, -std::clamp(std::ilogb(size), -most, most)) : 1;
+  return size > 0 && is_finite(size) ? std::ldexp(1, -std::clamp(std::ilogb(size), -most, most))
+                                     : 1;
 }
 
 struct Bends {
@@ -65,7 +66,8 @@ Level first_level(const ForEach& for_each, const Settings& settings, const Probe
       probes, step, count_terms(settings.options.basis, settings.variables(), settings.degree));
   const Scales scales = scales_of(live.values.empty() ? probes : live, settings.info.grid);
   level.step = std::max(scales.floor, step);
-  level.scale = scale_for(scales.magnitude, settings.info.grid.is_double || !settings.space.is_grid());
+  level.scale =
+      scale_for(scales.magnitude, settings.info.grid.is_double || !settings.space.is_grid());
   for (const double value : flat_values(probes)) {
     if (level.flats == kMostFlatValues) break;
     level.is_stuck[level.flats] = -1;
@@ -91,7 +93,8 @@ Level first_level(const ForEach& for_each, const Settings& settings, const Probe
   if (level.is_given) return level;
   found.has_hard_edge = found.has_hard_edge && live.values.size() >= kFewestForHardEdge;
   // Faults that all lie on one side, and begin just beyond the noise, pass for its tail.
-  const bool is_lopsided = found.lighter_side && !found.has_hard_edge && *found.lighter_side > level.step;
+  const bool is_lopsided =
+      found.lighter_side && !found.has_hard_edge && *found.lighter_side > level.step;
   level.settle(is_lopsided ? std::min(found.sigma, *found.lighter_side) : found.sigma,
                found.has_hard_edge);
   level.is_settled = level.is_crowded;

@@ -1,8 +1,8 @@
 // `delta auto`: a bound on the noise, from a few tiles of the input.
 #pragma once
 
-#include "src/survey/probes.h"
 #include "src/solve/runtime.h"
+#include "src/survey/probes.h"
 
 namespace tilefit::detail {
 

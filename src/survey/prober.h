@@ -1,8 +1,8 @@
 // Fits of the probes, for the sake of their residuals.
 #pragma once
 
-#include "src/survey/noise.h"
 #include "src/solve/runtime.h"
+#include "src/survey/noise.h"
 
 namespace tilefit::detail {
 

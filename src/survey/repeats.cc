@@ -84,7 +84,9 @@ double coarse_step(const Probes& probes) {
   for (std::size_t k = 0; k < changes.size(); k += changes.size() / 64 + 1) {
     const double size = changes[k];
     const double pile = within(size, 1.15);
-    if (size <= least || pile < std::max(kLeastPile * all, 8.0) || pile < kSharpPile * within(size, 1.8)) continue;
+    if (size <= least || pile < std::max(kLeastPile * all, 8.0) ||
+        pile < kSharpPile * within(size, 1.8))
+      continue;
     // Faults of one size pile up too, but a logger's steps are small beside the record's range.
     std::vector<double> values;
     for (const Run& run : runs_of(thinned(probes.values, 512), 1)) values.push_back(run.value);

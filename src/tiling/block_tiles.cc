@@ -13,13 +13,12 @@ bool needs_cascade(const Settings& settings) {
   if (options.basis != Basis::chebyshev || !options.degree || options.sample > 0) return true;
   const Space& space = settings.space;
   return space.is_grid() &&
-         &plain_terms(settings) !=
-             &Terms::of(options.basis, settings.degree, [&] {
-               Extents extents = {1, 1, 1, 1};
-               for (int a = 0; a < space.dims(); ++a)
-                 extents[a] = settings.spans(a) ? settings.info.grid.shape[a] : 1;
-               return extents;
-             }());
+         &plain_terms(settings) != &Terms::of(options.basis, settings.degree, [&] {
+           Extents extents = {1, 1, 1, 1};
+           for (int a = 0; a < space.dims(); ++a)
+             extents[a] = settings.spans(a) ? settings.info.grid.shape[a] : 1;
+           return extents;
+         }());
 }
 
 }  // namespace
@@ -34,12 +33,14 @@ void BlockTiles::open(const Settings& settings, Page& page, const Cloud* cloud, 
   const Terms& terms = plain_terms(settings);
   if (cloud != nullptr) {
     cloud_.assign(*cloud, block.first, block.last);
-    field_ = std::make_unique<PointField>(settings.space, cloud_, Outputs{}, settings.least_points());
+    field_ =
+        std::make_unique<PointField>(settings.space, cloud_, Outputs{}, settings.least_points());
     const bool is_even = !lattice.scattered && lattice.is_even && page.readings > 0;
     plan_ = std::make_shared<TilePlan>(settings, *field_, Region{block.box, 0, page.readings}, page,
                                        is_even);
     page.rooms.members.clear();
-    if (plan_->view().spans.size > 0) page.rooms.members.assign(cloud_.rows.begin(), cloud_.rows.end());
+    if (plan_->view().spans.size > 0)
+      page.rooms.members.assign(cloud_.rows.begin(), cloud_.rows.end());
     sheet.members = array_of(page.rooms.members);
   } else {
     const Layout layout = Layout::dense(block.box);
@@ -49,7 +50,8 @@ void BlockTiles::open(const Settings& settings, Page& page, const Cloud* cloud, 
         settings.tile);
     std::vector<Index> key = {reinterpret_cast<Index>(&terms)};
     for (int a = 0; a < kAxes; ++a)
-      key.insert(key.end(), {block.box.extents()[a], settings.tile[a], lattice.core[0][a], page.axes[a]});
+      key.insert(key.end(),
+                 {block.box.extents()[a], settings.tile[a], lattice.core[0][a], page.axes[a]});
     if (book.size() > kMostPlans) book.clear();
     const auto known = lattice.is_even ? book.find(key) : book.end();
     plan_ = known != book.end()
@@ -119,10 +121,10 @@ bool BlockTiles::mend(Workspace& workspace) {
   return true;
 }
 
-void BlockTiles::hide_faults(const Region& region) {
+void BlockTiles::hide_faults(const Region& region, Standing first_hidden) {
   const Page& page = *page_;
   const auto shown = [&](Spot i) {
-    return page.sheet.standings[i] < Standing::missing ? page.reading(i) : kNan;
+    return page.sheet.standings[i] < first_hidden ? page.reading(i) : kNan;
   };
   for (Index k = region.first; k < region.last; ++k)
     cloud_.values[k] = shown(page.sheet.spots[cloud_.rows[k]]);
@@ -138,7 +140,8 @@ void BlockTiles::refit(Workspace& workspace, std::span<Entry* const> wanted) {
   std::vector<Region> regions;
   std::vector<double> deltas;
   for (const Entry* entry : wanted) {
-    hide_faults(regions.emplace_back(plan_->region(entry->choice.node, *page_)));
+    hide_faults(regions.emplace_back(plan_->region(entry->choice.node, *page_)),
+                entry->choice.kind == Choice::kHasNoField ? Standing::missing : Standing::unheard);
     deltas.push_back(entry->choice.robust_delta);
   }
   TileTree tree(*settings_, *field_, workspace, regions, deltas, &page_->rooms.tally.level);
@@ -174,13 +177,14 @@ void BlockTiles::list_patches() {
     if (entry.last > entry.first) continue;
     const Choice& choice = entry.choice;
     const Region region = plan_->region(choice.node, *page_);
-    patches.set.add({.box = region.box,
-                     .frame = field_->frame(region),
-                     .terms = &terms,
-                     .status = choice.kind == Choice::kTooFew ? Status::too_few_readings : Status::fitted,
-                     .delta = choice.delta,
-                     .exposure = choice.exposure},
-                    &page_->sheet.chosen[Index{entry.number} * terms.size()]);
+    patches.set.add(
+        {.box = region.box,
+         .frame = field_->frame(region),
+         .terms = &terms,
+         .status = choice.kind == Choice::kTooFew ? Status::too_few_readings : Status::fitted,
+         .delta = choice.delta,
+         .exposure = choice.exposure},
+        &page_->sheet.chosen[Index{entry.number} * terms.size()]);
     patches.ranges.emplace_back(region.first, region.last);
     patches.least_deltas.push_back(choice.least_delta);
   }

@@ -34,7 +34,7 @@ class BlockTiles {
   };
 
   void join_alike();
-  void hide_faults(const Region& region);
+  void hide_faults(const Region& region, Standing first_hidden);
   void refit(Workspace& workspace, std::span<Entry* const> wanted);
   void list_patches();
 

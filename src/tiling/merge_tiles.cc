@@ -7,10 +7,7 @@ namespace {
 
 class Merger {
  public:
-  explicit Merger(TileTree& tree)
-      : tree_(tree),
-        nodes_(tree.nodes),
-        tried_(nodes_.size()) {}
+  explicit Merger(TileTree& tree) : tree_(tree), nodes_(tree.nodes), tried_(nodes_.size()) {}
 
   void run() {
     for (const int node : tree_.leaves(0, tree_.blocks())) store_flags(node);
@@ -47,8 +44,7 @@ class Merger {
         for (const int side : {0, 1}) self(self, first + side);
         return;
       }
-      if (std::exchange(tried_[node], 1) != 0 || nodes_[node].strained)
-        return;
+      if (std::exchange(tried_[node], 1) != 0 || nodes_[node].strained) return;
       const PatchData& a = tree_.fit_of(first).patch;
       const PatchData& b = tree_.fit_of(first + 1).patch;
       nodes_[node].delta = a.delta;

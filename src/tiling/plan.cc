@@ -19,10 +19,11 @@ std::atomic<std::uint64_t> plans_made = 0;
 
 const Terms& plain_terms(const Settings& settings) {
   const Options& options = settings.options;
-  const int degree = options.basis == Basis::trig ? std::min(2 * settings.degree, 3)
-                                                  : options.degree.value_or(3);
-  return Terms::of(Basis::chebyshev, degree,
-                   settings.space.is_grid() ? settings.tile : scattered_extents(settings.space.dims()));
+  const int degree =
+      options.basis == Basis::trig ? std::min(2 * settings.degree, 3) : options.degree.value_or(3);
+  return Terms::of(
+      Basis::chebyshev, degree,
+      settings.space.is_grid() ? settings.tile : scattered_extents(settings.space.dims()));
 }
 
 TilePlan::TilePlan(const Settings& settings, Field& field, const Region& block, const Page& page,
@@ -30,8 +31,10 @@ TilePlan::TilePlan(const Settings& settings, Field& field, const Region& block, 
     : terms_(plain_terms(settings)),
       field_(&field),
       page_(&page),
-      is_even_(is_even && 2 * std::max(product_of(settings.tile) << settings.variables(), Index{1}) *
-                                  terms_.size() <= 16 * kLargestDesign),
+      is_even_(is_even &&
+               2 * std::max(product_of(settings.tile) << settings.variables(), Index{1}) *
+                       terms_.size() <=
+                   16 * kLargestDesign),
       name_(++plans_made),
       corner_(block.box.lo),
       basis_(sheet_basis(terms_, page.axes)),
@@ -138,9 +141,15 @@ int TilePlan::mould_for(int node) {
 }
 
 Plan TilePlan::view() {
-  return {name_,             {&basis_, 1},      array_of(nodes_),
-          array_of(spans_),  array_of(order_),  array_of(level_end_),
-          array_of(moulds_), array_of(tables_), largest_leaf_,
+  return {name_,
+          {&basis_, 1},
+          array_of(nodes_),
+          array_of(spans_),
+          array_of(order_),
+          array_of(level_end_),
+          array_of(moulds_),
+          array_of(tables_),
+          largest_leaf_,
           noise_tile_};
 }
 

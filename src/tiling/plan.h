@@ -29,7 +29,7 @@ class TilePlan {
   std::int32_t make_table(Index size);
 
   const Terms& terms_;
-  Field* field_;      // these two only while it is built
+  Field* field_;  // these two only while it is built
   const Page* page_;
   bool is_even_;
   std::uint64_t name_;

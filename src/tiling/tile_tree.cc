@@ -5,7 +5,8 @@
 namespace tilefit::detail {
 
 TileTree::TileTree(const Settings& given, Field& readings, Workspace& workspace,
-                   std::span<const Region> blocks, std::span<const double> deltas, const Level* level)
+                   std::span<const Region> blocks, std::span<const double> deltas,
+                   const Level* level)
     : settings(given),
       field(readings),
       fits(workspace.buffers().fits),
@@ -15,8 +16,7 @@ TileTree::TileTree(const Settings& given, Field& readings, Workspace& workspace,
   fits.clear();
   solver_.hold(blocks);
   for (int b = 0; b < blocks_; ++b)
-    nodes.push_back(
-        {blocks[b], deltas.empty() ? given.delta() : deltas[b]});
+    nodes.push_back({blocks[b], deltas.empty() ? given.delta() : deltas[b]});
 }
 
 std::vector<int> TileTree::leaves(int first, int count) const {

@@ -97,6 +97,12 @@ def test_the_judging_cases(tilefit):
     assert done.returncode == 0, done.stdout
 
 
+def test_the_real_records(tilefit):
+    command = [sys.executable, "-B", FOLDER / "tools" / "records.py", tilefit.path]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
+
+
 @pytest.mark.parametrize("name", ["stars", "alps", "sea", "mote", "machine", "radiation"])
 def test_a_real_field_is_cleaned_better_than_by_a_tuned_filter(tilefit, monkeypatch, name):
     monkeypatch.syspath_prepend(FOLDER / "tools")

@@ -98,3 +98,44 @@ def test_a_table_gets_a_column_of_deltas(tilefit):
     table = np.genfromtxt("out.csv", delimiter=",", names=True)
     assert np.array_equal(table["level"], level)
     assert np.median(table["delta"]) == found["delta"]
+
+
+@pytest.mark.parametrize("suffix", ["npy", "nc", "tif", "csv"])
+def test_scores_reasons_and_qartod_explain_the_flags(tilefit, field, suffix):
+    readings, _, spikes = field(80, 96)
+    readings[30:36, 30:36] += 3
+    readings[60:64, 10:16], readings[10, 10], readings[70, 70] = 5, 99, np.nan
+    source = save_as(suffix, readings.astype(np.float32))
+    names = ["flags", "scores", "reasons", "qartod"]
+    outputs = " ".join(f"--{name} {name}.npy" for name in names)
+    tilefit(f"fit {source} --valid ,50 --threshold 6 -o m.tfit {outputs}")
+    tilefit(f"verify m.tfit {source}")
+    flags, scores, reasons, qartod = (np.load(f"{name}.npy").reshape(80, 96) for name in names)
+    assert reasons[[32, 61, 10, 70], [32, 12, 10, 70]].tolist() == [2, 3, 4, 0]
+    assert (reasons[spikes] == 1).mean() > 0.95
+    assert np.array_equal(reasons == 0, np.isin(flags, [0, 2]))
+    assert scores[reasons == 1].min() >= 6 > np.nanquantile(scores[flags == 0], 0.999)
+    assert [set(qartod[flags == flag]) for flag in range(3)] == [{1}, {4}, {9}]
+
+
+def test_netcdf_names_the_reasons(tilefit, field):
+    tilefit(f"fit {save_as('nc', field()[0])} --reasons reasons.nc")
+    with netCDF4.Dataset("reasons.nc") as file:
+        (reasons,) = (one for one in file.variables.values() if one.ndim == 2)
+        meanings = dict(zip(reasons.flag_values, reasons.flag_meanings.split(), strict=True))
+    assert (meanings[1], meanings[4]) == ("spike", "out_of_range")
+
+
+def test_the_summary_says_what_cleaning_did(tilefit, field):
+    readings = field()[0]
+    np.save("in.npy", readings)
+    summary = tilefit.json("fit in.npy --side high --cleaned clean.npy")
+    change = np.load("clean.npy") - readings
+    assert summary["largest_change"] == pytest.approx(np.abs(change).max())
+    assert summary["mean_shift"] == pytest.approx(change.mean())
+    assert tilefit.json("fit in.npy --side low")["faulty"] == 0
+
+
+def test_a_warning_names_the_file(tilefit):
+    np.save("six.npy", np.array([20, 20, 99, 20, 20, 20.0]))
+    assert "six.npy: 6 readings are too few to judge" in tilefit("fit six.npy").stderr

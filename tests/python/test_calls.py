@@ -144,3 +144,16 @@ def test_ctrl_c_stops_a_fit_and_leaves_the_engine_usable(long_job, hills):
     readings, _, faulty = hills(48, 64)
     assert np.array_equal(pickle.loads(pickle.dumps(engine)).fit(readings).flags, faulty)
     assert np.array_equal(engine.fit(readings).flags, faulty)
+
+
+def test_limits_and_explanations(hills):
+    readings = hills(48, 64)[0].astype(np.float32)
+    readings[7, 7] = 99
+    result = tilefit.fit(readings, valid=(-np.inf, 50), side="both", threshold=6)
+    assert result.reasons[7, 7] == tilefit.Reason.OUT_OF_RANGE
+    assert result.scores[result.reasons == tilefit.Reason.SPIKE].min() >= 6
+    assert np.array_equal(result.qartod == 4, result.flags == tilefit.Flag.FAULTY)
+    assert result.cleaned.dtype == np.float32
+    assert result.report.largest_change == pytest.approx(99 - result.cleaned[7, 7])
+    with pytest.raises(ValueError, match="side"):
+        tilefit.fit(readings, side="up")

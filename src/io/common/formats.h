@@ -26,16 +26,19 @@ inline std::optional<Codes> codes_of(Content content) {
   if (content == Content::flags)
     return Codes{"flag", "status", {0, 1, 2, 3}, "kept faulty missing unjudged"};
   if (content == Content::qartod)
-    return Codes{"qartod", "QARTOD flag", {1, 2, 3, 4, 9}, "pass not_evaluated suspect fail missing"};
+    return Codes{
+        "qartod", "QARTOD flag", {1, 2, 3, 4, 9}, "pass not_evaluated suspect fail missing"};
   if (content != Content::reasons) return {};
-  return Codes{"reason", "reason for the status", {0, 1, 2, 3, 4, 5, 6, 7},
+  return Codes{"reason",
+               "reason for the status",
+               {0, 1, 2, 3, 4, 5, 6, 7},
                "none spike island stuck out_of_range real_structure within_tail too_few_witnesses"};
 }
 
 /// The outputs of a job that have an entry for each reading.
 inline std::vector<std::pair<Content, Path>> reading_outputs(const FileJob& job) {
   std::vector<std::pair<Content, Path>> outputs = {
-      {Content::fitted, job.fitted}, {Content::flags, job.flags},     {Content::cleaned, job.cleaned},
+      {Content::fitted, job.fitted}, {Content::flags, job.flags},   {Content::cleaned, job.cleaned},
       {Content::deltas, job.deltas}, {Content::scores, job.scores}, {Content::reasons, job.reasons},
       {Content::qartod, job.qartod}};
   std::erase_if(outputs, [](const auto& output) { return output.second.empty(); });
@@ -44,8 +47,12 @@ inline std::vector<std::pair<Content, Path>> reading_outputs(const FileJob& job)
 
 /// A sink, with no function, for the outputs that a job names.
 inline GridSink wanted_by(const FileJob& job) {
-  return {.flags = !job.flags.empty(), .fitted = !job.fitted.empty(), .cleaned = !job.cleaned.empty(),
-          .deltas = !job.deltas.empty(), .scores = !job.scores.empty(), .reasons = !job.reasons.empty(),
+  return {.flags = !job.flags.empty(),
+          .fitted = !job.fitted.empty(),
+          .cleaned = !job.cleaned.empty(),
+          .deltas = !job.deltas.empty(),
+          .scores = !job.scores.empty(),
+          .reasons = !job.reasons.empty(),
           .qartod = !job.qartod.empty()};
 }
 

@@ -42,7 +42,8 @@ void write(GridSource& grid, Content content, const FileSource* /*input*/,
   } else if (const std::optional<Codes> codes = codes_of(content)) {
     const std::string comment = "Codes " + join_numbers(codes->values) + ": " + codes->meanings;
     file.call(fits_write_comment, comment.c_str());
-  } else if (const std::string units = find_attribute(info, attribute::kUnits); !units.empty() && content != Content::scores) {
+  } else if (const std::string units = find_attribute(info, attribute::kUnits);
+             !units.empty() && content != Content::scores) {
     file.call(fits_write_key_str, "BUNIT", units.c_str(), nullptr);
   }
   for_each_window(grid, Box::of({{}, info.shape}), [&](const Box& box, std::span<double> values) {

@@ -171,11 +171,13 @@ class NetcdfWriter {
   int define_variable(const std::vector<int>& dims) {
     std::string name = Path(find_attribute(info_, attribute::kName)).filename();
     if (name.empty() || (name[0] >= '0' && name[0] <= '9'))
-      name = content_ == Content::fitted ? "fitted" : (content_ == Content::deltas ? "delta" : "value");
+      name = content_ == Content::fitted ? "fitted"
+                                         : (content_ == Content::deltas ? "delta" : "value");
     const nc_type real = info_.is_double ? NC_DOUBLE : NC_FLOAT;
     const std::optional<Codes> codes = codes_of(content_);
     const bool is_score = content_ == Content::scores;
-    const int variable = define(codes ? codes->name : (is_score ? "score" : name), codes ? NC_BYTE : real, dims);
+    const int variable =
+        define(codes ? codes->name : (is_score ? "score" : name), codes ? NC_BYTE : real, dims);
     if (codes) {
       put_text(variable, "_Unsigned", "true");
       put_text(variable, "standard_name", "status_flag");

@@ -90,7 +90,8 @@ class NewCells {
       const std::string suffix = each_ > 1 && table_.has_header()
                                      ? "_" + std::string(table_.header()[additions_.values[v]].text)
                                      : "";
-      each_column([&](const char* name, auto /*column*/) { found.push_back(unused_name(name + suffix)); });
+      each_column(
+          [&](const char* name, auto /*column*/) { found.push_back(unused_name(name + suffix)); });
     }
     return found;
   }

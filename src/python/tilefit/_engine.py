@@ -99,7 +99,9 @@ class Engine:
         places = readings.coordinates or readings.layout["axes"]
         values = readings.values if readings.gpu is None else None
         scene = Scene(values, flags, fitted, places, not readings.coordinates, readings.each)
-        return Result(outputs, Details(Model(model), _report(fields, readings, given), scene, explain))
+        return Result(
+            outputs, Details(Model(model), _report(fields, readings, given), scene, explain)
+        )
 
     def fit_batch(
         self,

@@ -1,0 +1,146 @@
+// What a hearing's score means: the least score of a fault, and what moves it.
+
+/// The least score of a fault. Until the tail has been counted, it is that of thin tails.
+template <class Real>
+TILEFIT_STEP Real threshold_of(const Work<Real>& w) {
+  const double threshold = w.tally->level.threshold;
+  return static_cast<Real>(threshold > 0 ? threshold : kAccused);
+}
+
+/// Whether the record has real surprises that would else pass for faults.
+template <class Real>
+TILEFIT_STEP bool has_tail(const Work<Real>& w) {
+  return threshold_of(w) > Real{kAccused} && !w.sheet.level.has_own_threshold;
+}
+
+template <class Real>
+TILEFIT_STEP bool is_in_line(const Work<Real>& w, const Suspect<Real>& suspect) {
+  return scalar::abs(suspect.score) <= scalar::min(Real{kInLine}, threshold_of(w));
+}
+
+/// Witnesses at a level that the wider record shows to be the odd one accuse no usual reading.
+template <class Real>
+TILEFIT_STEP bool may_be_fault(const Work<Real>& w, const Suspect<Real>& suspect) {
+  const Level& level = w.sheet.level;
+  bool is_odd = level.is_odd(suspect.expected / level.scale, w.read[suspect.spot] / level.scale);
+  // The top of a hill is remote too, but its piece begins at the usual level.
+  for (int slot = 0; is_odd && slot < w.lattice.sides; ++slot) {
+    const Spot j = neighbour(w.sheet, suspect.spot, slot);
+    is_odd = w.standing[j] != Standing::trusted ||
+             level.is_remote(w.read[w.parent[w.parent[j]]] / level.scale);
+  }
+  // In plain noise, such a reading is the lesser of two spikes. Here it is the tail of an event.
+  const Real* own = w.read + suspect.spot;
+  const bool is_between = w.lattice.dims == 1 && has_tail(w) && suspect.piece < 0 &&
+                          scalar::abs(suspect.score) < Real{kRampRatio} * threshold_of(w) &&
+                          (own[0] - own[-1]) * (own[1] - own[0]) > 0;
+  return static_cast<Real>(w.sheet.side) * suspect.score >= 0 && !is_odd && !is_between;
+}
+
+template <class Real>
+TILEFIT_STEP bool is_accused(const Work<Real>& w, const Suspect<Real>& suspect) {
+  const bool is_thin = threshold_of(w) == kAccused && !w.sheet.level.has_own_threshold;
+  const Real eased =
+      is_thin ? Real{kEasing} * static_cast<Real>(w.cells[suspect.cell].crowding) : 0;
+  return scalar::abs(suspect.score) >= threshold_of(w) - eased && may_be_fault(w, suspect);
+}
+
+/// Whether only the rule of the tail keeps it from being accused.
+template <class Real>
+TILEFIT_STEP bool is_spared(const Work<Real>& w, const Suspect<Real>& suspect) {
+  return scalar::abs(suspect.score) >= Real{kAccused} &&
+         scalar::abs(suspect.score) < threshold_of(w);
+}
+
+template <class Real>
+TILEFIT_STEP int doubted_around(const Work<Real>& w, Spot i) {
+  int count = 0;
+  for (int slot = 0; slot < w.lattice.sides; ++slot)
+    count += is_witness(w.standing[neighbour(w.sheet, i, slot)]) ? 0 : 1;
+  return count;
+}
+
+template <class Real>
+TILEFIT_STEP bool has_suspect_beside(const Work<Real>& w, Spot i) {
+  for (int slot = 0; slot < w.lattice.sides; ++slot) {
+    if (w.standing[neighbour(w.sheet, i, slot)] == Standing::suspect) return true;
+  }
+  return false;
+}
+
+template <class Real>
+TILEFIT_STEP bool is_plain_spike(const Work<Real>& w, const Suspect<Real>& suspect) {
+  return suspect.piece < 0 && scalar::abs(suspect.score) >= Real{kPlainSpike * kAccused} &&
+         2 * doubted_around(w, suspect.spot) < w.lattice.sides;
+}
+
+/// Measures the crowding from the first hearing. In a crowd, a link's slope is often wild too, and
+/// ties a spike by chance. So there every reading is heard. Returns whether that has found new
+/// suspects.
+template <class Real>
+TILEFIT_PASS bool hear_crowds(const Work<Real>& w) {
+  each(w.tally->asked, [&](int k) {
+    const Suspect<Real>& suspect = w.suspects[w.lists[2][k]];
+    if (is_plain_spike(w, suspect)) add(w.cells[suspect.cell].plain, 1);
+  });
+  each(w.lattice.cells, [&](int c) {
+    Cell<Real>& cell = w.cells[c];
+    int plain = 2 * cell.plain;
+    int most = cell.plain;
+    for (int k = 0; k < 2 * w.lattice.rank; ++k) {
+      plain += w.cells[cell.beside[k]].plain;
+      most = scalar::max(most, w.cells[cell.beside[k]].plain);
+    }
+    const double share = plain / (kCell * (2.0 + 2 * w.lattice.rank));
+    // The edge of a crowd is one too.
+    cell.crowding =
+        most >= 3 * kManySpikes * kCell ? 2 : scalar::min(static_cast<int>(share / kManySpikes), 2);
+    cell.tied[0] = 0;
+  });
+  hear_cells(
+      w, [&](int c) { return w.cells[c].crowding == 2 ? w.cells[c].among : 0; },
+      [&](const Suspect<Real>& reading) {
+        if (w.standing[reading.spot] != Standing::trusted ||
+            !(scalar::abs(reading.score) >= Real{kPlainSpike * kAccused}))
+          return;
+        Cell<Real>& cell = w.cells[reading.cell];
+        each_bit(cell.among, [&](int b) {
+          cell.tied[0] |= spot_in(w.lattice, cell.spot, b) == reading.spot ? bit(b) : 0;
+        });
+      });
+  each(w.lattice.cells, [&](int c) {
+    each_bit(w.cells[c].tied[0], [&](int b) {
+      w.lists[0][add(w.tally->open[0], 1)] =
+          enlist(w, c, spot_in(w.lattice, w.cells[c].spot, b), -1, Standing::suspect);
+    });
+  });
+  return w.tally->open[0] > w.tally->asked;
+}
+
+/// Counts the scores of a sample of the field, and those of all suspects. A piece counts once.
+template <class Real>
+TILEFIT_PASS void count_tail(const Work<Real>& w) {
+  constexpr int kSampleCells = 256;
+  Tally& tally = *w.tally;
+  const auto count = [&](Real score, int weight) {
+    int bin = -1;
+    while (bin + 1 < Tail::kBins && scalar::abs(score) >= Tail::edge(bin + 1)) ++bin;
+    if (bin >= 0) add(tally.tail.counts[bin], weight);
+  };
+  each(tally.suspects, [&](int k) {
+    const Suspect<Real>& suspect = w.suspects[k];
+    const bool counts = suspect.piece < 0 || w.pieces[suspect.piece].root == suspect.spot;
+    if (w.standing[suspect.spot] == Standing::suspect && counts) count(suspect.score, 1);
+  });
+  // Where next to no suspect is near the threshold, the tails are thin, and need no sample.
+  constexpr int kRare = 2000;
+  const bool is_thin =
+      kRare * (tally.tail.counts[3] + tally.tail.counts[4]) < w.lattice.cells * kCell;
+  const int stride = w.lattice.cells / kSampleCells | 1;
+  hear_cells(
+      w, [&](int c) { return !is_thin && c % stride == 0 ? w.cells[c].among : 0; },
+      [&](const Suspect<Real>& reading) {
+        if (is_witness(w.standing[reading.spot])) count(reading.score, stride);
+      });
+  once([&] { tally.level.threshold = is_thin ? kAccused : tally.tail.threshold(); });
+}
