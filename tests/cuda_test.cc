@@ -110,8 +110,10 @@ TEST_F(SimulatedDevice, AutomaticTilesSendAReadingOnce) {
     const Result found = engine.fit(grid.view(), options, {flags});
     EXPECT_EQ(flags, Fitted(cpu, grid.view(), options).flags);
     EXPECT_LT(found.report.patches, 4);  // so its tiles were merged several times
-    // The readings are doubles. Under the paper's rule, each fault is listed once.
-    EXPECT_LT(sim::counts().bytes_up - before.bytes_up, 10 * readings);
+    // The readings are doubles. Under the paper's rule, each fault is listed once. The
+    // review has tables for its tiles, which serve all blocks of one shape.
+    const double tables = strict ? 0 : 310000;
+    EXPECT_LT(sim::counts().bytes_up - before.bytes_up, 10 * readings + tables) << strict;
     EXPECT_LT(sim::counts().bytes_down - before.bytes_down, 3 * readings);
   }
 }

@@ -89,6 +89,7 @@ TEST(Events, TheUsualLevelBetweenTwoSurgesIsReal) {
     sample.truth =
         at < 0 ? std::max(0.0, 1.5 + at / 8) : (at < 40 ? 0 : 1.5 * std::exp((40 - at) / 6));
     sample.error = 0;
+    sample.counts = at >= 0 && at < 40;
   };
   for_scenes(series_layouts(), change, {}, expect_only_faults_replaced);
 }

@@ -18,7 +18,7 @@ TILEFIT_STEP bool is_vouched_for(const Work<Real>& w, Spot i, Real expected, int
   for (int k = 2; k <= 4; ++k) {
     const Spot j = i + sign * k * kFarWitness / 2;
     if (j >= 0 && j < w.lattice.spots &&
-        4 * scalar::abs(w.clean[j] - own) < scalar::abs(expected - own))
+        4 * scalar::abs(w.read[j] - own) < scalar::abs(expected - own))
       ++near;
   }
   return near >= 2;
@@ -31,7 +31,9 @@ TILEFIT_STEP bool is_vouched_for(const Work<Real>& w, Spot i, Real expected, int
 template <class Real>
 TILEFIT_STEP void follow_island(const Work<Real>& w, const Suspect<Real>& suspect, int sign) {
   const Spot first = suspect.spot;
-  if (!is_witness(w.standing[first - sign]) || !is_accused(w, suspect)) return;
+  if (w.standing[first + sign] != Standing::suspect || !is_witness(w.standing[first - sign]) ||
+      !is_accused(w, suspect))
+    return;
   const Real* predicted = surprises_of(w, 0, w.lattice.directions - 1) - w.lattice.origin;
   const auto slope_to = [&](Spot i) {
     const Spot from = sign > 0 ? i - 1 : i;

@@ -24,7 +24,14 @@ TILEFIT_STEP bool may_be_fault(const Work<Real>& w, const Suspect<Real>& suspect
   const Level& level = w.sheet.level;
   bool is_odd = level.is_odd(suspect.expected / level.scale, w.read[suspect.spot] / level.scale);
   // The top of a hill is remote too, but its piece begins at the usual level.
-  for (int slot = 0; is_odd && slot < w.lattice.sides; ++slot) {
+  int usual = 0;
+  for (int slot = 0; is_odd && slot < w.lattice.witnesses; ++slot)
+    usual += level.is_odd(suspect.expected / level.scale,
+                          w.read[neighbour(w.sheet, suspect.spot, slot)] / level.scale)
+                 ? 1
+                 : 0;
+  const bool is_crowded = usual > 1 || w.cells[suspect.cell].crowding > 0;
+  for (int slot = 0; is_odd && !is_crowded && slot < w.lattice.sides; ++slot) {
     const Spot j = neighbour(w.sheet, suspect.spot, slot);
     is_odd = w.standing[j] != Standing::trusted ||
              level.is_remote(w.read[w.parent[w.parent[j]]] / level.scale);

@@ -38,7 +38,8 @@ TILEFIT_STEP Standing verdict_on(const Work<Real>& w, const Suspect<Real>& suspe
 template <class Real>
 TILEFIT_STEP bool is_fringe(const Work<Real>& w, const Suspect<Real>& suspect) {
   const Real miss = w.read[suspect.spot] - suspect.expected;
-  if (!is_witness(w.standing[suspect.spot]) || !(scalar::abs(suspect.score) > Real{kInLine}) ||
+  if (!is_witness(suspect.verdict) || !is_witness(w.standing[suspect.spot]) ||
+      !(scalar::abs(suspect.score) > Real{kInLine}) ||
       scalar::abs(miss) < threshold_of(w) * w.cells[suspect.cell].noise ||
       !may_be_fault(w, suspect))
     return false;
@@ -84,10 +85,22 @@ TILEFIT_PASS void judge_suspects(const Work<Real>& w, int first) {
     if (w.standing[w.pieces[p].root] == Standing::suspect) ask_for_halo(w, w.pieces[p]);
   });
   if (tally.level.threshold == 0) count_tail(w);
+  // Most are lone spikes, on which no other verdict bears.
+  once([&] { tally.open[1] = 0; });
+  each(tally.suspects - first, [&](int k) {
+    Suspect<Real>& suspect = w.suspects[first + k];
+    if (w.standing[suspect.spot] != Standing::suspect) return;
+    if (suspect.piece < 0 && scalar::abs(suspect.score) >= 2 * threshold_of(w) &&
+        doubted_around(w, suspect.spot) == 0 && may_be_fault(w, suspect)) {
+      w.verdicts[suspect.spot] = suspect.verdict = Standing::spike;
+    } else {
+      w.lists[1][add(tally.open[1], 1)] = first + k;
+    }
+  });
   const auto each_open = [&](auto visit) {
-    each(tally.suspects - first, [&](int k) {
-      if (w.standing[w.suspects[first + k].spot] == Standing::suspect)
-        visit(w.suspects[first + k], first + k);
+    each(tally.open[1], [&](int k) {
+      Suspect<Real>& suspect = w.suspects[w.lists[1][k]];
+      if (w.standing[suspect.spot] == Standing::suspect) visit(suspect, w.lists[1][k]);
     });
   };
   bool is_late = false;

@@ -9,10 +9,11 @@
 
 namespace tilefit::detail {
 
+constexpr std::size_t kHugePage = std::size_t{1} << 21U;
+
 /// Paging them in 4 KiB at a time takes longer than filling them. It is only advice.
 inline void prefer_huge_pages([[maybe_unused]] void* start, [[maybe_unused]] std::size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  constexpr std::size_t kHugePage = std::size_t{1} << 21U;
   if (std::align(kHugePage, kHugePage, start, bytes) != nullptr)
     madvise(start, bytes / kHugePage * kHugePage, MADV_HUGEPAGE);
 #endif
@@ -24,22 +25,26 @@ template <class T>
 class Room {
  public:
   T* take(std::int64_t count) {
-    const std::size_t wanted = count * sizeof(T) / sizeof(Line) + 1;
+    constexpr std::size_t kLine = 64;
+    const std::size_t wanted = count * sizeof(T) + kLine;
     if (wanted > size_) {
       size_ = 0;
-      lines_.reset();
-      lines_ = std::make_unique_for_overwrite<Line[]>(wanted + wanted / 8);
-      size_ = wanted + wanted / 8;
-      prefer_huge_pages(lines_.get(), wanted * sizeof(Line));
+      bytes_.reset();
+      const std::size_t unit = wanted >= kHugePage ? kHugePage : kLine;
+      const std::size_t size = wanted + wanted / 8;
+      std::size_t room = size + unit;
+      bytes_ = std::make_unique_for_overwrite<std::byte[]>(room);
+      start_ = bytes_.get();
+      std::align(unit, size, start_, room);
+      size_ = size;
+      prefer_huge_pages(start_, size);
     }
-    return reinterpret_cast<T*>(lines_.get());
+    return static_cast<T*>(start_);
   }
 
  private:
-  struct alignas(64) Line {
-    std::byte bytes[64];
-  };
-  std::unique_ptr<Line[]> lines_;
+  std::unique_ptr<std::byte[]> bytes_;
+  void* start_ = nullptr;
   std::size_t size_ = 0;
 };
 

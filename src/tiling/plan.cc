@@ -39,6 +39,7 @@ TilePlan::TilePlan(const Settings& settings, Field& field, const Region& block, 
       corner_(block.box.lo),
       basis_(sheet_basis(terms_, page.axes)),
       noise_tile_(static_cast<int>(std::min(product_of(probe_size(settings)), page.readings))) {
+  regions_.reserve(4 * page.readings / std::max<Index>(product_of(settings.tile), 1));
   add_node(block, -1);
   level_end_.resize(heights_.front() + 2);
   for (const int height : heights_) ++level_end_[height + 1];
