@@ -43,14 +43,15 @@ def baseline_rate() -> float:
 
 
 def job(source: Path, threads: int, *options: object) -> Callable[[], str]:
-    outputs = ("-o", source.with_suffix(".tfit"), "--flags", source.with_name("flags.npy"))
+    outputs = ["-o", source.with_suffix(".tfit"), "--flags", source.with_name("flags.npy")]
+    outputs += ["--cleaned", source.with_name("cleaned.npy")]
     hardware = ("--threads", threads, "--backend", "cpu")
     return lambda: run(BUILD / "tilefit", "fit", source, *outputs, *hardware, *options, quiet=True)
 
 
 def speeds(source: Path, names: list[str]) -> None:
     columns = ("seconds", "readings/s", "times the baseline", "two threads over one")
-    print_head("No options, one thread, model and flags written", "input", *columns)
+    print_head("No options, one thread, model, flags and cleaned file written", "input", *columns)
     for name in names:
         readings = INPUTS[name]()
         if readings is None:

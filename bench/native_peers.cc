@@ -12,7 +12,7 @@
 
 #include "bench/eigen_baseline.h"
 #include "bench/timing.h"
-#include "src/base/pages.h"
+#include "kernels/pages.h"
 #include "tests/support/reference.h"
 #include "tilefit/files.h"
 

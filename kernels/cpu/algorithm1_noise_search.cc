@@ -91,8 +91,8 @@ class Enumeration {
 void search_noise(const CpuContext& context, const CpuKernels& kernels, const Step& step,
                   std::span<const Index> tiles) {
   const Index record = NoiseSearch::doubles(context.batch.basis.terms);
-  auto* memory = static_cast<double*>(
-      context.arena.reserve((record + Index{kFirstWitnesses} * kLongestRun) * sizeof(double)));
+  auto* memory = reinterpret_cast<double*>(
+      context.arena.take((record + Index{kFirstWitnesses} * kLongestRun) * sizeof(double)));
   NoiseSearch& search = *new (memory) NoiseSearch;
   std::optional<Enumeration> enumeration;
   bool last_shared = false;

@@ -30,7 +30,7 @@ void decode_tiles(const CpuContext& context, const Step& step, std::span<const I
   const Code& code = step.code;
   const int terms = context.batch.basis.terms;
   const DecoderLayout at(code, terms);
-  auto* record = static_cast<double*>(context.arena.reserve(at.size * sizeof(double)));
+  auto* record = reinterpret_cast<double*>(context.arena.take(at.size * sizeof(double)));
   Matrix factored(record + at.factored, at.height, at.columns);
   const Matrix design(record + at.design, code.rows, terms + 1);
   Matrix normal(record + at.gram, terms, terms + 1);

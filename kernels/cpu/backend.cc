@@ -54,7 +54,7 @@ class CpuWorker final : public Worker {
     for (const auto& [slot, given] : sheets) {
       if (std::ssize(slots_) <= slot) slots_.resize(slot + 1);
       Sheet sheet = *given;
-      sheet.working = static_cast<char*>(slots_[slot].reserve(working_bytes(sheet, 1)));
+      sheet.working = slots_[slot].take(working_bytes(sheet, 1));
       kernel(sheet, pass);
     }
   }

@@ -169,7 +169,7 @@ void check_tile(const CpuContext& context, Index tile) {
   const std::size_t room = sizeof(double) * (readings + 2 * kCheckLanes);
   double* residuals = batch.sums == nullptr
                           ? nullptr
-                          : static_cast<double*>(context.arena.reserve(room)) + kCheckLanes;
+                          : reinterpret_cast<double*>(context.arena.take(room)) + kCheckLanes;
   Judge judge{Doubles(limit), residuals};
   if (batch.scattered) {
     judge = judge_points(batch, tile, values, c, flags, judge);

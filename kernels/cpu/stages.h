@@ -7,31 +7,14 @@
 
 #include "kernels/cpu/grid_tables.h"
 #include "kernels/fit/algorithm1_noise_search.h"
+#include "kernels/pages.h"
 #include "kernels/review/sheet.h"
 #include "tilefit/options.h"
 
 namespace tilefit::detail {
 
-/// Working memory that grows and is then reused, so that no tile allocates.
-class Arena {
- public:
-  void* reserve(std::size_t bytes) {
-    if (bytes > size_) {
-      size_ = 0;
-      memory_.reset();
-      memory_ = std::make_unique_for_overwrite<Line[]>(bytes / sizeof(Line) + 1);
-      size_ = bytes;
-    }
-    return memory_.get();
-  }
-
- private:
-  struct alignas(64) Line {
-    std::byte bytes[64];
-  };
-  std::unique_ptr<Line[]> memory_;
-  std::size_t size_ = 0;
-};
+/// Working memory that is reused, so that no tile allocates.
+using Arena = Room<char>;
 
 struct CpuContext {
   const BatchView& batch;

@@ -62,7 +62,7 @@ class CpuTeam {
     const Index table = positions ? PointSweep<V>::table_size(batch.basis) : 0;
     const Index planes = positions ? batch.basis.dims * batch.basis.planes() * pitch_ : 0;
     const Index arrays = plan.size + reading_arrays(stage) * pitch_;
-    memory_ = static_cast<V*>(context.arena.reserve((arrays + table + planes) * sizeof(V)));
+    memory_ = reinterpret_cast<V*>(context.arena.take((arrays + table + planes) * sizeof(V)));
     table_ = memory_ + arrays;
     positions_ = table_ + table;
   }

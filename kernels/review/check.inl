@@ -394,7 +394,8 @@ TILEFIT_PASS void check_patches(const Work<Real>& w) {
     });
     each(static_cast<int>(sheet.trials.size), [&](int t) {
       Trial& trial = sheet.trials[t];
-      if (trial.is_open && (trial.is_open = settle(w, trial, round))) trial.count = {};
+      trial.is_open = trial.is_open && settle(w, trial, round);
+      if (trial.is_open) trial.count = {};
     });
   }
 }

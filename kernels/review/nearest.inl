@@ -73,7 +73,7 @@ TILEFIT_STEP void search_around(const Work<double>& w, Spot i, int leaves, Pack<
     stack[0] = holder ^ 1;
     for (int depth = 1; depth > 0;) {
       const int box = stack[--depth];
-      V square = keep_if(!(x[0] == x[0]), V(kInfinity));
+      V square = keep_if(!(abs(x[0]) >= V(0)), V(kInfinity));
       for (int a = 0; a < dims; ++a) {
         const V apart =
             max(max(V(w.bounds[box].lo[a]) - x[a], x[a] - V(w.bounds[box].hi[a])), V(0));

@@ -2,7 +2,7 @@
 
 template <class Real>
 TILEFIT_STEP bool is_nan(Real x) {
-  return x != x;
+  return x != x;  // NOLINT(misc-redundant-expression)
 }
 
 // clang-format off

@@ -61,8 +61,8 @@ TILEFIT_STEP void find_parts(const Work<Real>& w, Cell<Real>& cell) {
     const Bits later = linked >> kMiddle << kMiddle;
     cell.main = flood(lattice, links, later != 0 ? later & -later : linked & -linked);
     const Spot head = head_of(cell.main);
-    for (int r = 0; r < kRow; ++r) {
-      Spot* row = w.parent + cell.spot + lattice.row[r];
+    for (const int offset : lattice.row) {
+      Spot* row = w.parent + cell.spot + offset;
       for (int k = 0; k < kRow; ++k) row[k] = head;
     }
   }

@@ -203,7 +203,8 @@ TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scra
   if (unheard > scalar::max(present, 2 * w.sheet.plan.basis[0].view.terms))
     fit.kind = Choice::kHasNoField;
   for (int k = 0; k < readings && present > 0; ++k) {
-    if (!is_nan(fit.level = values[k])) break;
+    fit.level = values[k];
+    if (!is_nan(fit.level)) break;
   }
   for (int k = readings; k < padded(readings); ++k) values[k] = kNan;
 

@@ -1,7 +1,7 @@
 // Which outputs are wanted, and memory for them.
 #pragma once
 
-#include "src/base/pages.h"
+#include "kernels/pages.h"
 #include "tilefit/views.h"
 
 namespace tilefit::detail {

@@ -6,6 +6,7 @@
 
 #include <fmt/core.h>
 
+#include "src/base/select.h"
 #include "tilefit/error.h"
 
 namespace tilefit::detail {
@@ -21,13 +22,13 @@ Candidate find_cut(std::span<const double> x) {
   const auto count = std::ssize(x);
   std::array<double, 127> sample{};
   const Index size = std::min<Index>(count, std::ssize(sample));
-  for (Index k = 0; k < size; ++k) {
+  std::copy_n(x.begin(), size, sample.begin());
+  for (Index k = 0; k < size && size < count; ++k) {
     const Index first = k * count / size;
     sample[k] = x[first + static_cast<Index>(
                               mix(k) % static_cast<std::uint64_t>((k + 1) * count / size - first))];
   }
-  std::nth_element(sample.begin(), sample.begin() + size / 2, sample.begin() + size);
-  const double median = sample[size / 2];
+  const double median = nth_least(std::span(sample).first(size), size / 2);
   Index less = 0;
   Index greater = 0;
   double before = -kInfinity;

@@ -36,7 +36,7 @@ PlainReview::PlainReview(std::vector<double> values, int side)
   for (int i = 0; i < side * side; ++i) {
     if (faults[i] && piece_sizes[i] < kCellSide) accused[i] = hear(i).score >= 5;
   }
-  faults = accused;
+  faults = std::move(accused);
 }
 
 bool PlainReview::is_inner(int i) const {

@@ -146,9 +146,6 @@ std::optional<std::size_t> split_record(std::string_view text, std::size_t at, c
                                         std::vector<Cell>& cells) {
   cells.clear();
   const auto ended = [&] { return at == text.size() || is_line_end(text[at]); };
-  const auto separated = [&] {
-    return delimiter == ' ' ? is_blank(text[at]) : text[at] == delimiter;
-  };
   for (;; ++at) {
     while (!ended() && (delimiter == ' ' ? is_blank(text[at]) : text[at] == ' ')) ++at;
     if (delimiter == ' ' && ended()) break;
@@ -160,7 +157,11 @@ std::optional<std::size_t> split_record(std::string_view text, std::size_t at, c
       if (at++ == kNone) return {};
     }
     const std::size_t closed = at;
-    while (!ended() && !separated()) ++at;
+    const char other = delimiter == ' ' ? '\t' : delimiter;
+    const auto* const stop = std::find_if(text.begin() + at, text.end(), [=](char c) {
+      return c == delimiter || c == other || is_line_end(c);
+    });
+    at = stop - text.begin();
     if (quoted && trimmed(text.substr(closed, at - closed)).empty()) {
       cells.push_back({text.substr(start + 1, closed - start - 2), true});
     } else {

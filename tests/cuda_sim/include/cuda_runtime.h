@@ -162,11 +162,12 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
   if (!sim::admit_launch()) return cudaErrorIllegalAddress;
   sim::enqueue(c.stream, [c, kernel, copies = std::tuple<Parameters...>(arguments...)] {
     const auto describe = [&](const auto&... each) {
-      return sim::Launch{reinterpret_cast<const void*>(kernel),
-                         c.gridDim.x,
-                         c.blockDim.x,
-                         c.dynamicSmemBytes,
-                         {std::string(reinterpret_cast<const char*>(&each), sizeof each)...}};
+      return sim::Launch{
+          reinterpret_cast<const void*>(kernel),
+          c.gridDim.x,
+          c.blockDim.x,
+          c.dynamicSmemBytes,
+          {std::string(reinterpret_cast<const char*>(&each), sizeof(decltype(each)))...}};
     };
     if (sim::settings().on_launch && sim::settings().on_launch(std::apply(describe, copies)))
       return;

@@ -24,7 +24,7 @@ inline void prefer_huge_pages([[maybe_unused]] void* start, [[maybe_unused]] std
 template <class T>
 class Room {
  public:
-  T* take(std::int64_t count) {
+  T* take(std::size_t count) {
     constexpr std::size_t kLine = 64;
     const std::size_t wanted = count * sizeof(T) + kLine;
     if (wanted > size_) {
