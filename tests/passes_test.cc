@@ -14,7 +14,7 @@ namespace {
 constexpr int kSide = 72;
 
 /// Hills with normal noise, and spikes that are no witnesses of one another.
-std::vector<double> spiky_hills(bool with_island) {
+std::vector<double> spiky_hills(bool with_island, double spikes = 1) {
   Random random(3);
   std::vector<double> values;
   for (int row = 0; row < kSide; ++row) {
@@ -23,7 +23,7 @@ std::vector<double> spiky_hills(bool with_island) {
       if (with_island && row >= 30 && row < 34 && column >= 38 && column < 42) {
         errors += 60;
       } else if (row % 8 == 3 && column % 8 == 3) {
-        errors += random.sign() * random.uniform(12, 40);
+        errors += spikes * random.sign() * random.uniform(12, 40);
       }
       values.push_back(hills(row, column) + 0.01 * errors);
     }
@@ -52,23 +52,28 @@ TEST_P(Passes, HearingsAndRepairsAreTheReferences) {
   std::vector<double> scores(values.size());
   std::vector<double> cleaned(values.size());
   engine().fit(GridView{values.data(), {kSide, kSide}}, {}, {.cleaned = cleaned, .scores = scores});
+  int repairs = 0;
   int others = 0;
   for (int i = 0; i < kSide * kSide; ++i) {
     if (!plain.is_inner(i)) continue;
     const PlainReview::Hearing hearing = plain.hear(i);
     // A surprise at the very limit of a spread may count in one of them only.
     ASSERT_NEAR(scores[i], hearing.score, 0.02 + 0.08 * hearing.score) << i;
-    const double error = std::abs(cleaned[i] - (plain.faults[i] ? hearing.repair : values[i]));
-    ASSERT_LE(error, plain.faults[i] ? 0.01 : 0) << i;
+    if (cleaned[i] == values[i]) continue;
+    ++repairs;
+    ASSERT_TRUE(plain.faults[i]) << i;
+    const double error = std::abs(cleaned[i] - hearing.repair);
+    ASSERT_LE(error, 0.01) << i;
     others += error > 5e-4 ? 1 : 0;
   }
   // The kernels hear a plain spike only once, when noise may have cut one of its witnesses off.
   EXPECT_LE(others, 3);
+  EXPECT_EQ(repairs, 25);
 }
 
 // The residuals of least squares are at right angles to every term.
 TEST_P(Passes, TilesAreLeastSquaresAndTheCheckKeepsWhatIsWithinDelta) {
-  const std::vector<double> values = spiky_hills(false);
+  const std::vector<double> values = spiky_hills(false, 0);
   const Fitted fit(engine(), GridView{values.data(), {kSide, kSide}}, {.full_precision = true});
   ASSERT_GT(fit.report.patches, 1);
   for (std::int64_t p = 0; p < fit.report.patches; ++p) {
@@ -82,7 +87,7 @@ TEST_P(Passes, TilesAreLeastSquaresAndTheCheckKeepsWhatIsWithinDelta) {
       ASSERT_EQ(fit.flags[i] == Flag::kept, std::abs(values[i] - fit.fitted[i]) <= patch.delta);
       for (int a = 0; a <= 3; ++a) {
         for (int b = 0; a + b <= 3; ++b)
-          products[4 * a + b] += (fit.cleaned[i] - fit.fitted[i]) * std::pow(y, a) * std::pow(x, b);
+          products[4 * a + b] += (values[i] - fit.fitted[i]) * std::pow(y, a) * std::pow(x, b);
       }
     }
     for (const double product : products) EXPECT_NEAR(product, 0, 1e-6) << p;

@@ -72,6 +72,9 @@ class Sweep {
     ++count.faulty;
     double value = sheet_.by_paper ? by_paper(i, out, standing, reading, fitted)
                                    : within_limits(sheet_, w_.clean[i] / sheet_.level.scale);
+    // A patch that is held to a bound on the noise is the better witness, where the others agree.
+    if (!sheet_.by_paper && sheet_.level.is_given && ::fabs(shown - value) <= trial_.delta)
+      value = within_limits(sheet_, shown);
     if (!is_nan(value)) {
       note_change(strip_, value - reading);
     } else {

@@ -169,9 +169,10 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
     V near_low;
     V near_high;
     range_of(bench, lattice.sides, near_low, near_high);
-    // One that is beyond both sides is wrong for either, and is repaired from the larger.
-    const V minor = select((own < low) | (own > high), V(0.5) * (lower + upper - V(1)),
-                           select(load(crowds) > V(0), few, V(0)));
+    // A point that is beyond both sides is wrong for either, and is repaired from the larger.
+    V minor = keep_if(load(crowds) > V(0), few);
+    if (lattice.scattered)
+      minor = select((own < low) | (own > high), max(minor, (lower + upper) / V(3)), minor);
     const auto rather_high = (near_low > middle) | ((lower <= minor) & !(near_high < middle));
     const auto rather_low = (near_high < middle) | ((upper <= minor) & !(near_low > middle));
     const V side_low = select((!is_low) & (is_high | rather_high), middle, low);

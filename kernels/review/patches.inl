@@ -41,8 +41,8 @@ TILEFIT_PASS void measure_noise(const Work<Real>& w) {
 }
 
 /// Whether one patch serves for two halves that are whole.
-TILEFIT_STEP bool merges(const Level& level, const NodeFit& fit, const NodeFit& a,
-                         const NodeFit& b) {
+TILEFIT_STEP bool merges(const Level& level, const NodeFit& fit, const NodeFit& a, const NodeFit& b,
+                         bool is_scattered) {
   // An empty half would make a patch loose, and so joins only what has too few readings itself.
   if (a.rank == 0 || b.rank == 0) return fit.count < 3 * fit.rank || fit.rank == 0;
   const double step = level.step * level.scale;
@@ -53,6 +53,7 @@ TILEFIT_STEP bool merges(const Level& level, const NodeFit& fit, const NodeFit& 
   };
   const double variance = fit.squares / scalar::max(freedom_of(fit), 1);
   // Within the slice's delta a patch may follow the field loosely, unless a fault could hide there.
+  // Between scattered points it would then stray far.
   const double allowed = level.is_given ? level.delta * level.scale / kDeviationsInDelta : 0;
   const double loose = level.is_given ? allowed * allowed : usual;
   const double hidden = 2 * kDeviationsInDelta * ::sqrt(variance);
@@ -60,7 +61,7 @@ TILEFIT_STEP bool merges(const Level& level, const NodeFit& fit, const NodeFit& 
   const double strain = !level.is_given && level.is_tight(level.delta) ? kStrain / 4 : kStrain;
   const bool is_rough = leaf_variance(fit) * (1 + strain) < variance;
   if (variance <= (1 + strain) * loose &&
-      (level.is_given || (is_rough && hidden <= fit.least_fault)))
+      (level.is_given || (!is_scattered && is_rough && hidden <= fit.least_fault)))
     return true;
 
   // One delta cannot serve noise of two sizes.
@@ -127,7 +128,7 @@ TILEFIT_PASS void choose_patches(const Work<Real>& w) {
     const NodeFit& b = w.fits[plan.nodes[node].second];
     if (!a.is_whole || !b.is_whole) return;
     if (a.kind == Choice::kFitted && b.kind == Choice::kFitted) {
-      fit.is_whole = merges(w.tally->level, fit, a, b);
+      fit.is_whole = merges(w.tally->level, fit, a, b, w.lattice.scattered);
     } else if (a.kind == Choice::kHasNoField && b.kind == Choice::kHasNoField) {
       fit.kind = Choice::kHasNoField;
       fit.is_whole = true;

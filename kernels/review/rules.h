@@ -68,7 +68,7 @@ constexpr double kPlainSpike = 1.5;
 /// Beyond this share of such readings, two spikes side by side are commoner than peaks.
 constexpr double kManySpikes = 0.045;
 /// Each time that share is added, the odds of a fault rise, and its least score falls by this.
-constexpr double kEasing = 0.65;
+constexpr double kEasing = 0.7;
 /// The least weight of witnesses that makes a hearing. The nearest have 1 each.
 constexpr double kLeastTestimony = 1.5;
 /// Witnesses that happen to agree are given the roughest noise around them, less this factor by
@@ -125,8 +125,9 @@ struct Level {
   double threshold = 0;  // the least score of a fault; 0 if each block goes by its own tail
   bool has_own_threshold = false;  // the user has set it
   bool is_given = false;           // the user has said that delta bounds the noise
-  bool is_settled = false;  // if not, sigma is a first guess, and each block measures its own
-  bool is_crowded = false;  // so many readings are spikes that links find no field
+  bool is_settled = false;   // if not, sigma is a first guess, and each block measures its own
+  bool is_crowded = false;   // so many readings are spikes that links find no field
+  bool is_lopsided = false;  // errors lie on one side, and would lift least squares
   // Values that fill whole blocks somewhere. Such a block cannot tell whether they are stuck.
   std::int32_t flats = 0;
   double flat[kMostFlatValues] = {};

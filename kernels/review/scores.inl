@@ -31,7 +31,8 @@ TILEFIT_STEP bool may_be_fault(const Work<Real>& w, const Suspect<Real>& suspect
                  ? 1
                  : 0;
   const bool is_crowded = usual > 1 || w.cells[suspect.cell].crowding > 0;
-  for (int slot = 0; is_odd && !is_crowded && slot < w.lattice.sides; ++slot) {
+  for (int slot = 0; is_odd && !is_crowded && w.lattice.dims > 1 && slot < w.lattice.sides;
+       ++slot) {
     const Spot j = neighbour(w.sheet, suspect.spot, slot);
     is_odd = w.standing[j] != Standing::trusted ||
              level.is_remote(w.read[w.parent[w.parent[j]]] / level.scale);
@@ -50,6 +51,29 @@ TILEFIT_STEP bool is_accused(const Work<Real>& w, const Suspect<Real>& suspect) 
   const Real eased =
       is_thin ? Real{kEasing} * static_cast<Real>(w.cells[suspect.cell].crowding) : 0;
   return scalar::abs(suspect.score) >= threshold_of(w) - eased && may_be_fault(w, suspect);
+}
+
+/// Whether a reading of an image rises sheer from a calm witness, and the image is back at that
+/// level within two readings. A particle's track does so, though its own readings vouch for each
+/// other.
+template <class Real>
+TILEFIT_STEP bool is_sheer(const Work<Real>& w, const Suspect<Real>& suspect) {
+  if (w.lattice.rank == 1 || (suspect.piece >= 0 && w.pieces[suspect.piece].size > 2)) return false;
+  const Real* own = w.read + suspect.spot;
+  for (int slot = 0; slot < w.lattice.sides; ++slot) {
+    const int way = w.lattice.offset[slot];
+    const Real foot = w.clean[suspect.spot + way];
+    const Real rise = *own - foot;
+    const Real calm = scalar::abs(foot - own[2 * way]) + w.cells[suspect.cell].noise;
+    const auto is_back = [&](int k) {
+      return Real{kRampRatio} * scalar::abs(own[-k * way] - foot) < scalar::abs(rise);
+    };
+    if (scalar::abs(rise) >= Real{kRampRatio} * threshold_of(w) * calm &&
+        rise * suspect.score > 0 && (is_back(1) || is_back(2)))
+      return may_be_fault(w, suspect) &&
+             !w.sheet.level.is_odd(foot / w.sheet.level.scale, *own / w.sheet.level.scale);
+  }
+  return false;
 }
 
 /// Whether only the rule of the tail keeps it from being accused.

@@ -169,7 +169,7 @@ TILEFIT_PASS int clear_suspects(const Work<Real>& w) {
            [&](int k) { visit(w.suspects[w.lists[(round + 1) % 2][k]]); });
     };
     each_left([&](Suspect<Real>& suspect) {
-      if (is_cleared(w, suspect)) suspect.verdict = Standing::trusted;
+      if (is_cleared(w, suspect) && !is_sheer(w, suspect)) suspect.verdict = Standing::trusted;
     });
     each_left([&](const Suspect<Real>& suspect) {
       if (suspect.verdict == Standing::trusted) make_witness(w, suspect, Standing::trusted, round);

@@ -21,6 +21,7 @@ TILEFIT_STEP bool stands_alone(const Work<Real>& w, const Suspect<Real>& suspect
 template <class Real>
 TILEFIT_STEP Standing verdict_on(const Work<Real>& w, const Suspect<Real>& suspect) {
   if (w.verdicts[suspect.spot] == Standing::island) return Standing::island;
+  if (suspect.is_sheer) return Standing::spike;
   if (suspect.is_late) return stands_alone(w, suspect) ? Standing::spike : Standing::acquitted;
   if (is_cleared(w, suspect)) return Standing::acquitted;
   if (suspect.piece < 0) {
@@ -106,7 +107,8 @@ TILEFIT_PASS void judge_suspects(const Work<Real>& w, int first) {
   bool is_late = false;
   for (const int stop = round + kMostRounds;; ++round) {
     forget_votes(w);
-    each_open([&](const Suspect<Real>& suspect, int) {
+    each_open([&](Suspect<Real>& suspect, int) {
+      suspect.is_sheer = is_sheer(w, suspect);
       if (suspect.piece >= 0) vote(w, suspect);
       w.verdicts[suspect.spot] = Standing::suspect;
     });

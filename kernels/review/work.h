@@ -53,7 +53,8 @@ struct Suspect {
   std::uint8_t smooth;
   std::uint8_t cliffs;
   Standing verdict;
-  bool is_late;    // it has been heard only by those that nobody else could hear
+  bool is_late;  // it has been heard only by those that nobody else could hear
+  bool is_sheer;
   bool is_far;     // its witnesses all stand well to one side
   Real expected;   // NaN if it has too few witnesses
   Real score;      // the same

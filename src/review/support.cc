@@ -98,6 +98,8 @@ Index guard_outputs(const Settings& settings, const Page& page, const PatchSet& 
       if (sheet.fitted.size > 0 && !evaluator.supports(u, value, Demand::plausible))
         put(sheet, sheet.fitted, out, kNan);
       if (sheet.cleaned.size == 0 || sheet.flags[out] == kUnjudged) return;
+      if (sheet.flags[out] == kFaulty && settings.reviewed() && !page.rooms.tally.level.is_crowded)
+        return;
       const double cleaned = numbers_in(sheet.cleaned.data, sheet.in_double)[out];
       const bool is_patchs = cleaned == (sheet.in_double ? value : static_cast<float>(value));
       if (!is_patchs || evaluator.supports(u, value, Demand::determined)) return;

@@ -97,7 +97,8 @@ Level first_level(const ForEach& for_each, const Settings& settings, const Probe
       found.lighter_side && !found.has_hard_edge && *found.lighter_side > level.step;
   level.settle(is_lopsided ? std::min(found.sigma, *found.lighter_side) : found.sigma,
                found.has_hard_edge);
-  level.is_settled = level.is_crowded;
+  level.is_lopsided = is_lopsided && is_scattered;
+  level.is_settled = level.is_crowded || level.is_lopsided;
   return level;
 }
 

@@ -90,7 +90,7 @@ void BlockTiles::choose(Workspace& workspace) {
   entries_.clear();
   refitted_.clear();
   for (int k = 0; k < tally.chosen; ++k) entries_.push_back({sheet.choices[k], k});
-  if (tally.level.is_crowded)
+  if (tally.level.is_crowded || tally.level.is_lopsided)
     entries_ = {{{.robust_delta = tally.level.delta, .kind = Choice::kHasNoField}}};
   const auto node_of = [](const Entry& entry) { return entry.choice.node; };
   if (!std::ranges::is_sorted(entries_, {}, node_of)) std::ranges::sort(entries_, {}, node_of);

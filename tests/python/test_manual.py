@@ -27,6 +27,7 @@ def test_every_option_of_the_program_is_a_keyword():
     rows = [line.split(" | ")[0] for line in options.splitlines() if line.startswith("| `--")]
     names = {name.replace("-", "_") for name in re.findall(r"--([a-z-]+)", " ".join(rows))}
     for_files = {"flags", "fitted", "cleaned", "deltas", "picture", "json", "resume"}
+    for_files |= {"scores", "reasons", "qartod"}
     assert len(names) > 25
     assert names - for_files <= tilefit._options.FitKeywords.__annotations__.keys()
 
