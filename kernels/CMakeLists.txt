@@ -8,7 +8,8 @@ target_include_directories(tilefit_cpu SYSTEM PRIVATE $<TARGET_PROPERTY:hwy::hwy
 target_compile_definitions(tilefit_cpu PRIVATE NDEBUG)  # its assertions would need the library
 # AVX-512, AVX2 and the compiler's baseline: each further target would add to the build time.
 target_compile_definitions(tilefit_cpu PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
-set_source_files_properties(cpu/review.cc PROPERTIES COMPILE_OPTIONS -funroll-loops)
+set_source_files_properties(cpu/review.cc PROPERTIES COMPILE_OPTIONS
+  $<$<CXX_COMPILER_ID:GNU>:--param=max-completely-peel-times=20>)
 
 if(TILEFIT_SANITIZE MATCHES address)
   # These checks take the address of every temporary vector, which makes the kernels too slow to

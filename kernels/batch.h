@@ -106,7 +106,7 @@ struct TileState {
   Verdict verdict;
 };
 
-/// What splitting, merging and the choice of delta need to know of a tile's residuals. A miss is a
+/// What splitting and merging need to know of a tile's residuals. A miss is a
 /// reading that is present and not kept, and its size is its distance over the threshold.
 struct TileSums {
   static constexpr double kFaultCost = 4;
@@ -115,8 +115,6 @@ struct TileSums {
   double nearest_miss;  // the least size; infinite if there is no miss
   double together;      // the sum of each kept residual times the one before: about 0 for noise
   std::int32_t lost;    // trusted readings that are not kept
-  std::int32_t above;   // readings from one to three deltas above the fit
-  std::int32_t below;
 };
 
 /// Where a tile's first reading lies among the held ones, and in which of their boxes.

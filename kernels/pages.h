@@ -19,8 +19,17 @@ inline void prefer_huge_pages([[maybe_unused]] void* start, [[maybe_unused]] std
 #endif
 }
 
-/// Memory that grows, and is neither cleared nor kept when it does. What is not used is not paged
-/// in.
+/// For a buffer that is too small for that: one call pages it all in.
+inline void page_in([[maybe_unused]] void* start, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_POPULATE_WRITE
+  constexpr std::size_t kPage = 4096;
+  if (std::align(kPage, 16 * kPage, start, bytes) != nullptr)
+    madvise(start, bytes / kPage * kPage, MADV_POPULATE_WRITE);
+#endif
+}
+
+/// Memory that grows, and is neither cleared nor kept when it does. Of a large one, what is not
+/// used is not paged in.
 template <class T>
 class Room {
  public:
@@ -37,7 +46,7 @@ class Room {
       start_ = bytes_.get();
       std::align(unit, size, start_, room);
       size_ = size;
-      prefer_huge_pages(start_, size);
+      unit == kLine ? page_in(start_, wanted) : prefer_huge_pages(start_, size);
     }
     return static_cast<T*>(start_);
   }

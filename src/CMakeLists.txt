@@ -36,7 +36,6 @@ tilefit_add_unit(tilefit solve
 tilefit_add_unit(tilefit review
   review/block_check.cc
   review/holes.cc
-  review/lattice.cc
   review/page.cc
   review/support.cc
   tiling/block_tiles.cc

@@ -259,42 +259,13 @@ void add_output_options(CLI::App* command, Arguments& arguments) {
   add.flag("--resume", "Go on from where the same command was stopped", job.resume);
 }
 
-constexpr const char* kExamples = R"(
-Examples:
-  tilefit demo
-  tilefit fit frame.npy --flags flags.npy --picture frame.png
-  tilefit fit stations.csv --delta 2 -o stations.tfit --cleaned clean.csv
-  tilefit fit ocean.nc --var sst --each time --cleaned clean.nc
-  tilefit eval stations.tfit --at places.csv -o values.csv
-
-Exit status: 0 done, 1 failed, 2 wrong usage.)";
-
-int run(int argc, char** argv) {
-  CLI::App app(
-      "Fits polynomials to tiles of sensor readings, in spite of noise and of readings that are "
-      "plain wrong.",
-      "tilefit");
-  app.get_formatter()->column_width(36);
-  app.set_version_flag("--version", fmt::format("tilefit {}", version()));
-  app.require_subcommand(0, 1);
-  app.footer(kExamples);
-  Arguments a;
-  int status = 2;
-  const auto command = [&](const char* name, const char* help, auto action) {
-    return app.add_subcommand(name, help)->final_callback([&, action] { status = action(a); });
-  };
+/// command(name, help, action) adds one.
+template <class Command>
+void add_other_commands(Command command, Arguments& a) {
   const auto add_model = [&](Adder& add) {
     add.value("MODEL", "", "A .tfit file", [&](const std::string& text) { a.models = {text}; })
         ->required();
   };
-
-  CLI::App* fitting = command("fit", "Fit a file of readings, and find its faults", fit);
-  add_fit_options(fitting, a.job);
-  add_output_options(fitting, a);
-  add_input_options(fitting, a.job.input);
-  add_method_options(fitting, a.job.options);
-  add_engine_options(fitting, a.engine);
-
   Adder evaluating(command("eval", "Write a model's values, on its grid or at given points", eval),
                    "Options");
   add_model(evaluating);
@@ -340,6 +311,42 @@ int run(int argc, char** argv) {
   timed.value("--seconds", "S", "For each case (0.5)",
               [&](const std::string& text) { a.seconds = positive<double>(text); });
   add_engine_options(timing, a.engine);
+}
+
+constexpr const char* kExamples = R"(
+Examples:
+  tilefit demo
+  tilefit fit frame.npy --flags flags.npy --picture frame.png
+  tilefit fit stations.csv --delta 2 -o stations.tfit --cleaned clean.csv
+  tilefit fit ocean.nc --var sst --each time --cleaned clean.nc
+  tilefit eval stations.tfit --at places.csv -o values.csv
+
+Exit status: 0 done, 1 failed, 2 wrong usage.)";
+
+int run(int argc, char** argv) {
+  CLI::App app(
+      "Fits polynomials to tiles of sensor readings, in spite of noise and of readings that are "
+      "plain wrong.",
+      "tilefit");
+  app.get_formatter()->column_width(36);
+  app.set_version_flag("--version", fmt::format("tilefit {}", version()));
+  app.require_subcommand(0, 1);
+  app.footer(kExamples);
+  Arguments a;
+  int status = 2;
+  const auto command = [&](const char* name, const char* help, auto action) {
+    return app.add_subcommand(name, help)->final_callback([&, action] { status = action(a); });
+  };
+
+  CLI::App* fitting = command("fit", "Fit a file of readings, and find its faults", fit);
+  add_fit_options(fitting, a.job);
+  add_output_options(fitting, a);
+  add_input_options(fitting, a.job.input);
+  add_method_options(fitting, a.job.options);
+  add_engine_options(fitting, a.engine);
+
+  // Declaring the others takes a twentieth of the time that a small input does.
+  if (argc < 2 || std::string_view(argv[1]) != "fit") add_other_commands(command, a);
 
   try {
     app.parse(argc, argv);

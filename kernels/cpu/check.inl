@@ -140,7 +140,7 @@ HWY_NOINLINE Judge judge_points(const BatchView& batch, Index tile, const From* 
 /// `residuals` has room for one before its first, and for a vector after its last.
 template <class From>
 HWY_NOINLINE TileSums sum_residuals(double* residuals, const From* trusted, Index count,
-                                    double limit, double delta) {
+                                    double limit) {
   const CheckTag tag;
   residuals[-1] = kNan;
   std::fill_n(residuals + count, kCheckLanes, kNan);
@@ -150,8 +150,7 @@ HWY_NOINLINE TileSums sum_residuals(double* residuals, const From* trusted, Inde
   const auto tail = padded_with_nan(trusted + whole, count - whole);
   for (Index at = 0; at < count; at += kCheckLanes) {
     sums.take(hn::LoadU(tag, residuals + at), hn::LoadU(tag, residuals + at - 1),
-              load_as_double(tag, at < whole ? trusted + at : tail.data()), limit, per_limit,
-              delta);
+              load_as_double(tag, at < whole ? trusted + at : tail.data()), limit, per_limit);
   }
   return sums.joined(
       limit, [&](const Doubles& part) { return hn::GetLane(hn::SumOfLanes(tag, part.raw)); },
@@ -186,5 +185,5 @@ void check_tile(const CpuContext& context, Index tile) {
   conclude_check(batch, context.params, tile, present, judge.kept, bound, squares);
   if (residuals == nullptr) return;
   const From* trusted = static_cast<const From*>(batch.trusted) + batch.offsets[tile];
-  batch.sums[tile] = sum_residuals(residuals, trusted, readings, limit, context.params.delta);
+  batch.sums[tile] = sum_residuals(residuals, trusted, readings, limit);
 }

@@ -17,13 +17,18 @@ TILEFIT_INLINE Pack<double> widen(const Real* from) {
   return load_as_double(PackTag<double>(), from);
 }
 
+/// Highway's stores may alias anything, so that each would make a pass load its pointers again.
 template <class To, class D>
 TILEFIT_INLINE void store(To* to, Lanes<D> pack) {
-  const hn::Rebind<To, D> tag;
   if constexpr (std::is_same_v<To, hn::TFromD<D>>) {
-    hn::StoreU(pack.raw, tag, to);
+    // NOLINTNEXTLINE(modernize-use-using): GCC drops these attributes from an alias
+    typedef To Plain
+        __attribute__((vector_size(sizeof(To) * hn::MaxLanes(D())), aligned(sizeof(To))));
+    Plain plain;
+    std::memcpy(&plain, &pack, sizeof plain);
+    *reinterpret_cast<Plain*>(to) = plain;
   } else {
-    hn::StoreU(hn::DemoteTo(tag, pack.raw), tag, to);
+    store(to, Lanes<hn::Rebind<To, D>>(hn::DemoteTo(hn::Rebind<To, D>(), pack.raw)));
   }
 }
 
@@ -44,6 +49,7 @@ TILEFIT_INLINE Pack<double> tagged(Pack<double> x, int tag, int bits) {
 template <class D> TILEFIT_INLINE auto total(Lanes<D> a) { return hn::GetLane(hn::SumOfLanes(D(), a.raw)); }
 template <class D> TILEFIT_INLINE auto greatest(Lanes<D> a) { return hn::GetLane(hn::MaxOfLanes(D(), a.raw)); }
 template <class D> TILEFIT_INLINE Bits bits_of(LaneMask<D> where) { return mask_bits(where); }
+template <class D> TILEFIT_INLINE bool all_of(LaneMask<D> where) { return hn::AllTrue(D(), where.raw); }
 TILEFIT_INLINE int count_bits(Bits bits) { return __builtin_popcountll(bits); }
 TILEFIT_INLINE int lowest_bit(Bits bits) { return __builtin_ctzll(bits); }
 

@@ -1,7 +1,9 @@
 // The review's passes, compiled once for each instruction set.
 #include <algorithm>
+#include <bit>
 #include <utility>
 
+#include "kernels/cpu/flat.h"
 #include "kernels/cpu/stages.h"
 #include "kernels/review/work.h"
 
@@ -25,11 +27,36 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "kernels/cpu/packs.inl"
 #include "kernels/fit/polynomial.inl"
 #include "kernels/review/algebra.inl"
-#include "kernels/review/passes.inl"
 // clang-format on
 
+namespace any_shape {
+#include "kernels/review/passes.inl"
+}
+
+#if HWY_TARGET == HWY_AVX2
+namespace image {
+using Lattice = Flat<false>;
+#include "kernels/review/passes.inl"
+}  // namespace image
+
+namespace points {
+using Lattice = Flat<true>;
+#include "kernels/review/passes.inl"
+}  // namespace points
+#endif
+
 void run_sheet(const Sheet& sheet, Pass pass) {
-  sheet.is_double ? run_pass<double>(sheet, pass, 1) : run_pass<float>(sheet, pass, 1);
+#if HWY_TARGET == HWY_AVX2
+  const Lattice& lattice = sheet.lattice;
+  const bool is_flat = lattice.dims == 2 && lattice.is_even && lattice.witnesses > 0;
+  if (is_flat && lattice.scattered)
+    return points::run_pass<double>(std::bit_cast<points::Sheet>(sheet), pass, 1);
+  if (is_flat) {
+    const auto run = sheet.is_double ? image::run_pass<double> : image::run_pass<float>;
+    return run(std::bit_cast<image::Sheet>(sheet), pass, 1);
+  }
+#endif
+  (sheet.is_double ? any_shape::run_pass<double> : any_shape::run_pass<float>)(sheet, pass, 1);
 }
 
 }  // namespace tilefit::detail::HWY_NAMESPACE

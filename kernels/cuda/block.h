@@ -4,12 +4,6 @@
 #include "kernels/cuda/job.h"
 #include "kernels/fit/scalar.h"
 
-#ifdef __CUDACC__
-#define TILEFIT_UNROLL _Pragma("unroll")
-#else
-#define TILEFIT_UNROLL _Pragma("GCC unroll 16")
-#endif
-
 namespace tilefit::detail::cuda {
 
 extern __shared__ __align__(16) double shared_memory[];

@@ -52,8 +52,7 @@ struct CubicValues {
 };
 
 /// From the residuals that the whole block has stored.
-__device__ __forceinline__ void sum_residuals(const BatchView& batch, Index tile, double limit,
-                                              double delta) {
+__device__ __forceinline__ void sum_residuals(const BatchView& batch, Index tile, double limit) {
   const Index first = batch.offsets[tile];
   const double* residuals = batch.residuals + first;
   const auto readings = static_cast<int>(batch.readings(tile));
@@ -64,7 +63,7 @@ __device__ __forceinline__ void sum_residuals(const BatchView& batch, Index tile
   for (auto i = static_cast<int>(threadIdx.x);
        i < readings && static_cast<int>(threadIdx.x) < threads; i += threads) {
     sums.take(residuals[i], i > 0 ? residuals[i - 1] : kNan, batch.read(batch.trusted, first + i),
-              limit, per_limit, delta);
+              limit, per_limit);
   }
   const TileSums all = sums.joined(
       limit, [](double part) { return block_sum(part); },
@@ -108,7 +107,7 @@ __global__ void __launch_bounds__(kMostThreads, 2) check_kernel(const __grid_con
     squares = block_sum(squares);
     if (threadIdx.x == 0)
       scalar::conclude_check(batch, job.params, tile, present, kept, bound, squares);
-    if (batch.sums != nullptr) sum_residuals(batch, tile, limit, job.params.delta);
+    if (batch.sums != nullptr) sum_residuals(batch, tile, limit);
   }
 }
 

@@ -62,7 +62,7 @@ void DeviceSheets::prepare(Slot& slot, const Sheet& host, Pass pass, cudaStream_
     p = before.plan;
   } else {
     slot.plan.open([&](auto all) {
-      all(p.basis, p.nodes, p.spans, p.order, p.level_end, p.moulds, p.tables);
+      all(p.basis, p.nodes, p.spans, p.order, p.level_end, p.moulds, p.tables, p.narrow);
     });
     slot.plan.send(stream);
   }

@@ -82,12 +82,10 @@ struct PartialSums {
   V nearest = V(kInfinity);
   V together = V(0);
   V lost = V(0);
-  V above = V(0);
-  V below = V(0);
 
   /// `before` is the residual of the reading before. A missing reading has none that is finite.
-  TILEFIT_INLINE void take(V residual, V before, V trusted, double threshold, double per_threshold,
-                           double delta) {
+  TILEFIT_INLINE void take(V residual, V before, V trusted, double threshold,
+                           double per_threshold) {
     const V limit(threshold);
     const V one(1);
     const V distance = abs(residual);
@@ -98,19 +96,12 @@ struct PartialSums {
     nearest = select(missed, min(distance, nearest), nearest);
     together = together + keep_if(kept & (abs(before) <= limit), residual * before);
     lost = add_if((abs(trusted) < V(kInfinity)) & (!kept), lost, one);
-    const auto trails = (distance > V(delta)) & (distance <= V(3 * delta));
-    above = add_if(trails & (residual > V(0)), above, one);
-    below = add_if(trails & (residual < V(0)), below, one);
   }
 
   /// sum(part) and least(part) join all parts.
   template <class Sum, class Least>
   TILEFIT_INLINE TileSums joined(double threshold, Sum sum, Least least) const {
-    return {sum(miss_cost),
-            least(nearest) / threshold,
-            sum(together),
-            static_cast<std::int32_t>(sum(lost)),
-            static_cast<std::int32_t>(sum(above)),
-            static_cast<std::int32_t>(sum(below))};
+    return {sum(miss_cost), least(nearest) / threshold, sum(together),
+            static_cast<std::int32_t>(sum(lost))};
   }
 };

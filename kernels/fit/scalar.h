@@ -10,11 +10,13 @@
 #ifdef __CUDACC__
 #define TILEFIT_INLINE __host__ __device__ __forceinline__
 #define TILEFIT_KEEP_LOOP _Pragma("unroll 1")
+#define TILEFIT_UNROLL _Pragma("unroll")
 /// For a loop over a team's terms.
 #define TILEFIT_OVER_TERMS _Pragma("unroll(Team::kUnrolls ? 16 : 1)")
 #else
 #define TILEFIT_INLINE inline __attribute__((always_inline))
 #define TILEFIT_KEEP_LOOP
+#define TILEFIT_UNROLL _Pragma("GCC unroll 20")
 #define TILEFIT_OVER_TERMS
 #endif
 

@@ -5,23 +5,27 @@ template <int kPacks>
 TILEFIT_INLINE void multiply_rows(const double* matrix, int rows, int columns, const double* x,
                                   double* out) {
   using V = Pack<double>;
-  constexpr int kChains = kPacks == 1 ? 4 : 2;  // so that no sum waits for the one before
+  constexpr int kChains = 2;  // so that no sum waits for the one before
   V sums[kPacks][kChains];
+  TILEFIT_UNROLL
   for (int k = 0; k < kPacks * kChains; ++k) sums[k / kChains][k % kChains] = V(0);
   for (int c = 0; c < columns; c += kChains) {
+    TILEFIT_UNROLL
     for (int k = 0; k < kChains; ++k) {
       const V factor(x[c + k]);
+      TILEFIT_UNROLL
       for (int p = 0; p < kPacks; ++p)
         sums[p][k] = fused(load(matrix + (c + k) * rows + p * kLanes<double>), factor, sums[p][k]);
     }
   }
+  TILEFIT_UNROLL
   for (int p = 0; p < kPacks; ++p) {
     for (int k = 1; k < kChains; ++k) sums[p][0] = sums[p][0] + sums[p][k];
     store(out + p * kLanes<double>, sums[p][0]);
   }
 }
 
-/// out = M x, for a matrix of `rows` x `columns`.
+/// out = M x, for a matrix of `rows` x `columns`. The columns are even in number.
 TILEFIT_INLINE void multiply(const double* matrix, int rows, int columns, const double* x,
                              double* out) {
   int r = 0;
@@ -46,28 +50,57 @@ TILEFIT_INLINE void clear(double* x, int count) {
   for (int k = 0; k < count; k += kLanes<double>) store(x + k, Pack<double>(0));
 }
 
-/// gram += weight row row'
-TILEFIT_INLINE void add_to_gram(const double* row, double weight, int pitch, double* gram) {
-  for (int k = 0; k < pitch; ++k) add_times(weight * row[k], row, pitch, gram + k * pitch);
+/// The functions of the basis's axis a at a pack of coordinates.
+template <class V>
+TILEFIT_INLINE void functions_at(const Span& span, int a, V coordinates, int count, V* table) {
+  const V t = (coordinates - V(span.centre[a])) * V(1 / span.half[a]);
+  axis_functions<V>(
+      false, count, [&](int) { return t; }, [&](int f) -> V& { return table[f]; });
 }
 
-/// The terms at one place; coordinate(a) is that on the basis's axis a.
-template <class Coordinate>
+/// Calls put(k, value) for each term; coordinate(a) is the place on the basis's axis a.
+template <class V, class Coordinate, class Put>
 TILEFIT_INLINE void terms_in(const BasisView& basis, const Span& span, Coordinate coordinate,
-                             double* row) {
-  double table[kAxes][kMaxFunctions];
-  for (int a = 0; a < basis.dims; ++a) {
-    const double t = (coordinate(a) - span.centre[a]) / span.half[a];
-    scalar::axis_functions<double>(
-        false, basis.functions, [&](int) { return t; },
-        [&](int f) -> double& { return table[a][f]; });
-  }
-  for (int k = 0; k < basis.terms; ++k) {
-    row[k] = scalar::product<double>(basis.term + k * kAxes, basis.dims,
-                                     [&](int a, int f) { return table[a][f]; });
-  }
-  for (int k = basis.terms; k < padded(basis.terms); ++k) row[k] = 0;
+                             Put put) {
+  V table[kAxes][kMaxFunctions];
+  for (int a = 0; a < basis.dims; ++a)
+    functions_at(span, a, V(coordinate(a)), basis.functions, table[a]);
+  for (int k = 0; k < basis.terms; ++k)
+    put(k,
+        product<V>(basis.term + k * kAxes, basis.dims, [&](int a, int f) { return table[a][f]; }));
+  for (int k = basis.terms; k < padded(basis.terms); ++k) put(k, V(0));
 }
+
+/// Part of a design matrix: term j of its reading k is at[j * stride + k].
+template <class T>
+struct Design {
+  using Number = T;
+  const T* at;
+  int stride;
+  int readings;
+
+  /// Adds its transpose times value(k), a pack of readings, to `sums`.
+  template <int kAtOnce = kPad, class Value>
+  TILEFIT_INLINE void project(int terms, Value value, double* sums) const {
+    for (int j = 0; j < terms; j += kAtOnce) {
+      Pack<T> parts[kAtOnce];
+      for (Pack<T>& part : parts) part = Pack<T>(0);
+      for (int k = 0; k < readings; k += kLanes<T>) {
+        const Pack<T> x = value(k);
+        TILEFIT_UNROLL
+        for (int p = 0; p < kAtOnce; ++p)
+          parts[p] = fused(load(at + (j + p) * stride + k), x, parts[p]);
+      }
+      for (int p = 0; p < kAtOnce; ++p) sums[j + p] += total(parts[p]);
+    }
+  }
+
+  TILEFIT_INLINE void add_gram(int pitch, double* gram) const {
+    for (int j = 0; j < pitch; ++j)
+      project(
+          pitch, [&](int k) { return load(at + j * stride + k); }, gram + j * pitch);
+  }
+};
 
 struct Inversion {
   int rank;

@@ -95,7 +95,8 @@ class Sweep {
     const V limit(limit_);
     const bool has_exceptions = sheet_.nodata.size + trial_.stuck_ranges > 0 || has_limits(sheet_);
     double values[kCell];
-    Bits others = 0;
+    Bits plain = 0;
+    std::uint8_t* flags = &sheet_.flags[out];
     V bound = bound_;
     for (int k = 0; k < readings; k += kWidth) {
       const V value = fitted(k);
@@ -108,15 +109,15 @@ class Sweep {
       }
       store(values + k, value);
       bound = max(bound, keep_if(is_plain, abs(reading - value)));
-      others |= bits_of(!is_plain) << k;
+      plain |= bits_of(is_plain) << k;
+      ::memset(flags + k, kKept, kWidth);
     }
+    const Bits others = ~plain & (readings < kCell ? bit(readings) - 1 : ~Bits{0});
     bound_ = bound;
     plain_ += readings - count_bits(others);
     put_packs(sheet_.fitted, out, readings, [&](int k) { return load(values + k); });
     put_packs(sheet_.cleaned, out, readings, [&](int k) { return widen(given + k); });
     put_packs(sheet_.deltas, out, readings, [&](int) { return V(trial_.delta); });
-    std::uint8_t* flags = &sheet_.flags[out];
-    for (int k = 0; k < readings; k += kWidth) ::memset(flags + k, kKept, kWidth);
     each_bit(others, [&](int k) {
       if (miss != nullptr) miss[k] = kNan;
       take(i + k, out + k, values[k]);
@@ -200,26 +201,23 @@ class Sweep {
   int last_out_ = 0;
 };
 
-/// The functions of the basis's axis a at a pack of coordinates.
-TILEFIT_STEP void functions_at(const Trial& trial, int a, Pack<double> coordinates, int count,
-                               Pack<double>* table) {
-  using V = Pack<double>;
-  const V t = (coordinates - V(trial.span.centre[a])) * V(1 / trial.span.half[a]);
-  axis_functions<V>(
-      false, count, [&](int) { return t; }, [&](int f) -> V& { return table[f]; });
-}
-
-/// A fitted patch's value at one reading.
-TILEFIT_STEP double value_at(const Sheet& sheet, const Trial& trial, Spot i, int out) {
-  if (sheet.evaluated.size > 0) return sheet.evaluated[out];
+/// A fitted patch's values; coordinates(axis) is a pack of those on one of the sheet's axes.
+template <class Coordinates>
+TILEFIT_STEP Pack<double> values_at(const Sheet& sheet, const Trial& trial,
+                                    Coordinates coordinates) {
   const SheetBasis& basis = sheet.bases[trial.basis];
   Pack<double> table[kAxes][kMaxFunctions];
-  for (int a = 0; a < basis.view.dims; ++a) {
-    functions_at(trial, a, Pack<double>(coordinate_of(sheet, i, basis.axis[a])),
-                 basis.view.functions, table[a]);
-  }
-  return lane_of(evaluate<Pack<double>>(basis.view, &sheet.coefficients[trial.coefficients],
-                                        [&](int a, int f) { return table[a][f]; }),
+  for (int a = 0; a < basis.view.dims; ++a)
+    functions_at(trial.span, a, coordinates(basis.axis[a]), basis.view.functions, table[a]);
+  return evaluate<Pack<double>>(basis.view, &sheet.coefficients[trial.coefficients],
+                                [&](int a, int f) { return table[a][f]; });
+}
+
+/// The same at one reading.
+TILEFIT_STEP double value_at(const Sheet& sheet, const Trial& trial, Spot i, int out) {
+  if (sheet.evaluated.size > 0) return sheet.evaluated[out];
+  return lane_of(values_at(sheet, trial,
+                           [&](int axis) { return Pack<double>(coordinate_of(sheet, i, axis)); }),
                  0);
 }
 
@@ -229,28 +227,15 @@ TILEFIT_PASS void sweep_readings(const Sheet& sheet, const Strip& strip, Sweep<R
   using V = Pack<double>;
   constexpr int kWidth = kLanes<double>;
   const Trial& trial = sheet.trials[strip.trial];
-  const SheetBasis& basis = sheet.bases[trial.basis];
   const bool evaluates = trial.coefficients >= 0 && sheet.evaluated.size == 0;
-  Spot spots[kWidth];
-  int outs[kWidth];
-  double coordinates[kAxes][kWidth] = {};
+  V fitted(kNan);
   each_reading(sheet, strip, [&](Spot i, int out, int k) {
-    if (!evaluates) return sweep.take(i, out, trial.coefficients < 0 ? kNan : sheet.evaluated[out]);
-    const int lane = k % kWidth;
-    spots[lane] = i;
-    outs[lane] = out;
-    for (int a = 0; a < basis.view.dims; ++a) {
-      coordinates[a][lane] =
-          strip.spot < 0 ? coordinate_of(sheet, i, basis.axis[a])
-                         : tick_of(sheet, basis.axis[a], strip.extent.index(k, basis.axis[a]));
-    }
-    if (lane + 1 < kWidth && k + 1 < strip.extent.readings()) return;
-    V table[kAxes][kMaxFunctions];
-    for (int a = 0; a < basis.view.dims; ++a)
-      functions_at(trial, a, load(coordinates[a]), basis.view.functions, table[a]);
-    const V fitted = evaluate<V>(basis.view, &sheet.coefficients[trial.coefficients],
-                                 [&](int a, int f) { return table[a][f]; });
-    for (int l = 0; l <= lane; ++l) sweep.take(spots[l], outs[l], lane_of(fitted, l));
+    if (evaluates && k % kWidth == 0)
+      fitted =
+          values_at(sheet, trial, [&](int axis) { return coordinates_in(sheet, strip, k, axis); });
+    sweep.take(
+        i, out,
+        evaluates || trial.coefficients < 0 ? lane_of(fitted, k % kWidth) : sheet.evaluated[out]);
   });
 }
 
@@ -295,7 +280,7 @@ TILEFIT_PASS void sweep_rows(const Sheet& sheet, const Strip& strip, Sweep<Real>
     }
     V table[kAxes - 1][kMaxFunctions];
     for (int a = 0; a + 1 < view.dims; ++a)
-      functions_at(trial, a, load(coordinates[basis.axis[a]]), view.functions, table[a]);
+      functions_at(trial.span, a, load(coordinates[basis.axis[a]]), view.functions, table[a]);
     double of_rows[kRoom][kWidth];
     for (int f = 0; f < functions; ++f) {
       store(of_rows[f], row_coefficient<V>(view, c, f, [&](int o) {

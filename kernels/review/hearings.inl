@@ -7,7 +7,6 @@ struct Bench {
   Real value[kMostWitnesses][kLanes<Real>];
   // Only where the lattice is not even.
   Real offset[kMostWitnesses][kDims][kLanes<Real>];
-  Real weight[kMostWitnesses][kLanes<Real>];
 };
 
 template <class V, int kDims>
@@ -38,14 +37,19 @@ TILEFIT_STEP void testify(const Lattice& lattice, const Bench<Real, kDims>& benc
   for (int k = 0; k < lattice.witnesses; ++k) {
     const V given = load(bench.value[k]);
     const auto speaks = (given >= low) & (given <= high);
-    const V weight = keep_if(speaks, is_even ? V(lattice.weight[k]) : load(bench.weight[k]));
+    V x[kDims];
+    V square(0.5);
+    for (int a = 0; a < kDims; ++a) {
+      x[a] = is_even ? V(lattice.place[k][a]) : load(bench.offset[k][a]);
+      if (lattice.scattered) square = square + x[a] * x[a];
+    }
+    const V weight =
+        keep_if(speaks, lattice.scattered ? V(1) / (square * square) : V(lattice.weight[k]));
     const V value = keep_if(speaks, given - level);
     n = n + weight;
     sum = fused(weight, value, sum);
     squares = fused(weight * value, value, squares);
-    V x[kDims];
     for (int a = 0; a < kDims; ++a) {
-      x[a] = is_even ? V(lattice.place[k][a]) : load(bench.offset[k][a]);
       const V lever = weight * x[a];
       centre[a] = centre[a] + lever;
       slope[a] = fused(lever, value, slope[a]);
@@ -95,18 +99,15 @@ TILEFIT_STEP void summon(const Work<Real>& w, Spot i, int lane, Bench<Real, kDim
   const Lattice& lattice = w.lattice;
   if (lattice.is_even && !lattice.scattered) {
     const Real* around = w.clean + i;
-    for (int k = 0; k < lattice.witnesses; ++k) bench.value[k][lane] = around[lattice.offset[k]];
+    TILEFIT_UNROLL
+    for (int k = 0; k < lattice.witnesses; ++k)
+      bench.value[k][lane] = around[lattice.to_witness(k)];
     return;
   }
   const Offsets<Real> offset(w, i);
   for (int k = 0; k < lattice.witnesses; ++k) {
     bench.value[k][lane] = w.clean[neighbour(w.sheet, i, k)];
-    Real square = 0.5;
-    for (int a = 0; a < kDims; ++a) {
-      const Real x = bench.offset[k][a][lane] = offset(k, a);
-      square += x * x;
-    }
-    bench.weight[k][lane] = lattice.scattered ? 1 / (square * square) : lattice.weight[k];
+    for (int a = 0; a < kDims; ++a) bench.offset[k][a][lane] = offset(k, a);
   }
 }
 
@@ -281,7 +282,7 @@ TILEFIT_PASS void hear_all_points(const Work<Real>& w) {
     w.miss[point.spot] = w.read[point.spot] - point.expected;
   });
   each(w.sheet.level.is_given ? 0 : lattice.cells, [&](int c) {
-    const Real spread = spread_of(w.miss + w.cells[c].spot, kCell, least_spread(w) / gain_of(w));
+    const Real spread = spread_of<kCell>(w.miss + w.cells[c].spot, least_spread(w) / gain_of(w));
     if (spread > 0) w.cells[c].noise = spread;
   });
   each_point([&](const Cell<Real>& cell, Spot i) {

@@ -10,9 +10,10 @@ TILEFIT_STEP void order(V& a, V& b) {
 
 /// The median of the three slopes before a link and the three after it. Being symmetric, it follows
 /// a curve. One that is absent is replaced by its mirror image, or else by the next one in.
-template <class V>
+template <bool kEven, class V>
 TILEFIT_STEP V median_in_line(V (&s)[7]) {
-  if (any(!(abs(s[0] + s[1] + s[2] + s[4] + s[5] + s[6]) >= V(0)))) {
+  const V ends = s[0] + s[2] + s[4] + s[6];  // which have every reading
+  if (!all_of(is_number(kEven ? ends : ends + s[1] + s[5]))) {
     const auto or_else = [](V a, V b) { return select(abs(a) >= V(0), a, b); };
     for (int k = 0; k < 3; ++k) {
       s[2 - k] = or_else(s[2 - k], or_else(s[4 + k], k > 0 ? s[3 - k] : V(0)));
@@ -62,7 +63,8 @@ TILEFIT_STEP void along_axis(const Work<Real>& w, int c, int a) {
         slopes[k] = slopes[k] * take(lengths + w.sheet.coordinates.size + k - 3);
       length = take(lengths);
     }
-    const V predicted = kEven ? median_in_line(slopes) : median_in_line(slopes) * length;
+    const V predicted =
+        kEven ? median_in_line<true>(slopes) : median_in_line<false>(slopes) * length;
     store(surprises + b, step - predicted);
     if (predictions != nullptr) store(predictions + b, predicted);
   }
@@ -87,19 +89,20 @@ TILEFIT_PASS void measure_ticks(const Work<Real>& w) {
 
 /// The root mean square of some surprises, without those far beyond the others. It starts from
 /// their geometric mean, which wild ones move little. `least` stands for all that is smaller.
-template <class Real>
-TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least, int peels = 1) {
+template <int kCount, class Real>
+TILEFIT_PASS Real spread_of(const Real* surprises, Real least, int peels = 1) {
   using V = Pack<Real>;
   constexpr Real kGeometricMeanOfNoise = 0.53;
   constexpr Real kFewWild = 0.15;
+  V sizes[kCount / kLanes<Real>];
+  for (int b = 0; b < kCount; b += kLanes<Real>) sizes[b / kLanes<Real>] = abs(load(surprises + b));
   Real all = 0;
   Real live = 0;
   const auto first_guess = [&](V limit) {
     V links(0);
     V moving(0);
     V logs(0);
-    for (int b = 0; b < count; b += kLanes<Real>) {
-      const V size = abs(load(surprises + b));
+    for (const V size : sizes) {
       const auto moves = (size > V(0)) & (size <= limit);
       links = add_if(size <= limit, links, V(1));
       moving = add_if(moves, moving, V(1));
@@ -123,10 +126,10 @@ TILEFIT_STEP Real spread_of(const Real* surprises, int count, Real least, int pe
     V near(0);
     V squares(0);
     const V limit(Real{kTrim} * spread);
-    for (int b = 0; b < count; b += kLanes<Real>) {
-      const V size = abs(load(surprises + b));
+    for (const V size : sizes) {
       near = add_if(size <= limit, near, V(1));
-      squares = add_if(size <= limit, squares, size * size);
+      const V kept = keep_if(size <= limit, size);
+      squares = fused(kept, kept, squares);
     }
     const Real within = total(near);
     if (within == before) break;
@@ -155,16 +158,21 @@ TILEFIT_STEP void within_run(const Work<double>& w, int run, double least) {
   double steps[kMostLinks];
   double runs[kAxes][kMostLinks];
   double used[kMostLinks];
-  for (int k = 0; k < links; ++k) {
-    const Spot i = lattice.origin + run * kRun + k % kRun;
-    const Spot j = neighbour(w.sheet, i, k / kRun);
-    surprises[k] = w.read[j] - w.read[i];
-    steps[k] = j == 0 ? 0 : surprises[k];
-    for (int a = 0; a < dims; ++a)
-      runs[a][k] = j == 0 ? 0 : w.places[a * lattice.spots + j] - w.places[a * lattice.spots + i];
+  const Spot first = lattice.origin + run * kRun;
+  for (int d = 0, k = 0; d < lattice.directions; ++d) {
+    for (Spot i = first; i < first + kRun; ++i, ++k) {
+      const Spot j = neighbour(w.sheet, i, d);
+      const Spot to = j == 0 ? i : j;
+      surprises[k] = w.read[j] - w.read[i];
+      steps[k] = j == 0 ? 0 : surprises[k];
+      for (int a = 0; a < dims; ++a)
+        runs[a][k] = w.places[a * lattice.spots + to] - w.places[a * lattice.spots + i];
+    }
   }
   for (int round = 0; round < 2; ++round) {
-    const Pack<double> limit(kTrim * spread_of(surprises, links, least));
+    const Pack<double> limit(kTrim * (links == kMostLinks
+                                          ? spread_of<kMostLinks>(surprises, least)
+                                          : spread_of<kRun * kSidesOfPoint>(surprises, least)));
     double gram[kAxes][kAxes] = {};
     double slope[kAxes] = {};
     double unused[kAxes] = {};
@@ -181,8 +189,8 @@ TILEFIT_STEP void within_run(const Work<double>& w, int run, double least) {
     for (int a = 0; a < dims; ++a) add_times(-slope[a], runs[a], links, surprises);
     for (int a = 0; a < dims; ++a) add_times(-slope[a], runs[a], links, steps);
   }
-  for (int k = 0; k < links; ++k)
-    surprises_of(w, 0, k / kRun)[run * kRun + k % kRun] = surprises[k];
+  for (int k = 0; k < links; k += kLanes<double>)
+    store(surprises_of(w, 0, k / kRun) + run * kRun + k % kRun, load(surprises + k));
 }
 
 /// The spread that white noise of 1 gives: a step has that of two readings, and on a lattice that
@@ -239,7 +247,7 @@ TILEFIT_PASS void find_links(const Work<Real>& w) {
     for (int d = 0; d < spreads && !lattice.scattered; ++d)
       lattice.is_even ? along_axis<true>(w, c, d) : along_axis<false>(w, c, d);
     for (int d = 0; d < spreads; ++d)
-      w.cells[c].own[d] = spread_of(surprises_of(w, c, d), kCell, least, lattice.dims > 1 ? 3 : 1);
+      w.cells[c].own[d] = spread_of<kCell>(surprises_of(w, c, d), least, lattice.dims > 1 ? 3 : 1);
   });
   each(lattice.cells, [&](int c) {
     Cell<Real>& cell = w.cells[c];

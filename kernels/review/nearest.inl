@@ -41,55 +41,62 @@ TILEFIT_PASS void bound_runs(const Work<Real>& w, int runs, int leaves) {
 }
 
 /// For a pack of points, from their own run outwards: the other half of each box that holds it.
-TILEFIT_STEP void search_around(const Work<double>& w, Spot i, int leaves, Pack<double>* found) {
+template <int kDims>
+TILEFIT_PASS void search_around(const Work<double>& w, Spot i, int leaves, Pack<double>* nearest) {
   using V = Pack<double>;
+  constexpr int kLast = kNearestForAxis * kDims - 1;
   const Lattice& lattice = w.lattice;
-  const int dims = lattice.dims;
-  const int last = lattice.witnesses - 1;
-  V x[kAxes];
-  for (int a = 0; a < dims; ++a) x[a] = load(w.places + a * lattice.spots + i);
+  V x[kDims];
+  for (int a = 0; a < kDims; ++a) x[a] = load(w.places + a * lattice.spots + i);
   double spots[kLanes<double>];
   for (int lane = 0; lane < kLanes<double>; ++lane) spots[lane] = i + lane;
-  const auto scan = [&](int run) {
-    const Spot first = lattice.origin + run * kRun;
-    for (Spot j = first; j < first + kRun; ++j) {
+  V found[kLast + 1];
+  for (V& square : found) square = V(kInfinity);
+  const V absent = keep_if(!(abs(x[0]) >= V(0)), V(kInfinity));
+
+  int stack[64];
+  int depth = 0;
+  const int own = leaves + (i - lattice.origin) / kRun;
+  for (int shift = lowest_bit(leaves) - 1; shift >= 0; --shift) stack[depth++] = own >> shift ^ 1;
+  stack[depth++] = own;
+  for (int top = depth, later = 0; depth > 0;) {
+    const int box = stack[--depth];
+    if (depth < top) {
+      top = depth;
+      later = box % 2;
+    }
+    V least = absent;
+    for (int a = 0; a < kDims; ++a) {
+      const V apart = max(max(V(w.bounds[box].lo[a]) - x[a], x[a] - V(w.bounds[box].hi[a])), V(0));
+      least = least + apart * apart;
+    }
+    // Points that coincide with enough others look no further.
+    if (!any((least * V(1 - 1e-6) < found[kLast]) & (found[kLast] > V(2 * kNoDistance)))) continue;
+    if (box < leaves) {
+      // The half that is nearer in the order goes first.
+      stack[depth++] = 2 * box + later;
+      stack[depth++] = 2 * box + 1 - later;
+      continue;
+    }
+    V nearer[kRun + 1];
+    int count = 0;
+    for (Spot j = lattice.origin + (box - leaves) * kRun, stop = j + kRun; j < stop; ++j) {
       V square(kNoDistance);
-      for (int a = 0; a < dims; ++a) {
+      for (int a = 0; a < kDims; ++a) {
         const V apart = V(w.places[a * lattice.spots + j]) - x[a];
         square = square + apart * apart;
       }
       square = tagged(square, j, kTagBits);
-      const auto is_nearer = (square < found[last]) & (!(load(spots) == V(j)));
-      if (!any(is_nearer)) continue;
-      square = select(is_nearer, square, V(kInfinity));
-      for (int k = last; k > 0; --k) found[k] = min(max(found[k - 1], square), found[k]);
-      found[0] = min(found[0], square);
+      if (box == own) square = select(load(spots) == V(j), V(kInfinity), square);
+      nearer[count] = min(square, V(kInfinity));
+      count += any(square < found[kLast]) ? 1 : 0;
     }
-  };
-  const int own = (i - lattice.origin) / kRun;
-  scan(own);
-  for (int holder = leaves + own; holder > 1; holder /= 2) {
-    int stack[32];
-    stack[0] = holder ^ 1;
-    for (int depth = 1; depth > 0;) {
-      const int box = stack[--depth];
-      V square = keep_if(!(abs(x[0]) >= V(0)), V(kInfinity));
-      for (int a = 0; a < dims; ++a) {
-        const V apart =
-            max(max(V(w.bounds[box].lo[a]) - x[a], x[a] - V(w.bounds[box].hi[a])), V(0));
-        square = square + apart * apart;
-      }
-      // Points that coincide with enough others look no further.
-      if (!any((square * V(1 - 1e-6) < found[last]) & (found[last] > V(2 * kNoDistance)))) continue;
-      if (box >= leaves) {
-        scan(box - leaves);
-        continue;
-      }
-      // The half that is nearer in the order goes first.
-      stack[depth++] = 2 * box + 1 - holder % 2;
-      stack[depth++] = 2 * box + holder % 2;
+    for (int n = 0; n < count; ++n) {
+      for (int k = kLast; k > 0; --k) found[k] = min(max(found[k - 1], nearer[n]), found[k]);
+      found[0] = min(found[0], nearer[n]);
     }
   }
+  for (int k = 0; k <= kLast; ++k) nearest[k] = found[k];
 }
 
 /// Fills Sheet::near, and `lengths` with each point's reach.
@@ -105,13 +112,18 @@ TILEFIT_PASS void find_nearest(const Work<double>& w) {
     const int last = lattice.witnesses - 1;
     Pack<Real> found[kMostWitnesses];
     for (int k = 0; k <= last; ++k) found[k] = Pack<Real>(kInfinity);
-    if (first >= lattice.origin && first < lattice.origin + runs * kRun)
-      search_around(w, first, leaves, found);
+    if (first >= lattice.origin && first < lattice.origin + runs * kRun) {
+      if (lattice.dims == 2) search_around<2>(w, first, leaves, found);
+      if (lattice.dims == 3) search_around<3>(w, first, leaves, found);
+      if (lattice.dims == 4) search_around<4>(w, first, leaves, found);
+    }
     for (int lane = 0; lane < kLanes<Real>; ++lane) {
       const Spot i = first + lane;
       for (int k = 0; k <= last; ++k) {
-        w.sheet.near[i * lattice.witnesses + k] =
-            static_cast<Spot>(key_of(lane_of(found[k], lane)) & (bit(kTagBits) - 1));
+        const double square = lane_of(found[k], lane);
+        Bits bits = 0;
+        ::memcpy(&bits, &square, sizeof bits);
+        w.sheet.near[i * lattice.witnesses + k] = static_cast<Spot>(bits & (bit(kTagBits) - 1));
       }
       // It is the distance of those that could surround it, and a fair part of the furthest's.
       const double around = lane_of(found[2 * lattice.dims - 1], lane);

@@ -9,7 +9,7 @@ TILEFIT_STEP Bits bit(int b) { return Bits{1} << b; }
 
 /// The spot of bit b of the cell that starts at `first`.
 TILEFIT_STEP Spot spot_in(const Lattice& lattice, Spot first, int b) {
-  return first + lattice.row[b / kRow] + b % kRow;
+  return first + lattice.to_row(static_cast<unsigned>(b) / kRow) + (b & (kRow - 1));
 }
 
 /// The bits of a cell's readings for which test(spot), a mask of the lanes from there on, holds.
@@ -19,6 +19,28 @@ TILEFIT_STEP Bits bits_where(const Lattice& lattice, Spot first, Test test) {
   for (int b = 0; b < kCell; b += kLanes<Real>)
     bits |= bits_of(test(spot_in(lattice, first, b))) << b;
   return bits;
+}
+
+template <class V, class Real>
+TILEFIT_STEP V load_as(const Real* from) {
+  if constexpr (std::is_same_v<V, Pack<Real>>) {
+    return load(from);
+  } else {
+    return widen(from);
+  }
+}
+
+/// Those of a pack of a strip's readings, from k on, along one of the sheet's axes. Lanes past its
+/// end repeat the last.
+TILEFIT_STEP Pack<double> coordinates_in(const Sheet& sheet, const Strip& strip, int k, int axis) {
+  double x[kLanes<double>];
+  for (int lane = 0; lane < kLanes<double>; ++lane) {
+    const int at = scalar::min(k + lane, strip.extent.readings() - 1);
+    x[lane] = strip.spot < 0
+                  ? coordinate_of(sheet, sheet.spots[sheet.members[strip.extent.lo[0] + at]], axis)
+                  : tick_of(sheet, axis, strip.extent.index(at, axis));
+  }
+  return load(x);
 }
 
 /// As a Piece has it.

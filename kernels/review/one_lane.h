@@ -17,6 +17,7 @@ template <class To, class Real> TILEFIT_INLINE void store(To* to, Real value) { 
 template <class Real> TILEFIT_INLINE Real total(Real value) { return value; }
 template <class Real> TILEFIT_INLINE Real greatest(Real value) { return value; }
 TILEFIT_INLINE Bits bits_of(int where) { return where != 0 ? 1 : 0; }
+TILEFIT_INLINE bool all_of(bool where) { return where; }
 // clang-format on
 
 template <class Real>

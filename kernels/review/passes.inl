@@ -1,8 +1,17 @@
 // The passes over a sheet, in their order. See README.md.
 
+using Sheet = SheetOf<Lattice>;
+template <class Real>
+using Work = WorkOn<Real, Lattice>;
+
 template <class Real>
 TILEFIT_STEP bool is_nan(Real x) {
   return x != x;  // NOLINT(misc-redundant-expression)
+}
+
+template <class V>
+TILEFIT_STEP auto is_number(V x) {
+  return x == x;  // NOLINT(misc-redundant-expression)
 }
 
 // clang-format off

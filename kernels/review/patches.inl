@@ -120,7 +120,7 @@ TILEFIT_PASS void choose_patches(const Work<Real>& w) {
   once([&] {
     if (!w.tally->level.is_settled) measure_noise(w);
   });
-  each_node(w, [&](int node, const FitScratch& /*scratch*/) {
+  each_node(w, [&](int node, const FitScratch<Real>& /*scratch*/) {
     NodeFit& fit = w.fits[node];
     fit.is_whole = plan.nodes[node].second < 0;
     if (fit.is_whole) return;

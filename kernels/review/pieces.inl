@@ -61,8 +61,9 @@ TILEFIT_STEP void find_parts(const Work<Real>& w, Cell<Real>& cell) {
     const Bits later = linked >> kMiddle << kMiddle;
     cell.main = flood(lattice, links, later != 0 ? later & -later : linked & -linked);
     const Spot head = head_of(cell.main);
-    for (const int offset : lattice.row) {
-      Spot* row = w.parent + cell.spot + offset;
+    Spot* rows[kRow];
+    for (int r = 0; r < kRow; ++r) rows[r] = w.parent + cell.spot + lattice.to_row(r);
+    for (Spot* row : rows) {
       for (int k = 0; k < kRow; ++k) row[k] = head;
     }
   }
@@ -84,12 +85,14 @@ TILEFIT_PASS void tie(const Work<Real>& w) {
   each(lattice.cells, [&](int c) {
     const Cell<Real>& cell = w.cells[c];
     for (int d = 0; d < lattice.directions; ++d) {
-      Spot last[2] = {-1, -1};
-      each_bit(cell.tied[d] & ~lattice.inner[d], [&](int b) {
+      // One link serves for all those between two cells' main parts.
+      const Bits outer = cell.tied[d] & ~lattice.inner[d];
+      const Cell<Real>& next = w.cells[cell.beside[2 * scalar::min(d, lattice.rank - 1) + 1]];
+      const Bits alike = outer & cell.main & next.main << lattice.wrap[d];
+      each_bit(outer & ~(alike & (alike - 1)), [&](int b) {
         const Spot i = spot_in(lattice, cell.spot, b);
-        const Spot ends[2] = {w.parent[i], w.parent[follow(w.sheet, i, d)]};
-        if (ends[0] == last[0] && ends[1] == last[1]) return;
-        join(w.parent, last[0] = ends[0], last[1] = ends[1]);
+        const Spot ends[2] = {w.parent[w.parent[i]], w.parent[w.parent[follow(w.sheet, i, d)]]};
+        if (ends[0] != ends[1]) join(w.parent, ends[0], ends[1]);
       });
     }
   });

@@ -78,7 +78,7 @@ TILEFIT_STEP Bits shore_of(const Work<Real>& w, const Cell<Real>& cell) {
   Bits inside = cell.present;
   for (int slot = 0; slot < w.lattice.sides; ++slot) {
     inside &= bits_where<Real>(w.lattice, cell.spot, [&](Spot i) {
-      return load(w.read + i) == load(w.read + i + w.lattice.offset[slot]);
+      return load(w.read + i) == load(w.read + i + w.lattice.to_witness(slot));
     });
   }
   return cell.among & ~inside;

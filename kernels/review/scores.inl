@@ -61,7 +61,7 @@ TILEFIT_STEP bool is_sheer(const Work<Real>& w, const Suspect<Real>& suspect) {
   if (w.lattice.rank == 1 || (suspect.piece >= 0 && w.pieces[suspect.piece].size > 2)) return false;
   const Real* own = w.read + suspect.spot;
   for (int slot = 0; slot < w.lattice.sides; ++slot) {
-    const int way = w.lattice.offset[slot];
+    const int way = w.lattice.to_witness(slot);
     const Real foot = w.clean[suspect.spot + way];
     const Real rise = *own - foot;
     const Real calm = scalar::abs(foot - own[2 * way]) + w.cells[suspect.cell].noise;

@@ -52,6 +52,18 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
   return beside == 0 || has_shoulders ? 0 : size / scatter;
 }
 
+template <class Visit>
+TILEFIT_STEP void each_unjudged(const Sheet& sheet, const Strip& strip, Visit visit) {
+  each_run(sheet, strip, [&](Spot i, int out, int /*k*/, int count) {
+    const std::uint8_t* flags = &sheet.flags[out];
+    std::uint8_t most = kKept;
+    for (int k = 0; k < count; ++k) most = scalar::max(most, flags[k]);
+    for (int k = 0; most == kUnjudged && k < count; ++k) {
+      if (flags[k] == kUnjudged) visit(i + k, out + k);
+    }
+  });
+}
+
 /// Those that stand out get a hearing too, since a patch's corner may lie beside the field.
 template <class Real>
 TILEFIT_PASS void look_again(const Work<Real>& w) {
@@ -65,8 +77,7 @@ TILEFIT_PASS void look_again(const Work<Real>& w) {
     const bool is_bound = (level.is_given || level.is_tight(trial.delta) || level.is_crowded) &&
                           !level.has_own_threshold;
     const Real needed = is_bound ? Real{kInLine} : threshold_of(w);
-    each_reading(sheet, strip, [&](Spot i, int out, int /*k*/) {
-      if (sheet.flags[out] != kUnjudged) return;
+    each_unjudged(sheet, strip, [&](Spot i, int out) {
       const bool in_field = !level.is_crowded;
       const Real score = standing_out(w, trial, i);
       if (!(score > needed) && (in_field || score == 0 || level.has_own_threshold)) return;

@@ -2,27 +2,10 @@
 // same structs describe host memory and device memory. See README.md.
 #pragma once
 
+#include "kernels/review/lattice.h"
 #include "kernels/review/rules.h"
 
 namespace tilefit::detail {
-
-/// A reading's place in a sheet's arrays.
-using Spot = std::int32_t;
-/// A bit for each reading of a cell.
-using Bits = std::uint64_t;
-
-constexpr int kCell = 64;
-constexpr int kRow = 8;  // a cell is eight rows of this many consecutive spots
-/// Missing readings lie this deep around a lattice, so that no pass needs a rule for its edge.
-constexpr int kMargin = 4;
-constexpr int kMostDirections = 8;
-constexpr int kMostWitnesses = 32;
-/// Scattered points share a bounding box, and a slope, in runs of this many.
-constexpr int kRun = 16;
-/// Vectors and matrices of terms are padded with zeros to a multiple of this.
-constexpr int kPad = 4;
-
-TILEFIT_SHARED int padded(int count, int unit = kPad) { return (count + unit - 1) / unit * unit; }
 
 template <class T>
 struct Array {
@@ -30,44 +13,6 @@ struct Array {
   Index size = 0;
 
   TILEFIT_SHARED T& operator[](Index i) const { return data[i]; }
-};
-
-/// How the spots are arranged. A grid and a series are lattices. Scattered points lie in one line,
-/// in an order that keeps near ones near, and have lists of their neighbours.
-struct Lattice {
-  int dims = 0;  // the variables
-  int rank = 0;  // the axes of the arrangement
-  bool scattered = false;
-  bool is_even = true;
-  Spot spots = 0;
-  Spot origin = 0;         // of the first reading
-  int extent[kAxes] = {};  // whole cells
-  int stride[kAxes] = {};
-  int side[kAxes] = {};  // of a cell
-  int cells = 0;
-  // A grid's block, and the indices at which its halo ends though the input goes on.
-  int core[2][kAxes] = {};
-  int rim[2][kAxes] = {};
-  Spot ticks[kAxes] = {};    // where each axis's first coordinate is in Sheet::coordinates
-  double first[kAxes] = {};  // where there are none, that coordinate; the others follow by 1
-  double scale[kAxes] = {};  // scattered: makes distances along the axes comparable
-  int row[kRow] = {};        // from a cell's first spot to that of each row
-
-  // Each reading has a link in each direction: forward along an axis, in a series also over one
-  // and two readings, and among points to each of the nearest.
-  int directions = 0;
-  int step[kMostDirections] = {};
-  int shift[kMostDirections] = {};   // the same, among a cell's bits
-  Bits inner[kMostDirections] = {};  // the links that stay within their cell
-
-  // The first `sides` witnesses are a reading's neighbours: on a lattice, back and forward along
-  // each axis in turn.
-  int sides = 0;
-  int witnesses = 0;
-  int offset[kMostWitnesses] = {};
-  std::int8_t place[kMostWitnesses][kAxes] = {};
-  float weight[kMostWitnesses] = {};
-  float bend[kMostWitnesses] = {};  // its share in the smoothest value
 };
 
 enum class Zone : std::uint8_t { core, halo, rim };
@@ -169,8 +114,8 @@ struct TileNode {
 struct Mould {
   std::int32_t gram;
   std::int32_t inverse;
-  std::int32_t rows;     // a leaf's design matrix, reading by reading
-  std::int32_t columns;  // and term by term
+  std::int32_t design;   // a leaf's, term by term
+  std::int32_t narrow;   // the same, in Plan::narrow
   std::int32_t down[2];  // from a parent's coefficients to each half's
   std::int32_t up[2];    // the transposes
   std::int32_t rank;
@@ -187,6 +132,7 @@ struct Plan {
   Array<std::int32_t> level_end;  // in `order`
   Array<Mould> moulds;
   Array<double> tables;
+  Array<float> narrow;  // empty where all is done in double
   int largest_leaf = 0;
   int noise_tile = 0;  // the readings of the tiles on which noise is measured
 };
@@ -275,8 +221,10 @@ struct Tally {
 
 enum class Pass : std::uint8_t { review, check };
 
-struct Sheet {
-  Lattice lattice;
+/// `Shape` is Lattice, or for the CPU's passes one whose numbers are known to the compiler.
+template <class Shape>
+struct SheetOf {
+  Shape lattice;
   bool is_double = false;
   Array<char> readings;       // [spot], as they came
   Array<double> coordinates;  // a lattice's ticks, or [axis][spot]
@@ -338,6 +286,8 @@ struct Sheet {
            found.level.is_crowded || found.level.is_tight(found.level.delta);
   }
 };
+
+using Sheet = SheetOf<Lattice>;
 
 /// Doubles as integers of the same order, for atomic operations. No finite one has the key 0.
 TILEFIT_SHARED std::uint64_t key_of(double x) {

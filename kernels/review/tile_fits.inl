@@ -1,41 +1,19 @@
 // Tiles: each leaf's polynomial from its readings, and each parent's from its halves' with no
 // readings, as is its misfit. This is the paper's hierarchy.
 
-/// Calls visit(spot, count) for the runs of consecutive spots in a tile.
-template <class Visit>
-TILEFIT_STEP void each_run(const Sheet& sheet, const Extent& extent, Visit visit) {
-  const Lattice& lattice = sheet.lattice;
-  if (sheet.members.size > 0) {
-    for (int m = extent.lo[0]; m < extent.lo[0] + extent.size[0]; ++m)
-      visit(sheet.spots[sheet.members[m]], 1);
-    return;
-  }
-  const int last = lattice.rank - 1;
-  Spot first = lattice.origin;
-  for (int a = 0; a <= last; ++a) first += extent.lo[a] * lattice.stride[a];
-  for (int i = 0; i < (last > 0 ? extent.size[0] : 1); ++i) {
-    for (int j = 0; j < (last > 1 ? extent.size[1] : 1); ++j) {
-      for (int k = 0; k < (last > 2 ? extent.size[2] : 1); ++k) {
-        visit(first + i * lattice.stride[0] + j * lattice.stride[1] + k * lattice.stride[2],
-              extent.size[last]);
-      }
-    }
-  }
-}
-
 /// One thread's room for a node.
+template <class Real>
 struct FitScratch {
-  template <class Real>
   TILEFIT_STEP FitScratch(const Work<Real>& w, int fitter)
       : matrices(w.scratch + fitter * w.scratch_each),
-        vectors(matrices + 4 * w.pitch * w.pitch),
-        values(vectors + 4 * w.pitch),
-        fitted(values + padded(w.sheet.plan.largest_leaf)) {}
+        vectors(matrices + w.pitch * scalar::max(4 * w.pitch, w.pitch + kCell)),
+        values(reinterpret_cast<Real*>(vectors + 4 * w.pitch)),
+        misses(values + padded(w.sheet.plan.largest_leaf, kRow) + kRow) {}
 
-  double* matrices;  // four
+  double* matrices;  // four, or one and a part of a design matrix
   double* vectors;   // four
-  double* values;
-  double* fitted;
+  Real* values;      // a leaf's, with NaN for those that take no part
+  Real* misses;      // their residuals
 };
 
 template <class Real>
@@ -46,9 +24,10 @@ TILEFIT_STEP const double* gram_of(const Work<Real>& w, int node) {
 }
 
 /// Sets a node's coefficients from the right-hand side of its normal equations.
-template <class Real>
-TILEFIT_STEP void solve_node(const Work<Real>& w, int node, int pitch, const double* right,
-                             double* spare) {
+template <int kTerms, class Real>
+TILEFIT_STEP void solve_node(const Work<Real>& w, int node, const double* right, double* spare) {
+  const int pitch = kTerms > 0 ? padded(kTerms) : w.pitch;
+  const int terms = kTerms > 0 ? kTerms : pitch;
   const Plan& plan = w.sheet.plan;
   NodeFit& fit = w.fits[node];
   const double* inverse = spare;
@@ -64,162 +43,177 @@ TILEFIT_STEP void solve_node(const Work<Real>& w, int node, int pitch, const dou
     fit.rank = found.rank;
     fit.exposure = found.exposure;
   }
-  multiply(inverse, pitch, pitch, right, w.coefficients + Index{node} * pitch);
+  multiply(inverse, pitch, terms, right, w.coefficients + Index{node} * pitch);
 }
 
 /// Copies a leaf's clean values, and counts what they are. Returns how many are not NaN.
 template <class Real>
-TILEFIT_STEP int gather_leaf(const Work<Real>& w, const Extent& extent, NodeFit& fit,
-                             double* values) {
+TILEFIT_STEP int gather_leaf(const Work<Real>& w, const Strip& tile, NodeFit& fit, Real* values,
+                             Real* given) {
   using V = Pack<Real>;
-  V absent(0);
-  V repaired(0);
-  V least(kInfinity);
-  double* to = values;
+  const int readings = tile.extent.readings();
+  const int room = padded(readings, kRow);
   Spot any_spot = 0;
-  const Real* cleans = w.clean;
-  const Real* reads = w.read;
-  int absent_too = 0;
-  int repaired_too = 0;
-  double least_too = kInfinity;
-  each_run(w.sheet, extent, [&](Spot first, int count) {
+  // A pack may go past the end of a run, and the next run writes over that.
+  each_run(w.sheet, tile, [&](Spot first, int /*out*/, int at, int count) {
     int k = 0;
-    for (; k + kLanes<Real> <= count; k += kLanes<Real>) {
-      for (int b = k; b < k + kLanes<Real>; b += kLanes<double>)
-        store(to + b, widen(cleans + first + b));
-      const V change = abs(load(reads + first + k) - load(cleans + first + k));
-      absent = add_if(!(change >= V(0)), absent, V(1));
-      repaired = add_if(change > V(0), repaired, V(1));
-      least = min(select(change > V(0), change, least), least);
-    }
-    for (; k < count; ++k) {
-      const double change = ::fabs(w.read[first + k] - (to[k] = w.clean[first + k]));
-      absent_too += is_nan(change) ? 1 : 0;
-      repaired_too += change > 0 ? 1 : 0;
-      if (change > 0) least_too = scalar::min(least_too, change);
-    }
-    to += count;
+    do {
+      store(values + at + k, load(w.clean + first + k));
+      store(given + at + k, load(w.read + first + k));
+    } while ((k += kLanes<Real>) < count);
     any_spot = first;
   });
-  const int present = extent.readings() - static_cast<int>(total(absent)) - absent_too;
-  fit.count = present - static_cast<int>(total(repaired)) - repaired_too;
-  fit.least_fault = scalar::min<double>(-greatest(-least), least_too);
-  if (present == 0) return 0;
+  for (int k = readings; k < room; ++k) values[k] = kNan;
+  V present(0);
+  V repaired(0);
+  V least(kInfinity);
+  for (int k = 0; k < room; k += kLanes<Real>) {
+    const V change = abs(load(given + k) - load(values + k));
+    present = add_if(change >= V(0), present, V(1));
+    repaired = add_if(change > V(0), repaired, V(1));
+    least = min(select(change > V(0), change, least), least);
+  }
+  fit.count = static_cast<int>(total(present - repaired));
+  fit.least_fault = -greatest(-least);
+  if (!any(present > V(0))) return 0;
   const Cell<Real>& cell = w.cells[cell_of(w.lattice, any_spot)];
   fit.noise = double{cell.noise} * cell.noise * fit.count;
   fit.has_many_spikes = cell.crowding > 0;
-  return present;
+  return static_cast<int>(total(present));
 }
 
-/// Fits the values that are present in the scratch. kPitch is Work::pitch, or 0 for any.
-template <int kPitch, class Real>
-TILEFIT_STEP void solve_leaf(const Work<Real>& w, int node, int present,
-                             const FitScratch& scratch) {
+/// Calls visit(design, first reading) for the parts of a leaf's design matrix. Float serves where
+/// the readings are floats and all present. Where there is no mould, the absent ones have zeros.
+template <class Real, class Visit>
+TILEFIT_STEP void each_design(const Work<Real>& w, int node, const FitScratch<Real>& scratch,
+                              Visit visit) {
   using V = Pack<double>;
   const Plan& plan = w.sheet.plan;
   const TileNode& tile = plan.nodes[node];
-  const SheetBasis& basis = plan.basis[0];
-  const int pitch = kPitch > 0 ? kPitch : w.pitch;
+  const Strip strip = strip_of(w.sheet, tile.extent);
+  const int room = padded(tile.extent.readings(), kRow);
+  if constexpr (sizeof(Real) == sizeof(float)) {
+    if (w.fits[node].is_full && plan.narrow.size > 0)
+      return visit(Design<float>{&plan.narrow[plan.moulds[tile.mould].narrow], room, room}, 0);
+  }
+  double* made = scratch.matrices + w.pitch * w.pitch;
+  for (int first = 0; first < room; first += tile.mould < 0 ? kCell : room) {
+    Design<double> design{made, kCell, scalar::min(kCell, room - first)};
+    if (tile.mould >= 0) design = {&plan.tables[plan.moulds[tile.mould].design], room, room};
+    for (int k = 0; tile.mould < 0 && k < design.readings; k += kLanes<double>) {
+      const auto is_there = abs(widen(scratch.values + first + k)) >= V(0);
+      terms_in<V>(
+          plan.basis[0].view, plan.spans[node],
+          [&](int a) { return coordinates_in(w.sheet, strip, first + k, plan.basis[0].axis[a]); },
+          [&](int j, V term) { store(made + j * kCell + k, keep_if(is_there, term)); });
+    }
+    visit(design, first);
+  }
+}
+
+/// Fits the values that are present in the scratch. kTerms is their number, or 0 for any.
+template <int kTerms, class Real>
+TILEFIT_STEP void solve_leaf(const Work<Real>& w, int node, int present,
+                             const FitScratch<Real>& scratch) {
+  const Plan& plan = w.sheet.plan;
+  const TileNode& tile = plan.nodes[node];
+  const int pitch = kTerms > 0 ? padded(kTerms) : w.pitch;
+  const int terms = kTerms > 0 ? kTerms : pitch;
   const int readings = tile.extent.readings();
-  const int room = padded(readings);
-  double* values = scratch.values;
+  const int room = padded(readings, kRow);
   NodeFit& fit = w.fits[node];
   fit.is_full = tile.mould >= 0 && present == readings;
+  const double level = fit.level;
 
   double* right = scratch.vectors;
-  double* row = scratch.vectors + pitch;
   double* gram = w.grams + Index{node} * pitch * pitch;
-  const double* c = w.coefficients + Index{node} * pitch;
-  const auto each_row = [&](auto visit) {
-    int k = 0;
-    each_run(w.sheet, tile.extent, [&](Spot first, int count) {
-      for (Spot i = first; i < first + count; ++i, ++k) {
-        if (is_nan(values[k])) continue;
-        terms_in(
-            basis.view, plan.spans[node],
-            [&](int a) { return coordinate_of(w.sheet, i, basis.axis[a]); }, row);
-        visit(k);
-      }
-    });
-  };
   if (!fit.is_full) clear(gram, pitch * pitch);
-  if (tile.mould >= 0) {
-    const Mould& mould = plan.moulds[tile.mould];
-    const double* rows = &plan.tables[mould.rows];
-    for (int k = 0; k < room; k += kLanes<double>) {
-      const V value = load(values + k) - V(fit.level);
-      store(scratch.fitted + k, keep_if(abs(value) >= V(0), value));
-    }
-    multiply(rows, pitch, room, scratch.fitted, right);
+  if (!fit.is_full && tile.mould >= 0) {
     // Whichever is fewer: the readings that are there, or those that are not.
+    const Mould& mould = plan.moulds[tile.mould];
     const bool is_mostly_full = 2 * present > readings;
-    if (!fit.is_full && is_mostly_full) add_times(1, &plan.tables[mould.gram], pitch * pitch, gram);
-    for (int k = 0; !fit.is_full && k < readings; ++k) {
-      if (is_nan(values[k]) == is_mostly_full)
-        add_to_gram(rows + k * pitch, is_mostly_full ? -1 : 1, pitch, gram);
+    if (is_mostly_full) add_times(1, &plan.tables[mould.gram], pitch * pitch, gram);
+    for (int k = 0; k < readings; ++k) {
+      if (is_nan(scratch.values[k]) != is_mostly_full) continue;
+      for (int j = 0; j < pitch; ++j) right[j] = plan.tables[mould.design + j * room + k];
+      for (int j = 0; j < pitch; ++j)
+        add_times(is_mostly_full ? -right[j] : right[j], right, pitch, gram + j * pitch);
     }
-    solve_node(w, node, pitch, right, scratch.matrices);
-    multiply(&plan.tables[mould.columns], room, pitch, c, scratch.fitted);
-  } else {
-    clear(right, pitch);
-    clear(scratch.fitted, room);
-    each_row([&](int k) {
-      add_times(values[k] - fit.level, row, pitch, right);
-      add_to_gram(row, 1, pitch, gram);
-    });
-    solve_node(w, node, pitch, right, scratch.matrices);
-    each_row([&](int k) { scratch.fitted[k] = dot(row, c, pitch); });
   }
+  clear(right, pitch);
+  each_design(w, node, scratch, [&](auto design, int first) {
+    using V = Pack<typename decltype(design)::Number>;
+    const auto value = [&](int k) {
+      const V x = load_as<V>(scratch.values + first + k) - V(level);
+      return keep_if(abs(x) >= V(0), x);
+    };
+    design.template project<(kTerms > 0 ? kTerms : kPad)>(terms, value, right);
+    if (tile.mould < 0) design.add_gram(pitch, gram);
+  });
+  solve_node<kTerms>(w, node, right, scratch.matrices);
+  each_design(w, node, scratch, [&](auto design, int first) {
+    using T = typename decltype(design)::Number;
+    T c[kTerms > 0 ? kTerms : kMaxTerms];
+    for (int j = 0; j < terms; ++j) c[j] = -static_cast<T>(w.coefficients[Index{node} * pitch + j]);
+    for (int k = 0; k < design.readings; k += kLanes<T>) {
+      Pack<T> misses[2] = {load_as<Pack<T>>(scratch.values + first + k) - Pack<T>(level),
+                           Pack<T>(0)};
+      for (int j = 0; j < terms; j += 2) {
+        for (int p = 0; p < 2; ++p)
+          misses[p] =
+              fused(load(design.at + (j + p) * design.stride + k), Pack<T>(c[j + p]), misses[p]);
+      }
+      store(scratch.misses + first + k, misses[0] + misses[1]);
+    }
+  });
 
+  using V = Pack<double>;
   V squares(0);
   V fourths(0);
   for (int k = 0; k < room; k += kLanes<double>) {
-    const V residual = load(values + k) - V(fit.level) - load(scratch.fitted + k);
-    const V square = keep_if(abs(residual) >= V(0), residual * residual);
+    const V miss = widen(scratch.misses + k);
+    const V square = max(miss * miss, V(0));
     squares = squares + square;
     fourths = fused(square, square, fourths);
   }
   fit.squares = fit.leaf_squares = total(squares);
   fit.leaf_freedom = scalar::max(fit.count - fit.rank, 0);
   const double count = fit.count;
-  const double kurtosis = total(fourths) / fit.squares * count / fit.squares;
+  const double kurtosis = total(fourths) * count / (fit.squares * fit.squares);
   fit.fourths = count * (kurtosis < count ? kurtosis : 3);
 }
 
-template <int kPitch, class Real>
-TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scratch) {
-  const TileNode& tile = w.sheet.plan.nodes[node];
+template <int kTerms, class Real>
+TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch<Real>& scratch) {
+  const Strip tile = strip_of(w.sheet, w.sheet.plan.nodes[node].extent);
   const int readings = tile.extent.readings();
-  double* values = scratch.values;
   NodeFit& fit = w.fits[node];
   fit = {};
-  int present = gather_leaf(w, tile.extent, fit, values);
+  int present = gather_leaf(w, tile, fit, scratch.values, scratch.misses);
   int unheard = 0;
   if (present < readings) {
-    each_run(w.sheet, tile.extent, [&](Spot first, int count) {
-      for (int k = 0; k < count; ++k) unheard += w.standing[first + k] == Standing::unheard ? 1 : 0;
-    });
+    each_reading(w.sheet, tile,
+                 [&](Spot i, int, int) { unheard += w.standing[i] == Standing::unheard ? 1 : 0; });
   }
   if (unheard > scalar::max(present, 2 * w.sheet.plan.basis[0].view.terms))
     fit.kind = Choice::kHasNoField;
   for (int k = 0; k < readings && present > 0; ++k) {
-    fit.level = values[k];
+    fit.level = scratch.values[k];
     if (!is_nan(fit.level)) break;
   }
-  for (int k = readings; k < padded(readings); ++k) values[k] = kNan;
 
   // Among many spikes a few slip through, and each would keep all the tiles above it from merging.
   for (int dropped = 0;; ++dropped, --present) {
-    solve_leaf<kPitch>(w, node, present, scratch);
+    solve_leaf<kTerms>(w, node, present, scratch);
     if (!fit.has_many_spikes || dropped == kLeastThing || fit.count <= 3 * fit.rank ||
         fit.squares <= kStepInTile * fit.noise)
       break;
-    const auto miss = [&](int k) { return ::fabs(values[k] - fit.level - scratch.fitted[k]); };
+    const auto miss = [&](int k) -> double { return scalar::abs(scratch.misses[k]); };
     int worst = 0;
     for (int k = 0; k < readings; ++k)
       worst = miss(k) > miss(worst) || is_nan(miss(worst)) ? k : worst;
     if (kLeastThing * miss(worst) * miss(worst) < fit.squares) break;
-    values[worst] = kNan;
+    scratch.values[worst] = kNan;
     --fit.count;
   }
   if (fit.kind == Choice::kFitted && fit.squares > kStepInTile * kStepInTile * fit.noise &&
@@ -227,11 +221,12 @@ TILEFIT_PASS void fit_leaf(const Work<Real>& w, int node, const FitScratch& scra
     fit.kind = Choice::kHasStep;
 }
 
-template <int kPitch, class Real>
-TILEFIT_PASS void fit_parent(const Work<Real>& w, int node, const FitScratch& scratch) {
+template <int kTerms, class Real>
+TILEFIT_PASS void fit_parent(const Work<Real>& w, int node, const FitScratch<Real>& scratch) {
   const Plan& plan = w.sheet.plan;
   const TileNode& tile = plan.nodes[node];
-  const int pitch = kPitch > 0 ? kPitch : w.pitch;
+  const int pitch = kTerms > 0 ? padded(kTerms) : w.pitch;
+  const int terms = kTerms > 0 ? kTerms : pitch;
   const int halves[2] = {node + 1, tile.second};
   const NodeFit& a = w.fits[halves[0]];
   const NodeFit& b = w.fits[halves[1]];
@@ -256,7 +251,7 @@ TILEFIT_PASS void fit_parent(const Work<Real>& w, int node, const FitScratch& sc
   const double* down[2];
   const auto take_own = [&](int half) {
     const double* c = w.coefficients + Index{half} * pitch;
-    for (int k = 0; k < pitch; ++k) own[k] = c[k];
+    for (int k = 0; k < pitch; k += kLanes<double>) store(own + k, load(c + k));
     own[0] += w.fits[half].level - fit.level;
   };
   clear(right, pitch);
@@ -274,18 +269,18 @@ TILEFIT_PASS void fit_parent(const Work<Real>& w, int node, const FitScratch& sc
     }
     if (w.fits[halves[side]].rank == 0) continue;
     take_own(halves[side]);
-    multiply(gram_of(w, halves[side]), pitch, pitch, own, spare);
-    multiply(up, pitch, pitch, spare, spare + pitch);
+    multiply(gram_of(w, halves[side]), pitch, terms, own, spare);
+    multiply(up, pitch, terms, spare, spare + pitch);
     add_times(1, spare + pitch, pitch, right);
     if (!fit.is_full) lift_gram(gram_of(w, halves[side]), down[side], up, pitch, spare, gram);
   }
-  solve_node(w, node, pitch, right, scratch.matrices);
+  solve_node<kTerms>(w, node, right, scratch.matrices);
   for (int side = 0; side < 2; ++side) {
     if (w.fits[halves[side]].rank == 0) continue;
     take_own(halves[side]);
-    multiply(down[side], pitch, pitch, w.coefficients + Index{node} * pitch, spare);
+    multiply(down[side], pitch, terms, w.coefficients + Index{node} * pitch, spare);
     add_times(-1, own, pitch, spare);
-    multiply(gram_of(w, halves[side]), pitch, pitch, spare, spare + pitch);
+    multiply(gram_of(w, halves[side]), pitch, terms, spare, spare + pitch);
     fit.squares += scalar::max(dot(spare, spare + pitch, pitch), 0.0);
   }
 }
@@ -296,7 +291,7 @@ TILEFIT_STEP void each_node(const Work<Real>& w, Visit visit) {
   const Plan& plan = w.sheet.plan;
   for (int level = 0, first = 0; level < plan.level_end.size; first = plan.level_end[level++]) {
     each(w.fitters, [&](int fitter) {
-      const FitScratch scratch(w, fitter);
+      const FitScratch<Real> scratch(w, fitter);
       for (int k = first + fitter; k < plan.level_end[level]; k += w.fitters)
         visit(plan.order[k], scratch);
     });
@@ -306,12 +301,15 @@ TILEFIT_STEP void each_node(const Work<Real>& w, Visit visit) {
 template <class Real>
 TILEFIT_PASS void fit_tiles(const Work<Real>& w) {
   once([&] { w.sheet.plan.basis[0].bind(); });
-  each_node(w, [&](int node, const FitScratch& scratch) {
-    constexpr int kCubic = 12;  // in two variables
-    if (w.sheet.plan.nodes[node].second < 0) {
-      w.pitch == kCubic ? fit_leaf<kCubic>(w, node, scratch) : fit_leaf<0>(w, node, scratch);
-    } else {
-      w.pitch == kCubic ? fit_parent<kCubic>(w, node, scratch) : fit_parent<0>(w, node, scratch);
-    }
+  each_node(w, [&](int node, const FitScratch<Real>& scratch) {
+    const auto fit = [&]<int kTerms>() {
+      const bool is_leaf = w.sheet.plan.nodes[node].second < 0;
+      (is_leaf ? fit_leaf<kTerms, Real> : fit_parent<kTerms, Real>)(w, node, scratch);
+    };
+    // Cubics in one and in two variables.
+    const int terms = w.sheet.plan.basis[0].view.terms;
+    if (w.lattice.dims == 1 && terms == 4) return fit.template operator()<4>();
+    if (w.lattice.dims == 2 && terms == 10) return fit.template operator()<10>();
+    fit.template operator()<0>();
   });
 }

@@ -88,10 +88,10 @@ struct NodeFit {
 };
 
 /// A sheet's working memory, in the precision of its readings. Readings are scaled by Level::scale.
-template <class Real>
-struct Work {
+template <class Real, class Shape>
+struct WorkOn {
   /// With null for the sheet's memory, only `bytes` is of use.
-  TILEFIT_SHARED Work(const Sheet& given, int threads)
+  TILEFIT_SHARED WorkOn(const SheetOf<Shape>& given, int threads)
       : sheet(given),
         lattice(given.lattice),
         tally(given.tally.data),
@@ -103,12 +103,12 @@ struct Work {
     take(clean, spots);
     take(parent, spots);
     take(size, spots);
-    take(miss, spots);
     take(news, spots);
     take(verdicts, spots);
     take(score, sheet.with_scores ? spots : 0);
     take(cells, lattice.cells);
-    take(surprises, lattice.directions * (readings + kRow));
+    take(surprises, scalar::max(lattice.directions * (readings + kRow), spots));
+    miss = surprises;
     take(lengths, lattice.scattered ? spots : 2 * sheet.coordinates.size);
     take(places, lattice.scattered ? lattice.dims * spots : 0);
     take(bounds, lattice.scattered ? 4 * readings / kRun : 0);
@@ -120,22 +120,23 @@ struct Work {
     const Index leaves = (plan.nodes.size + 1) / 2;
     fitters = static_cast<int>(leaves < threads ? leaves : threads);
     pitch = padded(static_cast<int>(sheet.chosen.size / leaves));
-    scratch_each = 4 * pitch * pitch + 4 * pitch + 2 * padded(plan.largest_leaf);
+    scratch_each = pitch * (scalar::max(4 * pitch, pitch + kCell) + 4) +
+                   2 * (padded(plan.largest_leaf, kRow) + kRow);
     take(fits, plan.nodes.size);
     take(coefficients, plan.nodes.size * pitch);
     take(scratch, fitters * scratch_each);
     take(grams, plan.nodes.size * pitch * pitch);
   }
 
-  const Sheet& sheet;
-  const Lattice& lattice;
+  const SheetOf<Shape>& sheet;
+  const Shape& lattice;
   Tally* tally;
   Standing* standing;
   Real* read = nullptr;   // NaN where missing; small enough to be squared
   Real* clean = nullptr;  // the same for witnesses, the repair for faults, and else NaN
   Spot* parent = nullptr;
   std::int32_t* size = nullptr;  // at a root: of its piece, or the complement of that one's number
-  Real* miss = nullptr;          // the check's residuals
+  Real* miss = nullptr;          // residuals, once the surprises are no longer needed
   Real* score = nullptr;         // if they are wanted
   std::uint8_t* news = nullptr;  // at a suspect: the last round for which it got a new witness
   Standing* verdicts = nullptr;  // at a suspect: its latest, for its neighbours to see
@@ -169,7 +170,8 @@ struct Work {
 inline std::size_t working_bytes(const Sheet& sheet, int threads) {
   Sheet empty = sheet;
   empty.working = nullptr;
-  return sheet.is_double ? Work<double>(empty, threads).bytes : Work<float>(empty, threads).bytes;
+  return sheet.is_double ? WorkOn<double, Lattice>(empty, threads).bytes
+                         : WorkOn<float, Lattice>(empty, threads).bytes;
 }
 
 }  // namespace tilefit::detail

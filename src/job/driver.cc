@@ -78,7 +78,8 @@ void Driver::pass(Partition& partition, const Ranks& ranks, const std::vector<bo
                   const std::function<Finish(Slab&)>& work) {
   const std::vector<std::vector<Index>> all =
       partition.slabs(wanted, ranks.size() > 1 ? 4 * ranks.size() : 1);
-  const auto policy = partition.streams() ? std::launch::async : std::launch::deferred;
+  const auto policy =
+      partition.streams() && all.size() > 1 ? std::launch::async : std::launch::deferred;
   std::array<Slab, 3> slabs;
   std::future<void> reading;  // after the slabs, so that these wait before those go
   std::future<void> writing;

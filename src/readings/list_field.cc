@@ -30,14 +30,17 @@ std::pair<double, double> ListField::range(const Region& region, int axis) const
   with_column(coordinates_[axis], [&](auto at) {
     low.fill(at(region.first));
     high = low;
-    for (Index i = region.first; i < region.last; i += 4) {
-      for (int u = 0; u < 4; ++u) {
-        const double x = at(std::min(i + u, region.last - 1));
-        low[u] = std::min(low[u], x);
-        high[u] = std::max(high[u], x);
-        poison[u] += x * 0;
-      }
+    const auto take = [&](int u, double x) {
+      low[u] = std::min(x, low[u]);
+      high[u] = std::max(x, high[u]);
+      poison[u] += x * 0;
+    };
+    Index i = region.first;
+    for (; i + 4 <= region.last; i += 4) {
+#pragma GCC unroll 4
+      for (int u = 0; u < 4; ++u) take(u, at(i + u));
     }
+    for (; i < region.last; ++i) take(0, at(i));
   });
   if (poison[0] + poison[1] + poison[2] + poison[3] != 0) {
     throw InvalidArgument(fmt::format("coordinate {} is not finite for one of readings {} to {}",

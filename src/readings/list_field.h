@@ -29,11 +29,10 @@ class ListField : public Field {
   [[nodiscard]] const Outputs& outputs() const override { return outputs_; }
   void publish(const Region& region, const Outputs& results) override;
 
- protected:
+ private:
   /// The least and the greatest coordinate of a region that has readings.
   [[nodiscard]] std::pair<double, double> range(const Region& region, int axis) const;
 
- private:
   Numbers values_;
   std::vector<Column> coordinates_;
   Outputs outputs_;

@@ -197,8 +197,15 @@ Halves PointField::halve(const Region& region) {
   if (cloud_.is_sorted) return halve_sorted(region);
   std::vector<std::pair<double, int>> axes;
   for (int a = 0; a < cloud_.dims; ++a) {
-    const auto [low, high] = range(region, a);
-    if (high > low) axes.emplace_back(-(high / 2 - low / 2) / cloud_.lengths[a], a);
+    // A sample shows well enough which is the longest.
+    const double* x = cloud_.coordinates.data() + a * cloud_.size();
+    double low = x[region.first];
+    double high = low;
+    for (Index i = region.first; i < region.last; i += count / 128 | 1) {
+      low = std::min(low, x[i]);
+      high = std::max(high, x[i]);
+    }
+    if (cloud_.lengths[a] > 0) axes.emplace_back(-(high / 2 - low / 2) / cloud_.lengths[a], a);
   }
   std::sort(axes.begin(), axes.end());
   for (const auto& [length, axis] : axes) {

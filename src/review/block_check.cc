@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "src/geometry/box_index.h"
-#include "src/review/lattice.h"
 
 namespace tilefit::detail {
 namespace {
@@ -152,7 +151,7 @@ void order_check(const Settings& settings, Page& page, const BlockPatches& patch
     const auto basis = static_cast<int>(std::ranges::find(known, patch.terms) - known.begin());
     if (basis == std::ssize(known)) {
       known.push_back(patch.terms);
-      rooms.bases.push_back(sheet_basis(*patch.terms, page.axes));
+      rooms.bases.push_back(page.basis_of(*patch.terms));
     }
     rooms.trials.push_back(
         trial_of(set, patch, basis, patches.least_deltas.empty() ? kNan : patches.least_deltas[p]));

@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "src/base/select.h"
-#include "src/review/lattice.h"
 
 namespace tilefit::detail {
 namespace {
@@ -67,28 +66,44 @@ double covered_length(std::vector<double> x) {
   return parts.empty() ? 1 : quantile(parts, 0.5) * static_cast<double>(parts.size());
 }
 
+struct Placed {
+  float key;
+  std::int32_t number;
+};
+
 /// Halves points across their widest axis, down to runs. The first half has a power of two of
 /// runs, so the boxes that the kernel joins in pairs are those of this tree.
-void sort_into_runs(std::span<std::pair<std::array<float, kAxes>, std::int32_t>> points, int dims) {
+void sort_into_runs(std::span<Placed> points, std::span<const std::array<float, kAxes>> places) {
   if (points.size() <= kRun) return;
-  std::array<float, kAxes> low = points.front().first;
+  std::array<float, kAxes> low = places[points.front().number];
   std::array<float, kAxes> high = low;
   for (std::size_t k = 0; k < points.size(); k += points.size() / 64 + 1) {
     for (int a = 0; a < kAxes; ++a) {
-      low[a] = std::min(low[a], points[k].first[a]);
-      high[a] = std::max(high[a], points[k].first[a]);
+      low[a] = std::min(low[a], places[points[k].number][a]);
+      high[a] = std::max(high[a], places[points[k].number][a]);
     }
   }
   int axis = 0;
-  for (int a = 1; a < dims; ++a) axis = high[a] - low[a] > high[axis] - low[axis] ? a : axis;
+  for (int a = 1; a < kAxes; ++a) axis = high[a] - low[a] > high[axis] - low[axis] ? a : axis;
+  for (Placed& point : points) point.key = places[point.number][axis];
   const std::size_t half = std::bit_ceil(points.size()) / 2;
-  select_least(points, static_cast<Index>(half),
-               [=](const auto& point) { return point.first[axis]; });
-  sort_into_runs(points.first(half), dims);
-  sort_into_runs(points.subspan(half), dims);
+  select_least(points, static_cast<Index>(half), [](Placed point) { return point.key; });
+  sort_into_runs(points.first(half), places);
+  sort_into_runs(points.subspan(half), places);
 }
 
 }  // namespace
+
+SheetBasis Page::basis_of(const Terms& terms) const {
+  const BasisView& view = terms.view();
+  SheetBasis basis{view};
+  for (int a = 0; a < view.dims && view.terms > 1; ++a)
+    basis.axis[a] = static_cast<int>(std::ranges::find(axes, terms.axis(a)) - axes.begin());
+  std::copy_n(view.term, view.terms * kAxes, basis.term);
+  std::copy_n(view.rows.outer, view.rows.outers * kAxes, basis.outer);
+  std::copy_n(view.term_of, view.terms, basis.term_of);
+  return basis;
+}
 
 void Page::start(const Settings& settings, const Field* field, const Region& block,
                  const Lattice& shape) {
@@ -249,7 +264,8 @@ void Page::take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo) {
   const Gathered points{cloud, region, halo};
   Lattice& lattice = sheet.lattice;
   const double side = std::pow(static_cast<double>(points.size()), 1.0 / cloud.dims);
-  std::vector<std::pair<std::array<float, kAxes>, std::int32_t>> order(points.size());
+  std::vector<Placed> order(points.size());
+  std::vector<std::array<float, kAxes>> places(points.size());
   for (int a = 0; a < cloud.dims && !order.empty(); ++a) {
     const std::vector<double> some =
         Gathered::sample(points.size(), [&](Index k) { return points.coordinate(k, a); });
@@ -257,11 +273,11 @@ void Page::take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo) {
     lattice.scale[a] = side / covered_length(some);
     for (std::int32_t k = 0; k < points.size(); ++k) {
       const double x = (points.coordinate(k, a) - lattice.first[a]) * lattice.scale[a];
-      order[k].first[a] = static_cast<float>(std::clamp(x, -1e30, 1e30));
-      order[k].second = k;
+      places[k][a] = static_cast<float>(std::clamp(x, -1e30, 1e30));
+      order[k].number = k;
     }
   }
-  sort_into_runs(order, cloud.dims);
+  sort_into_runs(order, places);
   sheet.coordinates = rooms.coordinates.take(Index{lattice.spots} * cloud.dims);
   sheet.zones = rooms.zones.take(lattice.spots);
   fill_with_nan(sheet.readings, true);

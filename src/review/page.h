@@ -40,6 +40,7 @@ class Page {
   void take_points(const Settings& settings, const Cloud& cloud, const Region& block,
                    std::span<const HaloPoint> halo);
 
+  [[nodiscard]] SheetBasis basis_of(const Terms& terms) const;
   /// Of a grid's indices.
   [[nodiscard]] Spot spot_at(const Extents& at) const { return static_cast<Spot>(spots_at(at)); }
   /// As it came.

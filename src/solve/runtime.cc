@@ -22,6 +22,7 @@ int count_threads(const EngineOptions& options) {
   if (options.devices < 0)
     throw InvalidArgument(fmt::format("devices must be at least 1, not {}", options.devices));
   if (options.memory < Index{1} << 24) throw InvalidArgument("memory must be at least 16M");
+  if (options.threads == 1) return 1;
   const auto allowed = static_cast<int>(
       tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism));
   return std::min(options.threads == 0 ? tbb::this_task_arena::max_concurrency() : options.threads,
@@ -86,7 +87,10 @@ void Workspace::solve(const BatchView& batch, const Params& params, std::span<co
     if (&worker != cpu_.get()) gpu_for(batch.on_device).try_kernels(batch, params, steps);
     worker.solve(batch.part(first, count), params, steps);
   };
-  run(batch.tiles, std::cref(work), batch.on_device);
+  const auto all = [&] { run(batch.tiles, std::cref(work), batch.on_device); };
+  // The noise search spreads over the engine's threads by itself.
+  const bool spreads = std::ranges::count(steps, Stage::kNoiseSearch, &Step::stage) > 0;
+  spreads ? runtime_.pool_->arena.execute(all) : all();
 }
 
 bool Workspace::solve_held(const BatchView& batch, const Params& params,
@@ -169,6 +173,8 @@ void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>
     }
   };
   const auto slots = static_cast<int>(std::min<Index>(threads_, count));
+  // Starting TBB takes as long as a small input's review.
+  if (slots <= 1) return work(0);
   pool_->arena.execute([&] { tbb::parallel_for(0, slots, work, tbb::simple_partitioner()); });
 }
 

@@ -43,12 +43,9 @@ void BlockTiles::open(const Settings& settings, Page& page, const Cloud* cloud, 
       page.rooms.members.assign(cloud_.rows.begin(), cloud_.rows.end());
     sheet.members = array_of(page.rooms.members);
   } else {
-    const Layout layout = Layout::dense(block.box);
-    field_ = std::make_unique<GridField>(
-        settings.space, values_.take(page.readings).data, layout,
-        Outputs{{marks_.take(page.readings).data, static_cast<std::size_t>(page.readings)}}, layout,
-        settings.tile);
-    std::vector<Index> key = {reinterpret_cast<Index>(&terms)};
+    open_grid(0);
+    std::vector<Index> key = {reinterpret_cast<Index>(&terms),
+                              sheet.is_double || settings.exact ? 1 : 0};
     for (int a = 0; a < kAxes; ++a)
       key.insert(key.end(),
                  {block.box.extents()[a], settings.tile[a], lattice.core[0][a], page.axes[a]});
@@ -65,6 +62,14 @@ void BlockTiles::open(const Settings& settings, Page& page, const Cloud* cloud, 
   sheet.is_refitted = needs_cascade(settings);
   sheet.choices = page.rooms.choices.take((sheet.plan.nodes.size + 1) / 2);
   sheet.chosen = page.rooms.chosen.take(sheet.choices.size * terms.size());
+}
+
+/// Only the cascade needs room for the readings.
+void BlockTiles::open_grid(Index readings) {
+  const Layout layout = Layout::dense(page_->region.box);
+  const Outputs marks{{marks_.take(readings).data, static_cast<std::size_t>(readings)}};
+  field_ = std::make_unique<GridField>(settings_->space, values_.take(readings).data, layout, marks,
+                                       layout, settings_->tile);
 }
 
 /// The cascade merges by its own rules, so it gets each largest tile whose patches have one delta.
@@ -137,6 +142,7 @@ void BlockTiles::hide_faults(const Region& region, Standing first_hidden) {
 
 void BlockTiles::refit(Workspace& workspace, std::span<Entry* const> wanted) {
   if (wanted.empty()) return;
+  if (page_->is_grid) open_grid(page_->readings);
   std::vector<Region> regions;
   std::vector<double> deltas;
   for (const Entry* entry : wanted) {

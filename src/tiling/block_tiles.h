@@ -33,6 +33,7 @@ class BlockTiles {
     std::size_t last = 0;
   };
 
+  void open_grid(Index readings);
   void join_alike();
   void hide_faults(const Region& region, Standing first_hidden);
   void refit(Workspace& workspace, std::span<Entry* const> wanted);

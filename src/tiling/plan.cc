@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "kernels/review/one_lane.h"
-#include "src/review/lattice.h"
 #include "src/survey/probes.h"
 
 namespace tilefit::detail {
@@ -35,11 +34,11 @@ TilePlan::TilePlan(const Settings& settings, Field& field, const Region& block, 
                2 * std::max(product_of(settings.tile) << settings.variables(), Index{1}) *
                        terms_.size() <=
                    16 * kLargestDesign),
+      in_float_(!page.sheet.is_double && !settings.exact),
       name_(++plans_made),
-      corner_(block.box.lo),
-      basis_(sheet_basis(terms_, page.axes)),
+      basis_(page.basis_of(terms_)),
       noise_tile_(static_cast<int>(std::min(product_of(probe_size(settings)), page.readings))) {
-  regions_.reserve(4 * page.readings / std::max<Index>(product_of(settings.tile), 1));
+  nodes_.reserve(2 * page.readings / std::max<Index>(product_of(settings.tile), 1));
   add_node(block, -1);
   level_end_.resize(heights_.front() + 2);
   for (const int height : heights_) ++level_end_[height + 1];
@@ -61,7 +60,7 @@ int TilePlan::add_node(const Region& region, int parent) {
     extent.size[a] = static_cast<std::int32_t>(region.box.hi[axis] - region.box.lo[axis]);
   }
   nodes_.push_back({extent, parent, -1, -1});
-  regions_.push_back(region);
+  if (!page_->is_grid) regions_.push_back(region);
   heights_.push_back(0);
   if (!is_even_) {
     const Frame frame = field_->frame(region);
@@ -102,25 +101,28 @@ std::int32_t TilePlan::make_table(Index size) {
 
 int TilePlan::mould_for(int node) {
   const TileNode& tile = nodes_[node];
-  const auto [known, is_new] =
-      mould_of_.try_emplace(std::to_array(tile.extent.size), static_cast<int>(moulds_.size()));
-  if (!is_new) return known->second;
+  const auto known = std::ranges::find_if(models_, [&](int model) {
+    return std::ranges::equal(nodes_[model].extent.size, tile.extent.size);
+  });
+  if (known != models_.end()) return nodes_[*known].mould;
+  models_.push_back(node);
   const BasisView& basis = terms_.view();
   const int pitch = padded(basis.terms);
   const int square = pitch * pitch;
   const Span span = even_span(tile.extent);
   Mould mould{make_table(square), make_table(square)};
   if (tile.second < 0) {
-    const int room = padded(tile.extent.readings());
-    mould.rows = make_table(Index{room} * pitch);
-    mould.columns = make_table(Index{room} * pitch);
+    const int room = padded(tile.extent.readings(), kRow);
+    mould.design = make_table(Index{room} * pitch);
+    double* design = &tables_[mould.design];
     for (int k = 0; k < tile.extent.readings(); ++k) {
-      double* row = &tables_[mould.rows + k * pitch];
-      scalar::terms_in(
-          basis, span, [&](int a) { return tile.extent.index(k, basis_.axis[a]); }, row);
-      scalar::add_to_gram(row, 1, pitch, &tables_[mould.gram]);
-      for (int j = 0; j < pitch; ++j) tables_[mould.columns + j * room + k] = row[j];
+      scalar::terms_in<double>(
+          basis, span, [&](int a) { return tile.extent.index(k, basis_.axis[a]); },
+          [&](int j, double term) { design[j * room + k] = term; });
     }
+    scalar::Design<double>{design, room, room}.add_gram(pitch, &tables_[mould.gram]);
+    mould.narrow = static_cast<std::int32_t>(narrow_.size());
+    if (in_float_) narrow_.insert(narrow_.end(), design, design + Index{room} * pitch);
   }
   for (int side = 0; side < 2 && tile.second >= 0; ++side) {
     const TileNode& half = nodes_[side == 0 ? node + 1 : tile.second];
@@ -138,7 +140,7 @@ int TilePlan::mould_for(int node) {
   mould.rank = found.rank;
   mould.exposure = found.exposure;
   moulds_.push_back(mould);
-  return known->second;
+  return static_cast<int>(moulds_.size()) - 1;
 }
 
 Plan TilePlan::view() {
@@ -150,15 +152,18 @@ Plan TilePlan::view() {
           array_of(level_end_),
           array_of(moulds_),
           array_of(tables_),
+          array_of(narrow_),
           largest_leaf_,
           noise_tile_};
 }
 
 Region TilePlan::region(int node, const Page& page) const {
-  Region region = regions_[node];
-  for (int a = 0; page.is_grid && a < kAxes; ++a) {
-    region.box.lo[a] += page.region.box.lo[a] - corner_[a];
-    region.box.hi[a] += page.region.box.lo[a] - corner_[a];
+  if (!page.is_grid) return regions_[node];
+  Region region = page.region;
+  const Extent& extent = nodes_[node].extent;
+  for (int a = 0; a < page.sheet.lattice.rank; ++a) {
+    region.box.lo[page.axes[a]] = page.sheet.lattice.first[a] + extent.lo[a];
+    region.box.hi[page.axes[a]] = region.box.lo[page.axes[a]] + extent.size[a];
   }
   return region;
 }

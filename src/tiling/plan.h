@@ -32,16 +32,17 @@ class TilePlan {
   Field* field_;  // these two only while it is built
   const Page* page_;
   bool is_even_;
+  bool in_float_;
   std::uint64_t name_;
-  Point corner_;  // of the block for which it was built
   SheetBasis basis_;
-  std::vector<Region> regions_;
+  std::vector<Region> regions_;  // only for points
   std::vector<TileNode> nodes_;
   std::vector<Span> spans_;
   std::vector<std::int32_t> heights_, order_, level_end_;
-  std::map<std::array<std::int32_t, kAxes>, int> mould_of_;
+  std::vector<int> models_;  // the first node of each mould
   std::vector<Mould> moulds_;
   std::vector<double> tables_;
+  std::vector<float> narrow_;
   int largest_leaf_ = 0;
   int noise_tile_;
 };

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
+#include <cstring>
 #include <memory>
 
 #include <fast_float/fast_float.h>
@@ -58,6 +60,26 @@ std::string convert(std::string& bytes, const std::string& encoding, bool back) 
 
 bool is_blank(char c) { return c == ' ' || c == '\t'; }
 bool is_line_end(char c) { return c == '\n' || c == '\r'; }
+
+/// Where a cell ends. Eight bytes are tried at once for the delimiter and for control characters.
+std::size_t find_end(std::string_view text, std::size_t at, char delimiter) {
+  constexpr std::uint64_t kOnes = 0x0101010101010101;
+  for (; at < text.size(); ++at) {
+    for (; std::endian::native == std::endian::little && at + 8 < text.size(); at += 8) {
+      std::uint64_t word = 0;
+      std::memcpy(&word, &text[at], sizeof word);
+      const std::uint64_t other = word ^ kOnes * static_cast<std::uint8_t>(delimiter);
+      const std::uint64_t hits =
+          (((other - kOnes) & ~other) | ((word - kOnes * ' ') & ~word)) & kOnes << 7U;
+      if (hits == 0) continue;
+      at += std::countr_zero(hits) / 8;
+      break;
+    }
+    if (text[at] == delimiter || is_line_end(text[at]) || (delimiter == ' ' && text[at] == '\t'))
+      break;
+  }
+  return at;
+}
 
 std::optional<double> plain_number(std::string_view text, char decimal) {
   double value = 0;
@@ -157,15 +179,13 @@ std::optional<std::size_t> split_record(std::string_view text, std::size_t at, c
       if (at++ == kNone) return {};
     }
     const std::size_t closed = at;
-    const char other = delimiter == ' ' ? '\t' : delimiter;
-    const auto* const stop = std::find_if(text.begin() + at, text.end(), [=](char c) {
-      return c == delimiter || c == other || is_line_end(c);
-    });
-    at = stop - text.begin();
+    at = find_end(text, at, delimiter);
     if (quoted && trimmed(text.substr(closed, at - closed)).empty()) {
       cells.push_back({text.substr(start + 1, closed - start - 2), true});
     } else {
-      cells.push_back({trimmed(text.substr(start, at - start))});
+      const std::string_view cell(text.data() + start, at - start);
+      const bool is_bare = at > start && cell.front() > ' ' && cell.back() > ' ';
+      cells.emplace_back().text = is_bare ? cell : trimmed(cell);
     }
     if (ended()) break;
   }
@@ -179,7 +199,7 @@ bool is_missing(std::string_view cell) {
                                  "#n/a"sv,    "#nv"sv,    "#div/0!"sv, "#num!"sv,   "#ref!"sv,
                                  "#value!"sv, "#name?"sv, "#null!"sv};
   cell = trimmed(cell);
-  return cell.size() <= 7 &&
+  return cell.size() <= 7 && (cell.empty() || !is_digit(cell.back())) &&
          std::find(kWords.begin(), kWords.end(), lower_case(cell)) != kWords.end();
 }
 
