@@ -53,6 +53,7 @@ tilefit_add_unit(tilefit job
   survey/repeats.cc
   job/block_log.cc
   job/block_work.cc
+  job/conveyor.cc
   job/desk.cc
   job/driver.cc
   job/grid_partition.cc

@@ -59,6 +59,11 @@ class FileFitter {
         ranks_(job.cluster),
         input_(open_input(job.input, each_of(job))),
         rows_(job, input_) {}
+  FileFitter(const FileFitter&) = delete;
+  FileFitter& operator=(const FileFitter&) = delete;
+  ~FileFitter() {
+    if (journal_) journal_->stop_watching();
+  }
 
   Result run() {
     std::optional<Settings> settings;

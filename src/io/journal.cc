@@ -205,22 +205,35 @@ std::vector<BlockRecord> Journal::put(const std::vector<Index>& blocks,
   append_record(*file_, joined.memory, kChunks);
   file_->start_sync();
   uncommitted_.insert(uncommitted_.end(), records.begin(), records.end());
-  // Waiting for the disk is slow, so commits grow rarer as a job proves to be long.
-  if (std::chrono::steady_clock::now() - last_commit_ >= interval_) {
-    flush();
+  // The work goes on while the disk catches up. Commits grow rarer as a job proves to be long.
+  if (syncing_.valid()) {
+    if (syncing_.wait_for(std::chrono::seconds(0)) == std::future_status::ready) commit();
+  } else if (std::chrono::steady_clock::now() - last_commit_ >= interval_) {
+    start_sync(std::launch::async);
     interval_ = std::min<std::chrono::milliseconds>(interval_ * 3 / 2, std::chrono::seconds(15));
   }
   return records;
 }
 
+void Journal::start_sync(std::launch policy) {
+  syncing_ = std::async(policy, [this, records = std::exchange(uncommitted_, {})] {
+    for (const NpyWriter* writer : writers_) writer->file().sync();
+    if (!records.empty()) file_->sync();
+    return encode_records(records, dims_);
+  });
+}
+
+void Journal::commit() {
+  const std::string records = syncing_.get();
+  if (!records.empty()) append_record(*file_, records, checksum(records));
+  last_commit_ = std::chrono::steady_clock::now();
+}
+
 void Journal::flush() {
   if (!file_) return;
-  for (const NpyWriter* writer : writers_) writer->file().sync();
-  if (uncommitted_.empty()) return;
-  file_->sync();
-  const std::string commit = encode_records(std::exchange(uncommitted_, {}), dims_);
-  append_record(*file_, commit, checksum(commit));
-  last_commit_ = std::chrono::steady_clock::now();
+  if (syncing_.valid()) commit();
+  start_sync(std::launch::deferred);
+  commit();
 }
 
 std::vector<ChunkStore> Journal::stores() {

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <chrono>
+#include <future>
 
 #include "src/io/claims.h"
 #include "src/io/npy/npy.h"
@@ -26,6 +27,10 @@ class Journal final : public BlockLog {
   /// Whether there is work here that a failure should not throw away.
   [[nodiscard]] bool holds_earlier_work() const { return earlier_work_; }
   void keep() { keep_ = true; }
+  /// Must be called before the watched writers go.
+  void stop_watching() const {
+    if (syncing_.valid()) syncing_.wait();
+  }
 
   std::vector<BlockRecord> open(const Settings& settings) override;
   std::vector<BlockRecord> put(const std::vector<Index>& blocks,
@@ -40,6 +45,8 @@ class Journal final : public BlockLog {
   [[nodiscard]] std::string describe_job(const Settings& settings) const;
   std::vector<BlockRecord> recover(const std::string& description);
   void start_afresh();
+  void start_sync(std::launch policy);
+  void commit();
 
   const FileJob& job_;
   Path beside_;
@@ -55,6 +62,7 @@ class Journal final : public BlockLog {
   bool keep_ = false;
   std::chrono::steady_clock::time_point last_commit_ = std::chrono::steady_clock::now();
   std::chrono::milliseconds interval_{100};
+  std::future<std::string> syncing_;  // gives the commit of the blocks that are then on the disk
 };
 
 }  // namespace tilefit::detail

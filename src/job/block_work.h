@@ -2,16 +2,10 @@
 #pragma once
 
 #include "src/job/desk.h"
-#include "src/job/notes.h"
 #include "src/job/survey.h"
 #include "src/solve/solver.h"
 
 namespace tilefit::detail {
-
-struct FinishedBlock {
-  Chunk chunk;
-  Notes notes;
-};
 
 /// Threads may share it, if they take different blocks.
 class BlockWork {

@@ -1,7 +1,5 @@
 #include "src/job/driver.h"
 
-#include <future>
-
 #include <fmt/core.h>
 
 #include "src/model/lookup.h"
@@ -32,11 +30,14 @@ Result Driver::run(Partition& partition, BlockLog& log) {
   advance(report.resumed);
 
   std::string records;
-  pass(partition, ranks_, wanted, [&](Slab& slab) -> Finish {
-    return [&, finished = fit_slab(partition, slab)] {
-      records += encode_records(log.put(slab.blocks, finished), dims);
-    };
-  });
+  const auto fit = [&](Slab& slab, Index first, Index count, Workspace& workspace) {
+    const auto blocks = std::span(slab.blocks).subspan(first, count);
+    BlockWork(settings_, survey_, partition, slab).fit(blocks, workspace, &slab.finished[first]);
+    for (const Index block : blocks) advance(partition.readings(block) * ranks_.size());
+  };
+  pass(partition, ranks_, wanted,
+       {blocks_together(partition), fit,
+        [&](Slab& slab) { records += encode_records(log.put(slab.blocks, slab.finished), dims); }});
   log.flush();
   for (BlockRecord& record : decode_records(ranks_.gather(std::move(records)), dims)) take(record);
   std::vector<ChunkStore> stores = ranks_.is_root() ? log.stores() : std::vector<ChunkStore>{};
@@ -58,62 +59,33 @@ void Driver::replay(Partition& partition, const Model& model, const Box& part) {
   std::vector<bool> wanted(partition.blocks());
   for (Index block = 0; block < partition.blocks(); ++block)
     wanted[block] = !partition.block(block).box.clipped(part).empty();
-  pass(partition, Ranks(), wanted, [&](Slab& slab) -> Finish {
-    runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& workspace) {
-      PatchSet set;
-      each_patch_in(model.data(), partition.block(slab.blocks[i]).box,
-                    [&](Index, const PatchSet& from, const PatchData& patch, const Box&) {
-                      set.add(from, patch);
-                    });
-      BlockWork(settings_, survey_, partition, slab).judge(slab.blocks[i], set, workspace);
-      advance(0);
-    });
-    return [] {};
-  });
+  const auto judge = [&](Slab& slab, Index i, Index /*count*/, Workspace& workspace) {
+    PatchSet set;
+    each_patch_in(model.data(), partition.block(slab.blocks[i]).box,
+                  [&](Index, const PatchSet& from, const PatchData& patch, const Box&) {
+                    set.add(from, patch);
+                  });
+    BlockWork(settings_, survey_, partition, slab).judge(slab.blocks[i], set, workspace);
+    advance(0);
+  };
+  pass(partition, Ranks(), wanted, {1, judge});
 }
 
-/// Works on this rank's share of the wanted blocks. While one slab is worked on, the next is read
-/// and the last is written.
+/// Works on this rank's share of the wanted blocks.
 void Driver::pass(Partition& partition, const Ranks& ranks, const std::vector<bool>& wanted,
-                  const std::function<Finish(Slab&)>& work) {
-  const std::vector<std::vector<Index>> all =
-      partition.slabs(wanted, ranks.size() > 1 ? 4 * ranks.size() : 1);
-  const auto policy =
-      partition.streams() && all.size() > 1 ? std::launch::async : std::launch::deferred;
-  std::array<Slab, 3> slabs;
-  std::future<void> reading;  // after the slabs, so that these wait before those go
-  std::future<void> writing;
-  const auto slab_at = [&](std::size_t turn) -> Slab& {
-    return slabs[partition.streams() ? turn % slabs.size() : 0];
-  };
-  const auto start_reading = [&](std::size_t turn) {
-    const std::size_t number = turn * ranks.size() + ranks.rank();
-    if (number >= all.size()) return;
-    reading = std::async(policy, [&, turn, number] {
-      slab_at(turn).blocks = all[number];
-      partition.read(slab_at(turn));
-    });
-  };
-  start_reading(0);
-  for (std::size_t turn = 0; reading.valid(); ++turn) {
-    reading.get();
-    start_reading(turn + 1);
-    Finish finish = work(slab_at(turn));
-    if (writing.valid()) writing.get();
-    writing = std::async(policy, [&, turn, finish = std::move(finish)] {
-      partition.write(slab_at(turn));
-      finish();
-    });
-    if (!partition.streams()) writing.get();
+                  const Errand& errand) {
+  std::vector<std::vector<Index>> own;
+  for (int number = 0; std::vector<Index> & blocks :
+                       partition.slabs(wanted, ranks.size() > 1 ? 4 * ranks.size() : 1)) {
+    if (number++ % ranks.size() == ranks.rank()) own.push_back(std::move(blocks));
   }
-  if (writing.valid()) writing.get();
+  convey(runtime_, partition, own, errand);
 }
 
-std::vector<FinishedBlock> Driver::fit_slab(Partition& partition, Slab& slab) {
-  // Blocks go to a thread in groups, so that batches are full: a device's are large, and merging
-  // leaves a block only a few tiles for the lanes.
-  const auto count = std::ssize(slab.blocks);
-  const Index each = std::max<Index>(1, partition.readings(slab.blocks.front()));
+/// Blocks go to a thread in groups, so that batches are full: a device's are large, and merging
+/// leaves a block only a few tiles for the lanes.
+Index Driver::blocks_together(const Partition& partition) const {
+  const Index each = std::max<Index>(1, partition.readings(0));
   Index ideal =
       std::max(runtime_.batch_readings(), settings_.adaptive() ? 8 * kBlockReadings : 0) / each;
   // A reviewed block fills the CPU's cache by itself.
@@ -124,25 +96,8 @@ std::vector<FinishedBlock> Driver::fit_slab(Partition& partition, Slab& slab) {
                 ? std::min(runtime_.batch_readings() / std::max(each, kBlockReadings), fitting)
                 : 1;
   }
-  // Where blocks are slow, the last groups are smaller, so that the threads end together.
   const Index parts = runtime_.threads() > 1 ? 2 * runtime_.threads() : 1;
-  std::vector<Index> starts = {0};
-  while (starts.back() < count) {
-    const Index share = settings_.reviewed()
-                            ? (count - starts.back() + 1) / std::max<Index>(1, parts - 1)
-                            : count / parts;
-    starts.push_back(
-        std::min(count, starts.back() + std::clamp<Index>(share, 1, std::max<Index>(1, ideal))));
-  }
-  std::vector<FinishedBlock> finished(count);
-  const BlockWork work(settings_, survey_, partition, slab);
-  runtime_.for_each(std::ssize(starts) - 1, [&](Index number, Workspace& workspace) {
-    const Index first = starts[number];
-    const auto blocks = std::span(slab.blocks).subspan(first, starts[number + 1] - first);
-    work.fit(blocks, workspace, &finished[first]);
-    for (const Index block : blocks) advance(partition.readings(block) * ranks_.size());
-  });
-  return finished;
+  return std::max<Index>(1, std::min(ideal, partition.blocks() / parts));
 }
 
 /// The root merges; then all ranks judge the merged blocks' readings again, since a reading that
@@ -170,19 +125,21 @@ void Driver::merge_across_blocks(Partition& partition, BlockLog& log,
     return one;
   };
   std::vector<BlockRecord> records;
-  pass(partition, ranks_, wanted, [&](Slab& slab) -> Finish {
-    const std::size_t first = records.size();
-    for (const Index block : slab.blocks) records.push_back({block, {partition.block(block).box}});
-    runtime_.for_each(std::ssize(slab.blocks), [&](Index i, Workspace& workspace) {
-      BlockRecord& record = records[first + i];
-      PatchSet one = alone(patch_of[record.block]);
-      record.notes =
-          BlockWork(settings_, survey_, partition, slab).judge(record.block, one, workspace);
-      record.entry.totals.add(one.patches[0], one.numbers.data());
-      advance(0);
-    });
-    return [] {};
-  });
+  const auto judge = [&](Slab& slab, Index i, Index /*count*/, Workspace& workspace) {
+    const Index block = slab.blocks[i];
+    auto& [chunk, found] = slab.finished[i];
+    PatchSet one = alone(patch_of[block]);
+    found = BlockWork(settings_, survey_, partition, slab).judge(block, one, workspace);
+    chunk.entry.box = partition.block(block).box;
+    chunk.entry.totals.add(one.patches[0], one.numbers.data());
+    advance(0);
+  };
+  pass(partition, ranks_, wanted,
+       {1, judge, [&](Slab& slab) {
+          for (std::size_t i = 0; i < slab.blocks.size(); ++i)
+            records.push_back(
+                {slab.blocks[i], slab.finished[i].chunk.entry, slab.finished[i].notes});
+        }});
   log.flush();
 
   const int dims = settings_.space.dims();
@@ -226,7 +183,7 @@ void summarise_model(const ModelInfo& info, Report& report) {
 
 Index slab_readings(const Runtime& runtime) {
   // Paging in a larger one takes as long as its review.
-  return std::max(Index{1} << 19, 2 * runtime.batch_readings()) * runtime.threads();
+  return std::max(Index{1} << 19, 2 * runtime.batch_readings() * runtime.threads());
 }
 
 void check_outputs(const Settings& settings, const Outputs& outputs, Index readings) {

@@ -4,8 +4,8 @@
 
 #include "src/base/ranks.h"
 #include "src/job/block_log.h"
+#include "src/job/conveyor.h"
 #include "src/model/model_data.h"
-#include "src/solve/runtime.h"
 
 namespace tilefit::detail {
 
@@ -26,12 +26,9 @@ class Driver {
   void keep_going() { advance(0); }
 
  private:
-  /// What remains to do for a slab once its outputs are written.
-  using Finish = std::function<void()>;
-
-  static void pass(Partition& partition, const Ranks& ranks, const std::vector<bool>& wanted,
-                   const std::function<Finish(Slab&)>& work);
-  std::vector<FinishedBlock> fit_slab(Partition& partition, Slab& slab);
+  void pass(Partition& partition, const Ranks& ranks, const std::vector<bool>& wanted,
+            const Errand& errand);
+  [[nodiscard]] Index blocks_together(const Partition& partition) const;
   void merge_across_blocks(Partition& partition, BlockLog& log, std::vector<ChunkEntry>& entries,
                            std::vector<Notes>& notes, std::vector<ChunkStore>& stores);
   void advance(Index readings);

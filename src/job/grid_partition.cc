@@ -66,8 +66,7 @@ GridPartition::GridPartition(const Settings& settings, ViewSource& view, const O
     : GridPartition(settings, view) {
   view_ = &view;
   outputs_ = outputs;
-  slab_blocks_ =
-      std::max<Index>(1, (Index{1} << (settings.reviewed() ? 24 : 27)) / product_of(size_));
+  slab_blocks_ = std::max<Index>(1, (Index{1} << 24) / product_of(size_));
 }
 
 GridPartition::GridPartition(const Settings& settings, GridSource& source, const GridSink& sink,
@@ -77,12 +76,12 @@ GridPartition::GridPartition(const Settings& settings, GridSource& source, const
   if (bytes_for_reading(sink) > 0 && !sink.write)
     throw InvalidArgument("the sink has no write function");
   sink_ = sink;
-  // One slab is read, one fitted and one written; as much again is left for the work on them.
+  // As much as the slabs take is left for the work on them.
   const auto width = static_cast<Index>(width_of(settings.info.grid.is_double));
   const Index bytes = width * (settings.reviewed() ? 2 : 1) + 1 + bytes_for_reading(sink);
-  slab_blocks_ =
-      std::max<Index>(1, std::min(memory / 6 / bytes, slab_readings) / product_of(size_));
-  const Index needed = product_of(size_) * (std::min<Index>(3, blocks()) * bytes +
+  slab_blocks_ = std::max<Index>(
+      1, std::min(memory / 2 / kSlabsAtOnce / bytes, slab_readings) / product_of(size_));
+  const Index needed = product_of(size_) * (std::min(kSlabsAtOnce, blocks()) * bytes +
                                             (product_of(settings.tile) > kLargestInLanes ? 34 : 0));
   if (settings.options.largest_fault && review_bytes(settings) > memory) {
     throw InvalidArgument(

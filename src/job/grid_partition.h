@@ -24,7 +24,6 @@ class GridPartition final : public Partition {
   Probes probe(std::optional<Index> slice, const Field* held) override;
   [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                       Index at_least) const override;
-  [[nodiscard]] bool streams() const override { return view_ == nullptr; }
   void read(Slab& slab) override;
   void write(Slab& slab) override;
   [[nodiscard]] Index parts(Index number) const override { return product_of(thickness(number)); }

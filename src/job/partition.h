@@ -7,6 +7,7 @@
 #include <functional>
 #include <memory>
 
+#include "src/job/notes.h"
 #include "src/readings/point_field.h"
 #include "src/review/page.h"
 #include "src/survey/probes.h"
@@ -17,10 +18,19 @@ namespace tilefit::detail {
 /// About the readings of a block.
 constexpr Index kBlockReadings = Index{1} << 16;
 
+/// One is read, one worked on and one written.
+constexpr Index kSlabsAtOnce = 3;
+
+struct FinishedBlock {
+  Chunk chunk;
+  Notes notes;
+};
+
 /// Blocks that are in memory together.
 struct Slab {
   std::vector<Index> blocks;
-  bool is_sample = false;  // it gets no outputs
+  std::vector<FinishedBlock> finished;  // for each of those
+  bool is_sample = false;               // it gets no outputs
   /// The readings as given, with the blocks' halos if they need them. It takes the results.
   std::unique_ptr<Field> field;
   /// Under the paper's rule: the readings as tiles see them, in an order and with flags of its own.
@@ -66,8 +76,6 @@ class Partition {
   /// Groups the wanted blocks into slabs, at least `at_least` of them if there are enough.
   [[nodiscard]] virtual std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                               Index at_least) const = 0;
-  /// Whether `read` and `write` take long enough to be worth threads of their own.
-  [[nodiscard]] virtual bool streams() const { return false; }
   /// Sets the fields of a slab whose blocks are set.
   virtual void read(Slab& slab) = 0;
   virtual void write(Slab& /*slab*/) {}
