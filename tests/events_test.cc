@@ -120,6 +120,35 @@ TEST(Events, AnOddMajorityOverwritesNoUsualReading) {
   });
 }
 
+TEST(Events, ADeadRowGoesOnBeyondGaps) {
+  constexpr std::int64_t kSide = 96;
+  Grid grid(kSide, kSide, hills, 0.008);
+  for (std::int64_t column = 0; column < kSide; ++column) {
+    grid.at(40, column) = 3;
+    for (std::int64_t row = 37; row < 44 && column > 48 && column % 6 < 3; ++row)
+      grid.at(row, column) = std::nan("");
+  }
+  Engine engine = cpu_engine();
+  const Fitted fit(engine, grid.view(), {});
+  for (std::int64_t column = 0; column < kSide; ++column)
+    EXPECT_EQ(fit.flags[40 * kSide + column],
+              std::isnan(grid.at(40, column)) ? Flag::missing : Flag::faulty)
+        << column;
+}
+
+TEST(Events, NoPointCrossesACliff) {
+  const auto change = [](Sample& sample, Random&) {
+    sample.truth += sample.across > 0 ? 8 : 0;
+    if (std::abs(sample.across) < 4) sample.error = 0;
+  };
+  Engine engine = cpu_engine();
+  // In so small an input, half of the probes lie across the cliff.
+  for (std::uint64_t seed = 1; seed <= 40; ++seed) {
+    const Scene scene({{40, 40}, true}, change, seed);
+    EXPECT_LE(scene.mark(*scene.fit(engine)).worst_repair, 12) << seed;
+  }
+}
+
 TEST(Events, WhatHolesOutlineIsNoIsland) {
   const auto change = [](Sample& sample, Random&) {
     if (sample.radius < 12) sample.truth -= 5;
@@ -164,10 +193,15 @@ TEST(Events, NightsThatAreLeftOutDoNotHideSpikes) {
 
 TEST(Events, ACrowdOfSpikesInOnePlaceIsFound) {
   const auto change = [](Sample& sample, Random& random) {
-    const bool is_spike = sample.radius < 20 && random.chance(0.25);
+    const bool is_spike = sample.radius < 20 && random.chance(0.3);
     sample.error = is_spike ? random.sign() * random.uniform(60, 600) : 0;
   };
   for_scenes({{{128, 128}}, {{110, 110}, true}}, change, {}, expect_only_faults_replaced);
+  Engine engine = cpu_engine();
+  for (std::uint64_t seed = 1; seed <= 20; ++seed) {
+    const Scene scene({{128, 128}}, change, seed);
+    EXPECT_LE(scene.mark(*scene.fit(engine)).worst_repair, 12) << seed;
+  }
 }
 
 TEST(Limits, AnInvalidReadingIsFaultyAndNoRepairLeavesTheRange) {

@@ -111,6 +111,41 @@ TILEFIT_STEP void summon(const Work<Real>& w, Spot i, int lane, Bench<Real, kDim
   }
 }
 
+/// The least of `count` values that more than `below` do not exceed. NaN takes no part.
+template <class V>
+TILEFIT_STEP V ranked(const V* values, int count, V below) {
+  V found(kInfinity);
+  for (int k = 0; k < count; ++k) {
+    V rank(0);
+    for (int j = 0; j < count; ++j) rank = add_if(values[j] <= values[k], rank, V(1));
+    found = select(rank > below, min(values[k], found), found);
+  }
+  return found;
+}
+
+/// In a crowd, some witnesses are spikes themselves. This strikes those that stand off from the
+/// densest two fifths, but not those that are level with the reading.
+template <class Real, int kDims, class V, class Mask>
+TILEFIT_PASS void strike_spikes(const Lattice& lattice, Mask in_crowd, V own, V noise,
+                                Bench<Real, kDims>& bench) {
+  V values[kMostWitnesses];
+  V present(0);
+  V level_with(0);
+  for (int k = 0; k < lattice.witnesses; ++k) {
+    values[k] = load(bench.value[k]);
+    present = add_if(is_number(values[k]), present, V(1));
+    level_with = add_if(abs(values[k] - own) <= V(kInLine) * noise, level_with, V(1));
+  }
+  const V median = ranked(values, lattice.witnesses, V(0.5) * present);
+  for (int k = 0; k < lattice.witnesses; ++k) values[k] = abs(values[k] - median);
+  // Two fifths of normal noise lie within half a deviation.
+  const V reach =
+      V(kAccused) * max(V(2) * ranked(values, lattice.witnesses, V(0.4) * present), noise);
+  const auto strikes = in_crowd & (level_with <= V(0.25) * present);
+  for (int k = 0; k < lattice.witnesses; ++k)
+    store(bench.value[k], select(strikes & (values[k] > reach), V(kNan), load(bench.value[k])));
+}
+
 /// Takes another testimony for the lanes where it is far calmer.
 template <class V, int kDims, class Mask>
 TILEFIT_STEP void prefer(const Testimony<V, kDims>& other, Mask may, Testimony<V, kDims>& best) {
@@ -140,6 +175,9 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
     summon(w, suspect.spot, lane, bench);
   }
   const V noise = load(noises);
+  const V own = load(owns);
+  if (const auto in_crowd = load(crowds) >= V(kInCrowd); kDims > 1 && any(in_crowd))
+    strike_spikes(lattice, in_crowd, own, noise, bench);
   V low;
   V high;
   range_of(bench, lattice.witnesses, low, high);
@@ -148,7 +186,6 @@ TILEFIT_PASS void hear_pack(const Work<Real>& w, Suspect<Real>* const* who, int 
 
   // Where the witnesses stand on two sides of a step, only one side speaks: that which the reading
   // is level with, or else that of its neighbours.
-  const V own = load(owns);
   if (const auto astride = all.scatter > V(kAstride) * noise; any(astride)) {
     const V middle = V(0.5) * (low + high);
     const V margin = V(kAccused) * noise;
@@ -238,63 +275,24 @@ TILEFIT_PASS void hear(const Work<Real>& w, const std::int32_t* list, int count)
   });
 }
 
-/// Hears those of each cell's readings that which(cell) names, and calls visit(suspect) for each.
+/// Hears those of each cell's readings that which(cell) names, and calls visit(suspect, bit) for
+/// each.
 template <class Real, class Which, class Visit>
 TILEFIT_STEP void hear_cells(const Work<Real>& w, Which which, Visit visit) {
   constexpr int kWidth = kLanes<Real>;
   each(w.lattice.cells, [&](int c) {
     Suspect<Real> pack[kWidth];
     Suspect<Real>* who[kWidth];
+    int bits[kWidth];
     for (Bits rest = which(c); rest != 0;) {
       int lanes = 0;
       for (; lanes < kWidth && rest != 0; rest &= rest - 1, ++lanes) {
-        pack[lanes] = {spot_in(w.lattice, w.cells[c].spot, lowest_bit(rest)), c};
+        bits[lanes] = lowest_bit(rest);
+        pack[lanes] = {spot_in(w.lattice, w.cells[c].spot, bits[lanes]), c};
         who[lanes] = pack + lanes;
       }
       hear_some(w, who, lanes);
-      for (int lane = 0; lane < lanes; ++lane) visit(pack[lane]);
-    }
-  });
-}
-
-/// Links between scattered points are long and uneven, and may tie a spike to a rough field. So
-/// every point is heard first. Those out of line get no links, and a cell's noise is by how much
-/// the others miss.
-template <class Real>
-TILEFIT_PASS void hear_all_points(const Work<Real>& w) {
-  const Lattice& lattice = w.lattice;
-  const auto each_point = [&](auto visit) {
-    each(lattice.cells, [&](int c) {
-      each_bit(w.cells[c].among, [&](int b) { visit(w.cells[c], w.cells[c].spot + b); });
-    });
-  };
-  each(lattice.spots, [&](Spot i) { w.miss[i] = kNan; });
-  // Spikes among its witnesses would hide a spike. So at first too many are set aside: those with
-  // hardly a firm link, and then those that miss by more than the others of their cell.
-  each_point([&](const Cell<Real>& cell, Spot i) {
-    int firm = 0;
-    for (int d = 0; d < lattice.directions; ++d)
-      firm += (cell.tied[d] & bit(i - cell.spot)) != 0 ? 1 : 0;
-    if (3 * firm <= lattice.directions) w.clean[i] = kNan;
-  });
-  const auto all = [&](int c) { return w.cells[c].among; };
-  hear_cells(w, all, [&](const Suspect<Real>& point) {
-    w.miss[point.spot] = w.read[point.spot] - point.expected;
-  });
-  each(w.sheet.level.is_given ? 0 : lattice.cells, [&](int c) {
-    const Real spread = spread_of<kCell>(w.miss + w.cells[c].spot, least_spread(w) / gain_of(w));
-    if (spread > 0) w.cells[c].noise = spread;
-  });
-  each_point([&](const Cell<Real>& cell, Spot i) {
-    w.clean[i] = scalar::abs(w.miss[i]) <= Real{kInLine} * cell.noise ? w.read[i] : kNan;
-  });
-  each(lattice.cells, [&](int c) {
-    Cell<Real>& cell = w.cells[c];
-    for (int d = 0; d < lattice.directions; ++d) {
-      each_bit(cell.tied[d], [&](int b) {
-        if (is_nan(w.clean[cell.spot + b] + w.clean[follow(w.sheet, cell.spot + b, d)]))
-          cell.tied[d] &= ~bit(b);
-      });
+      for (int lane = 0; lane < lanes; ++lane) visit(pack[lane], bits[lane]);
     }
   });
 }

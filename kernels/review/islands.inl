@@ -10,6 +10,34 @@ TILEFIT_STEP bool is_island(const Work<Real>& w, const Piece& piece) {
   return w.lattice.dims > 1 && !(runs_on(w.lattice, piece) && 2 * piece.size >= w.sheet.halo);
 }
 
+/// At a step, a point may have only the far side for its witnesses. Then its own side shows among
+/// their witnesses: a point of the field that is level with it.
+template <class Real>
+TILEFIT_STEP bool has_side(const Work<Real>& w, const Suspect<Real>& suspect) {
+  const Lattice& lattice = w.lattice;
+  if (!lattice.scattered) return false;
+  const Spot i = suspect.spot;
+  const Real margin = Real{kAccused} * w.cells[suspect.cell].noise;
+  const Real miss = scalar::abs(w.read[i] - suspect.expected);
+  for (int slot = 0; miss > Real{kFarBeyond} * margin && slot < lattice.witnesses; ++slot) {
+    for (int next = 0; next < lattice.witnesses; ++next) {
+      const Spot j = neighbour(w.sheet, neighbour(w.sheet, i, slot), next);
+      if (!(scalar::abs(w.clean[j] - w.read[i]) <= margin)) continue;
+      // A slope passes through its level too.
+      Real plane = suspect.expected;
+      for (int a = 0; a < lattice.dims; ++a) {
+        const Real* places = w.places + a * lattice.spots;
+        plane += suspect.slope[a] * (places[j] - places[i]) / w.lengths[i];
+      }
+      // A spike that nobody has seen has no like ones around it.
+      if (4 * scalar::abs(w.clean[j] - plane) > 3 * miss &&
+          level_around(w, j, miss / Real{kFarBeyond}) > 0)
+        return true;
+    }
+  }
+  return false;
+}
+
 /// Whether a series, further out on one side, is far nearer to a reading than its witnesses are.
 template <class Real>
 TILEFIT_STEP bool is_vouched_for(const Work<Real>& w, Spot i, Real expected, int sign) {
@@ -18,7 +46,7 @@ TILEFIT_STEP bool is_vouched_for(const Work<Real>& w, Spot i, Real expected, int
   for (int k = 2; k <= 4; ++k) {
     const Spot j = i + sign * k * kFarWitness / 2;
     if (j >= 0 && j < w.lattice.spots &&
-        4 * scalar::abs(w.read[j] - own) < scalar::abs(expected - own))
+        3 * scalar::abs(w.read[j] - own) < scalar::abs(expected - own))
       ++near;
   }
   return near >= 2;
@@ -66,13 +94,15 @@ TILEFIT_STEP void follow_island(const Work<Real>& w, const Suspect<Real>& suspec
     const Real scale =
         scalar::max(steps / static_cast<Real>(k), w.cells[suspect.cell].noise / scalar::abs(jump));
     const bool is_shifted = scalar::abs(step_to(shore) + 1) < Real{0.2};
-    const bool is_flat = (has_tail(w) ? kRampRatio : 2) * drift < lesser;
+    const bool is_flat = (has_tail(w) ? kFarBeyond : 2) * drift < lesser;
     const bool is_even = is_flat || (is_shifted && !has_tail(w));
     if (k <= 2 || !comes_back(shore) || !is_even || lesser < threshold_of(w) * scale ||
         (is_vouched_for(w, first, w.read[first - sign], -sign) &&
          is_vouched_for(w, i - sign, w.read[shore], sign)))
       return;
-    for (Spot j = first; j != i; j += sign) w.verdicts[j] = Standing::island;
+    for (Spot j = first; j != i; j += sign) {
+      if (!is_odd(w, w.read[first], w.read[j])) w.verdicts[j] = Standing::island;
+    }
     return;
   }
 }
@@ -85,7 +115,10 @@ TILEFIT_STEP bool is_within_island(const Work<Real>& w, const Suspect<Real>& sus
   int inside = 0;
   for (int slot = 0; slot < w.lattice.sides; ++slot) {
     const Spot j = neighbour(w.sheet, suspect.spot, slot);
-    inside += w.standing[j] == Standing::suspect && w.verdicts[j] == Standing::island ? 1 : 0;
+    inside += w.standing[j] == Standing::suspect && w.verdicts[j] == Standing::island &&
+                      !is_odd(w, w.read[j], w.read[suspect.spot])
+                  ? 1
+                  : 0;
   }
   return inside >= (w.lattice.scattered ? 3 : scalar::max(w.lattice.dims, 2));
 }

@@ -148,6 +148,13 @@ TILEFIT_STEP bool is_valid(const Sheet& sheet, double value) {
   return value >= sheet.valid[0] && value <= sheet.valid[1];
 }
 
+/// Level::is_odd, for scaled readings.
+template <class Real>
+TILEFIT_STEP bool is_odd(const Work<Real>& w, Real witness, Real own) {
+  const Level& level = w.sheet.level;
+  return level.is_odd(witness / level.scale, own / level.scale);
+}
+
 /// Adds a reading to the suspects, and takes it from the witnesses.
 template <class Real>
 TILEFIT_STEP int enlist(const Work<Real>& w, int cell, Spot i, int piece, Standing standing) {

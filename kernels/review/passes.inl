@@ -21,7 +21,9 @@ TILEFIT_STEP auto is_number(V x) {
 #include "kernels/review/pieces.inl"
 #include "kernels/review/plateaus.inl"
 #include "kernels/review/hearings.inl"
+#include "kernels/review/points.inl"
 #include "kernels/review/scores.inl"
+#include "kernels/review/crowds.inl"
 #include "kernels/review/suspects.inl"
 #include "kernels/review/islands.inl"
 #include "kernels/review/verdicts.inl"
@@ -51,7 +53,9 @@ TILEFIT_PASS void review(const Work<Real>& w) {
   if (w.sheet.with_scores) {
     hear_cells(
         w, [&](int c) { return w.cells[c].present; },
-        [&](const Suspect<Real>& reading) { w.score[reading.spot] = scalar::abs(reading.score); });
+        [&](const Suspect<Real>& reading, int) {
+          w.score[reading.spot] = scalar::abs(reading.score);
+        });
   }
   repair(w, known);
   if (w.sheet.plan.nodes.size == 0 || w.sheet.level.is_crowded) return;

@@ -53,7 +53,7 @@ TILEFIT_STEP void walk_shore(const Work<Real>& w, const Cell<Real>& cell, Spot i
     const Real out[3] = {w.read[j], w.read[second], w.read[beyond(w, j, second)]};
     if (w.lattice.rank > 1 && is_nan(out[1])) continue;  // a slope would pass for a jump
     if (out[1] == value || out[2] == value) continue;    // a spike within it, and no shore
-    if (w.sheet.level.is_odd(out[0] / w.sheet.level.scale, value / w.sheet.level.scale)) continue;
+    if (is_odd(w, out[0], value)) continue;
     if ((is_nan(out[2]) ? out[0] : out[2]) > value) add(piece.above, 1);
     if (out[0] == out[1]) add(piece.repeats, 1);
     Real nearest = kInfinity;
@@ -155,6 +155,22 @@ TILEFIT_STEP Standing judge_plateau(const Work<Real>& w, const Piece& piece) {
   return is_faulty ? Standing::dead : Standing::stuck;
 }
 
+/// A dead row goes on beyond a gap, where its parts may be too short to be told by themselves.
+template <class Real>
+TILEFIT_STEP void follow_dead_row(const Work<Real>& w, Spot i, int slot) {
+  const int way = w.lattice.to_witness(slot);
+  const Real value = w.read[i];
+  if (!is_nan(w.read[i + way]) || w.read[i - way] != value || w.read[i - 2 * way] != value) return;
+  int at[kAxes] = {};
+  index_of(w.lattice, i, at);
+  const int a = slot / 2;
+  for (int left = way > 0 ? w.lattice.extent[a] - 1 - at[a] : at[a]; left > 0; --left) {
+    i += way;
+    if (w.read[i] != value && !is_nan(w.read[i])) return;
+    if (w.read[i] == value) w.clean[i] = kNan;
+  }
+}
+
 /// Sets the stuck readings aside. Those that are faulty join the suspects.
 template <class Real>
 TILEFIT_PASS void find_stuck(const Work<Real>& w) {
@@ -201,14 +217,25 @@ TILEFIT_PASS void find_stuck(const Work<Real>& w) {
     if (w.pieces[p].verdict != Standing::trusted) add(tally.changes, 1);
   });
   const bool any_stuck = tally.changes > 0;
+  const auto with = [&](const Cell<Real>& cell, Standing verdict) {
+    return in_pieces(w, cell, any_stuck ? cell.among : 0,
+                     [&](int size) { return size < 0 && w.pieces[~size].verdict == verdict; });
+  };
+  each(any_stuck && lattice.rank > 1 ? lattice.cells : 0, [&](int c) {
+    each_bit(with(w.cells[c], Standing::dead), [&](int b) {
+      const Spot i = spot_in(lattice, w.cells[c].spot, b);
+      if (!is_line(lattice, w.pieces[~size_at(w, i)])) return;
+      for (int slot = 0; slot < lattice.sides; ++slot) follow_dead_row(w, i, slot);
+    });
+  });
   each(lattice.cells, [&](int c) {
     Cell<Real>& cell = w.cells[c];
-    const auto with = [&](Standing verdict) {
-      return in_pieces(w, cell, any_stuck ? cell.among : 0,
-                       [&](int size) { return size < 0 && w.pieces[~size].verdict == verdict; });
-    };
-    const Bits dead = with(Standing::dead);
-    Bits stuck = with(Standing::stuck);
+    Bits dead = with(cell, Standing::dead);
+    if (any_stuck)
+      dead |= cell.present & ~bits_where<Real>(lattice, cell.spot, [&](Spot i) {
+                return is_number(load(w.clean + i));
+              });
+    Bits stuck = with(cell, Standing::stuck) & ~dead;
     each_bit(tally.pinned != 0 ? cell.present & ~dead : 0, [&](int b) {
       const double reading = readings_of<Real>(w.sheet)[spot_in(lattice, cell.spot, b)];
       if (key_of(stuck_value(tally, reading)) == tally.pinned) stuck |= bit(b);

@@ -28,7 +28,7 @@ TILEFIT_STEP void smooth_pack(const Work<Real>& w, const std::int32_t* list, int
   for (int lane = 0; lane < scalar::min(count, kLanes<Real>); ++lane) {
     Suspect<Real>& suspect = w.suspects[list[lane]];
     const Real change = (kLeastShare + (1 - kLeastShare) * suspect.roughness) * others[0][lane];
-    if (!is_nan(change) && w.cells[suspect.cell].crowding < 2) suspect.expected += change;
+    if (!is_nan(change) && w.cells[suspect.cell].crowding < kInCrowd) suspect.expected += change;
   }
 }
 

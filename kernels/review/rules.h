@@ -67,7 +67,13 @@ constexpr double kAccused = 5;
 constexpr double kPlainSpike = 1.5;
 /// Beyond this share of such readings, two spikes side by side are commoner than peaks.
 constexpr double kManySpikes = 0.045;
-/// Each time that share is added, the odds of a fault rise, and its least score falls by this.
+/// At so many times that share, they are a crowd.
+constexpr int kInCrowd = 2;
+/// So they are in and beside a cell with this share, which chance seldom gives where they are not.
+constexpr double kCrowdedCell = 3 * kManySpikes;
+/// A crowd is followed this many cells into a place where links have found no spike.
+constexpr int kMostCrowdRings = 4;
+/// Each time kManySpikes is added, the odds of a fault rise, and its least score falls by this.
 constexpr double kEasing = 0.7;
 /// The least weight of witnesses that makes a hearing. The nearest have 1 each.
 constexpr double kLeastTestimony = 1.5;
@@ -78,10 +84,14 @@ constexpr double kChanceOfCells = 1.3;
 constexpr double kAstride = 2.5;
 /// Halving a slope or a bowl lowers the scatter too, but only a step lowers it by this factor.
 constexpr double kStepGain = 3;
+/// One distance is far beyond another at this many times its size.
+constexpr double kFarBeyond = 4;
 /// The share of an island's heard readings by which those on one side must lead.
 constexpr double kClearVote = 0.6;
 /// In a series, the readings this many, and twice as many, beyond an island show the wider record.
 constexpr int kFarWitness = 16;
+/// In readings: how far a spike may spill over.
+constexpr int kWidestFringe = 4;
 /// Clearing spreads by one reading in a round, so this is the longest flank that is followed.
 constexpr int kMostRounds = 40;
 
@@ -149,7 +159,8 @@ struct Level {
   /// Whether the wider record shows a witness to be the odd one, and not the reading that it
   /// accuses.
   [[nodiscard]] TILEFIT_SHARED bool is_odd(double witness, double own) const {
-    return is_remote(witness) && ::fabs(own - centre) <= kInLine * width;
+    return is_remote(witness) &&
+           ::fabs(own - centre) <= scalar::max(kInLine * width, ::fabs(witness - centre) / kRemote);
   }
 };
 

@@ -18,31 +18,33 @@ TILEFIT_STEP bool is_in_line(const Work<Real>& w, const Suspect<Real>& suspect) 
   return scalar::abs(suspect.score) <= scalar::min(Real{kInLine}, threshold_of(w));
 }
 
-/// Witnesses at a level that the wider record shows to be the odd one accuse no usual reading.
+/// Whether witnesses at this level are the odd ones, and may not accuse a usual reading. The top of
+/// a hill is remote too, but there the reading is alone, and their piece begins at the usual level.
+template <class Real>
+TILEFIT_STEP bool is_outvoted(const Work<Real>& w, const Suspect<Real>& suspect, Real level) {
+  const Lattice& lattice = w.lattice;
+  if (!is_odd(w, level, w.read[suspect.spot])) return false;
+  int usual = 0;
+  bool is_hill = false;
+  for (int slot = 0; slot < lattice.witnesses; ++slot) {
+    const Spot j = neighbour(w.sheet, suspect.spot, slot);
+    usual += is_odd(w, level, w.read[j]) ? 1 : 0;
+    if (slot < lattice.sides && lattice.dims > 1 && w.standing[j] == Standing::trusted)
+      is_hill =
+          is_hill || !w.sheet.level.is_remote(w.read[w.parent[w.parent[j]]] / w.sheet.level.scale);
+  }
+  return !is_hill || usual > 1 || w.cells[suspect.cell].crowding > 0;
+}
+
 template <class Real>
 TILEFIT_STEP bool may_be_fault(const Work<Real>& w, const Suspect<Real>& suspect) {
-  const Level& level = w.sheet.level;
-  bool is_odd = level.is_odd(suspect.expected / level.scale, w.read[suspect.spot] / level.scale);
-  // The top of a hill is remote too, but its piece begins at the usual level.
-  int usual = 0;
-  for (int slot = 0; is_odd && slot < w.lattice.witnesses; ++slot)
-    usual += level.is_odd(suspect.expected / level.scale,
-                          w.read[neighbour(w.sheet, suspect.spot, slot)] / level.scale)
-                 ? 1
-                 : 0;
-  const bool is_crowded = usual > 1 || w.cells[suspect.cell].crowding > 0;
-  for (int slot = 0; is_odd && !is_crowded && w.lattice.dims > 1 && slot < w.lattice.sides;
-       ++slot) {
-    const Spot j = neighbour(w.sheet, suspect.spot, slot);
-    is_odd = w.standing[j] != Standing::trusted ||
-             level.is_remote(w.read[w.parent[w.parent[j]]] / level.scale);
-  }
   // In plain noise, such a reading is the lesser of two spikes. Here it is the tail of an event.
   const Real* own = w.read + suspect.spot;
   const bool is_between = w.lattice.dims == 1 && has_tail(w) && suspect.piece < 0 &&
-                          scalar::abs(suspect.score) < Real{kRampRatio} * threshold_of(w) &&
+                          scalar::abs(suspect.score) < Real{kFarBeyond} * threshold_of(w) &&
                           (own[0] - own[-1]) * (own[1] - own[0]) > 0;
-  return static_cast<Real>(w.sheet.side) * suspect.score >= 0 && !is_odd && !is_between;
+  return static_cast<Real>(w.sheet.side) * suspect.score >= 0 && !is_between &&
+         !is_outvoted(w, suspect, suspect.expected);
 }
 
 template <class Real>
@@ -66,12 +68,11 @@ TILEFIT_STEP bool is_sheer(const Work<Real>& w, const Suspect<Real>& suspect) {
     const Real rise = *own - foot;
     const Real calm = scalar::abs(foot - own[2 * way]) + w.cells[suspect.cell].noise;
     const auto is_back = [&](int k) {
-      return Real{kRampRatio} * scalar::abs(own[-k * way] - foot) < scalar::abs(rise);
+      return Real{kFarBeyond} * scalar::abs(own[-k * way] - foot) < scalar::abs(rise);
     };
-    if (scalar::abs(rise) >= Real{kRampRatio} * threshold_of(w) * calm &&
+    if (scalar::abs(rise) >= Real{kFarBeyond} * threshold_of(w) * calm &&
         rise * suspect.score > 0 && (is_back(1) || is_back(2)))
-      return may_be_fault(w, suspect) &&
-             !w.sheet.level.is_odd(foot / w.sheet.level.scale, *own / w.sheet.level.scale);
+      return may_be_fault(w, suspect) && !is_odd(w, foot, *own);
   }
   return false;
 }
@@ -91,6 +92,15 @@ TILEFIT_STEP int doubted_around(const Work<Real>& w, Spot i) {
   return count;
 }
 
+/// How many of a reading's neighbours lie within `margin` of it.
+template <class Real>
+TILEFIT_STEP int level_around(const Work<Real>& w, Spot i, Real margin) {
+  int count = 0;
+  for (int slot = 0; slot < w.lattice.sides; ++slot)
+    count += scalar::abs(w.read[neighbour(w.sheet, i, slot)] - w.read[i]) <= margin ? 1 : 0;
+  return count;
+}
+
 template <class Real>
 TILEFIT_STEP bool has_suspect_beside(const Work<Real>& w, Spot i) {
   for (int slot = 0; slot < w.lattice.sides; ++slot) {
@@ -103,49 +113,6 @@ template <class Real>
 TILEFIT_STEP bool is_plain_spike(const Work<Real>& w, const Suspect<Real>& suspect) {
   return suspect.piece < 0 && scalar::abs(suspect.score) >= Real{kPlainSpike * kAccused} &&
          2 * doubted_around(w, suspect.spot) < w.lattice.sides;
-}
-
-/// Measures the crowding from the first hearing. In a crowd, a link's slope is often wild too, and
-/// ties a spike by chance. So there every reading is heard. Returns whether that has found new
-/// suspects.
-template <class Real>
-TILEFIT_PASS bool hear_crowds(const Work<Real>& w) {
-  each(w.tally->asked, [&](int k) {
-    const Suspect<Real>& suspect = w.suspects[w.lists[2][k]];
-    if (is_plain_spike(w, suspect)) add(w.cells[suspect.cell].plain, 1);
-  });
-  each(w.lattice.cells, [&](int c) {
-    Cell<Real>& cell = w.cells[c];
-    int plain = 2 * cell.plain;
-    int most = cell.plain;
-    for (int k = 0; k < 2 * w.lattice.rank; ++k) {
-      plain += w.cells[cell.beside[k]].plain;
-      most = scalar::max(most, w.cells[cell.beside[k]].plain);
-    }
-    const double share = plain / (kCell * (2.0 + 2 * w.lattice.rank));
-    // The edge of a crowd is one too.
-    cell.crowding =
-        most >= 3 * kManySpikes * kCell ? 2 : scalar::min(static_cast<int>(share / kManySpikes), 2);
-    cell.tied[0] = 0;
-  });
-  hear_cells(
-      w, [&](int c) { return w.cells[c].crowding == 2 ? w.cells[c].among : 0; },
-      [&](const Suspect<Real>& reading) {
-        if (w.standing[reading.spot] != Standing::trusted ||
-            !(scalar::abs(reading.score) >= Real{kPlainSpike * kAccused}))
-          return;
-        Cell<Real>& cell = w.cells[reading.cell];
-        each_bit(cell.among, [&](int b) {
-          cell.tied[0] |= spot_in(w.lattice, cell.spot, b) == reading.spot ? bit(b) : 0;
-        });
-      });
-  each(w.lattice.cells, [&](int c) {
-    each_bit(w.cells[c].tied[0], [&](int b) {
-      w.lists[0][add(w.tally->open[0], 1)] =
-          enlist(w, c, spot_in(w.lattice, w.cells[c].spot, b), -1, Standing::suspect);
-    });
-  });
-  return w.tally->open[0] > w.tally->asked;
 }
 
 /// Counts the scores of a sample of the field, and those of all suspects. A piece counts once.
@@ -170,7 +137,7 @@ TILEFIT_PASS void count_tail(const Work<Real>& w) {
   const int stride = w.lattice.cells / kSampleCells | 1;
   hear_cells(
       w, [&](int c) { return !is_thin && c % stride == 0 ? w.cells[c].among : 0; },
-      [&](const Suspect<Real>& reading) {
+      [&](const Suspect<Real>& reading, int) {
         if (is_witness(w.standing[reading.spot])) count(reading.score, stride);
       });
   once([&] { tally.level.threshold = is_thin ? kAccused : tally.tail.threshold(); });

@@ -49,7 +49,9 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
   const bool has_shoulders =
       lean > Real{kInLine} * scatter * scalar::sqrt(static_cast<Real>(beside)) &&
       8 * lean > static_cast<Real>(beside) * size;
-  return beside == 0 || has_shoulders ? 0 : size / scatter;
+  if (beside == 0 || has_shoulders) return 0;
+  // A record's tail is counted in a hearing's unit, which is no less than the noise of the links.
+  return size / (has_tail(w) ? scalar::max(scatter, w.cells[cell_of(lattice, i)].noise) : scatter);
 }
 
 template <class Visit>
@@ -84,8 +86,8 @@ TILEFIT_PASS void look_again(const Work<Real>& w) {
       Suspect<Real> nominee{i, cell_of(w.lattice, i)};
       Suspect<Real>* who = &nominee;
       if (in_field) hear_some(w, &who, 1);
-      if (in_field &&
-          !(2 * (w.read[i] - nominee.expected) / w.miss[i] > 1 && may_be_fault(w, nominee)))
+      if (in_field && !(2 * (w.read[i] - nominee.expected) / w.miss[i] > 1 &&
+                        may_be_fault(w, nominee) && !has_side(w, nominee)))
         return;
       const double value = within_limits(
           sheet, in_field ? nominee.expected / level.scale : value_at(sheet, trial, i, out));

@@ -74,8 +74,8 @@ TILEFIT_STEP void count_shore(const Work<Real>& w, Suspect<Real>& suspect) {
       }
       return count;
     };
-    const bool is_smooth =
-        cell.crowding < 2 && like_steps(w.read, j, i, 1) + like_steps(w.clean, i, j, -1) >= needed;
+    const bool is_smooth = cell.crowding < kInCrowd &&
+                           like_steps(w.read, j, i, 1) + like_steps(w.clean, i, j, -1) >= needed;
     ++(is_smooth ? suspect.smooth : suspect.cliffs);
   }
 }
@@ -107,7 +107,9 @@ TILEFIT_STEP bool is_cleared(const Work<Real>& w, const Suspect<Real>& suspect) 
     const Piece::Votes& votes = w.pieces[suspect.piece].votes;
     return 2 * votes.in_line > votes.heard || votes.smooth > 2 * votes.cliffs;
   }
-  if (suspect.smooth + suspect.cliffs == 0) return false;
+  // In a crowd, all its nearest may be spikes.
+  const bool in_crowd = w.lattice.dims > 1 && w.cells[suspect.cell].crowding == kInCrowd;
+  if (suspect.smooth + suspect.cliffs == 0 && !in_crowd) return false;
   // A reading that has only witnesses around it is on no flank, and its score says all.
   const bool on_flank = suspect.smooth > suspect.cliffs && has_suspect_beside(w, suspect.spot);
   return is_in_line(w, suspect) ||
@@ -142,22 +144,18 @@ template <class Real>
 TILEFIT_PASS int clear_suspects(const Work<Real>& w) {
   Tally& tally = *w.tally;
   int round = 0;
-  bool is_first = true;
   while (round < kMostRounds) {
     const std::int32_t* open = w.lists[round % 2];
-    const int count = tally.open[round % 2];
     once([&] { tally.asked = tally.changes = tally.open[(round + 1) % 2] = 0; });
-    each(count, [&](int k) {
+    each(tally.open[round % 2], [&](int k) {
       const Suspect<Real>& suspect = w.suspects[open[k]];
       if (w.standing[suspect.spot] != Standing::suspect) return;
       if (has_news(w, suspect, round)) w.lists[2][add(tally.asked, 1)] = open[k];
     });
     hear(w, w.lists[2], tally.asked);
-    const bool starts_again = is_first && hear_crowds(w);
-    is_first = false;
-    if (starts_again) continue;
+    if (round == 0) hear_crowds(w);
     forget_votes(w);
-    each(count, [&](int k) {
+    each(tally.open[round % 2], [&](int k) {
       Suspect<Real>& suspect = w.suspects[open[k]];
       if (w.standing[suspect.spot] != Standing::suspect || is_plain_spike(w, suspect)) return;
       if (has_news(w, suspect, round)) count_shore(w, suspect);

@@ -23,7 +23,9 @@ TILEFIT_STEP Standing verdict_on(const Work<Real>& w, const Suspect<Real>& suspe
   if (w.verdicts[suspect.spot] == Standing::island) return Standing::island;
   if (suspect.is_sheer) return Standing::spike;
   if (suspect.is_late) return stands_alone(w, suspect) ? Standing::spike : Standing::acquitted;
-  if (is_cleared(w, suspect)) return Standing::acquitted;
+  const bool is_real =
+      suspect.piece < 0 ? suspect.has_side : (w.pieces[suspect.piece].marks & kHasSide) != 0;
+  if (is_real || is_cleared(w, suspect)) return Standing::acquitted;
   if (suspect.piece < 0) {
     if (is_nan(suspect.score)) return Standing::unheard;
     if (is_accused(w, suspect)) return Standing::spike;
@@ -55,7 +57,7 @@ TILEFIT_STEP bool is_fringe(const Work<Real>& w, const Suspect<Real>& suspect) {
 template <class Real>
 TILEFIT_PASS void trim_fringes(const Work<Real>& w, int first, int round) {
   Tally& tally = *w.tally;
-  for (const int stop = round + kThickestLine; round < stop; ++round) {
+  for (const int stop = round + kWidestFringe; round < stop; ++round) {
     once([&] { tally.changes = tally.asked = 0; });
     each(tally.suspects - first, [&](int k) {
       if (is_fringe(w, w.suspects[first + k])) w.lists[0][add(tally.changes, 1)] = first + k;
@@ -76,6 +78,74 @@ TILEFIT_PASS void trim_fringes(const Work<Real>& w, int first, int round) {
   }
 }
 
+/// Calls visit(suspect, number) for those whose verdict may yet change.
+template <class Real, class Visit>
+TILEFIT_STEP void each_open(const Work<Real>& w, Visit visit) {
+  each(w.tally->open[1], [&](int k) {
+    Suspect<Real>& suspect = w.suspects[w.lists[1][k]];
+    if (w.standing[suspect.spot] == Standing::suspect) visit(suspect, w.lists[1][k]);
+  });
+}
+
+/// Gives each open suspect its verdict by the latest hearings.
+template <class Real>
+TILEFIT_PASS void weigh_suspects(const Work<Real>& w) {
+  Tally& tally = *w.tally;
+  forget_votes(w);
+  each_open(w, [&](Suspect<Real>& suspect, int) {
+    suspect.is_sheer = is_sheer(w, suspect);
+    if (suspect.piece >= 0) vote(w, suspect);
+    if (suspect.piece >= 0 && suspect.has_side) mark(w.pieces[suspect.piece].marks, kHasSide);
+    w.verdicts[suspect.spot] = Standing::suspect;
+  });
+  if (w.lattice.dims == 1) {
+    each_open(w, [&](const Suspect<Real>& suspect, int) {
+      for (int sign = -1; sign <= 1; sign += 2) follow_island(w, suspect, sign);
+    });
+  }
+  once([&] { tally.asked = tally.changes = 0; });
+  each_open(w, [&](Suspect<Real>& suspect, int) {
+    suspect.verdict = verdict_on(w, suspect);
+    w.clean[suspect.spot] = kNan;
+    if (suspect.verdict == Standing::island) add(tally.changes, 1);
+  });
+  while (tally.changes > 0) {
+    each_open(
+        w, [&](const Suspect<Real>& suspect, int) { w.verdicts[suspect.spot] = suspect.verdict; });
+    once([&] { tally.changes = 0; });
+    each_open(w, [&](Suspect<Real>& suspect, int) {
+      if (!is_within_island(w, suspect)) return;
+      suspect.verdict = Standing::island;
+      add(tally.changes, 1);
+    });
+  }
+}
+
+/// Makes witnesses of the acquitted. If there are none, those that nobody could hear speak, and
+/// small pieces last of all, as they may be spikes. Returns whether those have their turn.
+template <class Real>
+TILEFIT_PASS bool call_witnesses(const Work<Real>& w, int round, bool is_late) {
+  const Tally& tally = *w.tally;
+  each_open(w, [&](Suspect<Real>& suspect, int) {
+    if (!is_witness(suspect.verdict)) return;
+    suspect.is_late = is_late;
+    make_witness(w, suspect, suspect.verdict, round);
+  });
+  if (tally.changes > 0) return is_late;
+  each_open(w, [&](Suspect<Real>& suspect, int) {
+    if (suspect.verdict == Standing::unheard && suspect.piece >= 0 &&
+        w.pieces[suspect.piece].size >= kLeastThing)
+      make_witness(w, suspect, suspect.verdict = Standing::acquitted, round);
+  });
+  if (tally.changes > 0) return is_late;
+  each_open(w, [&](Suspect<Real>& suspect, int) {
+    if (suspect.verdict != Standing::unheard) return;
+    suspect.is_late = true;
+    make_witness(w, suspect, Standing::suspect, round);
+  });
+  return true;
+}
+
 /// Gives each suspect its standing. One that stays in the cleaned file is a witness for the others:
 /// a fault must stand off from all that is left around it, and the top of a peak does not.
 template <class Real>
@@ -91,77 +161,30 @@ TILEFIT_PASS void judge_suspects(const Work<Real>& w, int first) {
   each(tally.suspects - first, [&](int k) {
     Suspect<Real>& suspect = w.suspects[first + k];
     if (w.standing[suspect.spot] != Standing::suspect) return;
-    if (suspect.piece < 0 && scalar::abs(suspect.score) >= 2 * threshold_of(w) &&
-        doubted_around(w, suspect.spot) == 0 && may_be_fault(w, suspect)) {
+    suspect.has_side = has_side(w, suspect);
+    if (!w.lattice.scattered && suspect.piece < 0 &&
+        scalar::abs(suspect.score) >= 2 * threshold_of(w) && doubted_around(w, suspect.spot) == 0 &&
+        may_be_fault(w, suspect)) {
       w.verdicts[suspect.spot] = suspect.verdict = Standing::spike;
     } else {
       w.lists[1][add(tally.open[1], 1)] = first + k;
     }
   });
-  const auto each_open = [&](auto visit) {
-    each(tally.open[1], [&](int k) {
-      Suspect<Real>& suspect = w.suspects[w.lists[1][k]];
-      if (w.standing[suspect.spot] == Standing::suspect) visit(suspect, w.lists[1][k]);
-    });
-  };
   bool is_late = false;
   for (const int stop = round + kMostRounds;; ++round) {
-    forget_votes(w);
-    each_open([&](Suspect<Real>& suspect, int) {
-      suspect.is_sheer = is_sheer(w, suspect);
-      if (suspect.piece >= 0) vote(w, suspect);
-      w.verdicts[suspect.spot] = Standing::suspect;
-    });
-    if (w.lattice.dims == 1) {
-      each_open([&](const Suspect<Real>& suspect, int) {
-        for (int sign = -1; sign <= 1; sign += 2) follow_island(w, suspect, sign);
-      });
-    }
-    once([&] { tally.asked = tally.changes = 0; });
-    each_open([&](Suspect<Real>& suspect, int) {
-      suspect.verdict = verdict_on(w, suspect);
-      w.clean[suspect.spot] = kNan;
-      if (suspect.verdict == Standing::island) add(tally.changes, 1);
-    });
-    while (tally.changes > 0) {
-      each_open(
-          [&](const Suspect<Real>& suspect, int) { w.verdicts[suspect.spot] = suspect.verdict; });
-      once([&] { tally.changes = 0; });
-      each_open([&](Suspect<Real>& suspect, int) {
-        if (!is_within_island(w, suspect)) return;
-        suspect.verdict = Standing::island;
-        add(tally.changes, 1);
-      });
-    }
+    weigh_suspects(w);
     if (round == stop) break;
-    each_open([&](Suspect<Real>& suspect, int) {
-      if (!is_witness(suspect.verdict)) return;
-      suspect.is_late = is_late;
-      make_witness(w, suspect, suspect.verdict, round);
-    });
-    // Those that nobody could hear speak last, and small pieces last of all, as they may be spikes.
-    if (tally.changes == 0) {
-      each_open([&](Suspect<Real>& suspect, int) {
-        if (suspect.verdict != Standing::unheard || suspect.piece < 0 ||
-            w.pieces[suspect.piece].size < kLeastThing)
-          return;
-        make_witness(w, suspect, suspect.verdict = Standing::acquitted, round);
-      });
-    }
-    if (tally.changes == 0) {
-      is_late = true;
-      each_open([&](Suspect<Real>& suspect, int) {
-        if (suspect.verdict != Standing::unheard) return;
-        suspect.is_late = true;
-        make_witness(w, suspect, Standing::suspect, round);
-      });
-    }
+    is_late = call_witnesses(w, round, is_late);
     if (tally.changes == 0) break;
-    each_open([&](const Suspect<Real>& suspect, int k) {
+    each_open(w, [&](const Suspect<Real>& suspect, int k) {
       if (has_news(w, suspect, round + 1)) w.lists[2][add(tally.asked, 1)] = k;
     });
     hear(w, w.lists[2], tally.asked);
-    each(tally.asked, [&](int k) { count_shore(w, w.suspects[w.lists[2][k]]); });
+    each(tally.asked, [&](int k) {
+      Suspect<Real>& suspect = w.suspects[w.lists[2][k]];
+      count_shore(w, suspect);
+      suspect.has_side = has_side(w, suspect);
+    });
   }
   each(tally.suspects - first, [&](int k) {
     const Suspect<Real>& suspect = w.suspects[first + k];

@@ -13,17 +13,18 @@ struct Cell {
   Bits main;                   // the readings that share the first of its parts
   Bits heads;                  // the first reading of each part
   Bits stuck;
+  Bits found;                 // by the pass at hand
   Real own[kMostDirections];  // the spread in each direction; 0 if there are too few links
   Real noise;                 // the deviation of white noise that would give those
   Real tolerance;             // the surprise from which on a link near it is a jump
   std::int32_t plain;         // the readings that are plainly spikes
-  std::int32_t crowding;      // their share around it, in kManySpikes, up to 2
+  std::int32_t crowding;      // their share around it, in kManySpikes, up to kInCrowd
   Spot spot;
   std::int32_t beside[2 * kAxes];  // the cells along each axis; itself at an edge
 };
 
 /// Where a piece lies.
-enum PieceMark : std::int32_t { kOnRim = 1, kInCore = 2 };
+enum PieceMark : std::int32_t { kOnRim = 1, kInCore = 2, kHasSide = 4 };
 
 /// Two or more readings that links tie together.
 struct Piece {
@@ -55,6 +56,7 @@ struct Suspect {
   Standing verdict;
   bool is_late;  // it has been heard only by those that nobody else could hear
   bool is_sheer;
+  bool has_side;
   bool is_far;     // its witnesses all stand well to one side
   Real expected;   // NaN if it has too few witnesses
   Real score;      // the same

@@ -13,33 +13,54 @@ namespace {
 
 /// Enough for a scale to start from. They are the first, which are spread over the input.
 constexpr Index kFewProbes = 32;
+/// Under this share, it does not matter how spikes lie.
+constexpr double kFewSpikes = 0.1;
+
+/// The number of a reading beside reading k of a probe: among scattered points, the nearest.
+Index beside(const Probes& probes, Index probe, Index k) {
+  const Index first = probes.offsets[probe];
+  Index best = k > 0 ? k - 1 : 1;
+  double least = kInfinity;
+  for (Index j = 0; probes.coordinates.size() > 1 && first + j < probes.offsets[probe + 1]; ++j) {
+    double square = 0;
+    for (const std::vector<double>& x : probes.coordinates)
+      square += (x[first + j] - x[first + k]) * (x[first + j] - x[first + k]);
+    if (j != k && square < least) std::tie(best, least) = std::pair(j, square);
+  }
+  return best;
+}
+
+/// The share of the last fits' residuals that exceed delta, in the median probe. They count only
+/// where they are strewn among the others as chance would have it, as one side of a step is not.
+double share_of_spikes(const Prober& prober, const Probes& probes, double delta) {
+  constexpr Index kMostTried = 512;
+  const auto is_wild = [&](double residual) { return std::abs(residual) > delta; };
+  std::vector<double> shares;
+  for (Index p = 0; p < prober.size(); ++p) {
+    const std::span<const double> probe = prober.residuals(p);
+    const double share = static_cast<double>(std::ranges::count_if(probe, is_wild)) /
+                         static_cast<double>(std::max<std::size_t>(probe.size(), 1));
+    const Index tried =
+        share < kFewSpikes || probe.size() < 2 ? 0 : std::min(std::ssize(probe), kMostTried);
+    Index changes = 0;
+    for (Index k = 0; k < tried; ++k)
+      changes += is_wild(probe[k]) != is_wild(probe[beside(probes, p, k)]) ? 1 : 0;
+    const double by_chance = 2 * share * (1 - share) * static_cast<double>(tried);
+    shares.push_back(static_cast<double>(changes) >= 0.8 * by_chance ? share : 0);
+  }
+  return quantile(shares, 0.5);
+}
 
 /// Where the last fits' residuals reach much further on one side, the deviation of the other.
-std::optional<double> lighter_side(const Prober& prober) {
+std::optional<double> lighter_side(const Prober& prober, const Probes& probes) {
   std::vector<double> all = thinned(prober.all_residuals(), 8192);
   std::erase(all, std::numeric_limits<double>::max());
   const double median = quantile(all, 0.5);
   const auto [light, heavy] =
       std::minmax({median - quantile(all, 0.16), quantile(all, 0.84) - median});
-  return all.size() >= 256 && heavy > 1.5 * light ? std::optional(light) : std::nullopt;
-}
-
-/// The share of the last fits' residuals that exceed delta, in the median probe. They count only
-/// where they are strewn among the others as chance would have it.
-double share_of_spikes(const Prober& prober, double delta) {
-  const auto is_wild = [&](double residual) { return std::abs(residual) > delta; };
-  std::vector<double> shares;
-  for (Index p = 0; p < prober.size(); ++p) {
-    const std::span<const double> probe = prober.residuals(p);
-    const auto count = static_cast<double>(std::max<std::size_t>(probe.size(), 1));
-    const double share = static_cast<double>(std::ranges::count_if(probe, is_wild)) / count;
-    Index changes = 0;
-    for (std::size_t k = 1; k < probe.size(); ++k)
-      changes += is_wild(probe[k]) != is_wild(probe[k - 1]) ? 1 : 0;
-    shares.push_back(static_cast<double>(changes) >= 0.8 * 2 * share * (1 - share) * count ? share
-                                                                                           : 0);
-  }
-  return quantile(shares, 0.5);
+  if (all.size() < 256 || heavy <= 1.5 * light) return {};
+  return share_of_spikes(prober, probes, kFirm * light) >= kFewSpikes ? std::optional(light)
+                                                                      : std::nullopt;
 }
 
 /// For each of the first `probes` that has one, the size that `share` of its residuals are below.
@@ -161,8 +182,8 @@ Deviation measure_deviation(const ForEach& for_each, const Settings& settings, c
     scale = std::min(quantile(deviations, round < 2 ? 0.5 : 0.75), 1e290);
     kurtosis = quantile(tails, 0.5);
   }
-  return {scale, kurtosis < 2.2, lighter_side(prober),
-          share_of_spikes(prober, std::max(kDeviationsInDelta * scale, scales.floor))};
+  return {scale, kurtosis < 2.2, lighter_side(prober, probes),
+          share_of_spikes(prober, probes, std::max(kDeviationsInDelta * scale, scales.floor))};
 }
 
 double estimate_delta(const ForEach& for_each, const Settings& settings, const Probes& probes) {
