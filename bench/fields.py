@@ -8,6 +8,7 @@ The real fields are in the folder that TILEFIT_REFERENCE names, and are left out
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,7 @@ def terrain() -> Array | None:
 
 INPUTS: dict[str, Callable[[], Array | None]] = {
     "smooth": lambda: with_spikes(wavy(2048, 2048, length=200), 0.05),
+    "large": lambda: with_spikes(wavy(8192, 4096, length=200), 0.05),
     "series": lambda: with_spikes(wavy(4_000_000, length=2000), 0.05),
     "geoid": lambda: faulty_geoid()[0],
     "terrain": terrain,
@@ -42,15 +44,19 @@ def baseline_rate() -> float:
     return float(run(BUILD / "bench" / "tilefit_native_peers", "baseline"))
 
 
-def job(source: Path, threads: int, *options: object) -> Callable[[], str]:
-    outputs = ["-o", source.with_suffix(".tfit"), "--flags", source.with_name("flags.npy")]
-    outputs += ["--cleaned", source.with_name("cleaned.npy")]
+def job(source: Path, threads: int, *options: object, name: str = "out") -> Callable[[], str]:
+    out = source.with_name(name)
+    outputs = ["-o", f"{out}.tfit", "--flags", f"{out}-flags.npy", "--cleaned", f"{out}.npy"]
     hardware = ("--threads", threads, "--backend", "cpu")
     return lambda: run(BUILD / "tilefit", "fit", source, *outputs, *hardware, *options, quiet=True)
 
 
+def at_once(*jobs: Callable[[], str]) -> Callable[[], list[str]]:
+    return lambda: list(ThreadPoolExecutor().map(lambda each: each(), jobs))
+
+
 def speeds(source: Path, names: list[str]) -> None:
-    columns = ("seconds", "readings/s", "times the baseline", "two threads over one")
+    columns = ("seconds", "readings/s", "times the baseline", "two threads", "two processes")
     print_head("No options, one thread, model, flags and cleaned file written", "input", *columns)
     for name in names:
         readings = INPUTS[name]()
@@ -59,13 +65,14 @@ def speeds(source: Path, names: list[str]) -> None:
         np.save(source, readings)
         options = ("--each", 0) if readings.ndim == 3 else ()
         rates: list[float] = []
-        one, two, _ = best_in_turns(
+        one, two, both, _ = best_in_turns(
             job(source, 1, *options),
             job(source, 2, *options),
+            at_once(job(source, 1, *options), job(source, 1, *options, name="other")),
             lambda: rates.append(baseline_rate()),  # noqa: B023
         )
         rate = readings.size / one
-        ratios = f"{rate / max(rates):.2f}", f"{one / two:.2f}"
+        ratios = f"{rate / max(rates):.2f}", f"{one / two:.2f}", f"{2 * one / both:.2f}"
         print_row([name, f"{one:.3f}", f"{rate:,.0f}", *ratios])
 
 

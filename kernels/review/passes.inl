@@ -19,6 +19,7 @@ TILEFIT_STEP auto is_number(V x) {
 #include "kernels/review/nearest.inl"
 #include "kernels/review/links.inl"
 #include "kernels/review/pieces.inl"
+#include "kernels/review/shores.inl"
 #include "kernels/review/plateaus.inl"
 #include "kernels/review/hearings.inl"
 #include "kernels/review/points.inl"

@@ -133,7 +133,7 @@ template <class Real, class Test>
 TILEFIT_STEP Bits in_pieces(const Work<Real>& w, const Cell<Real>& cell, Bits among, Test test) {
   const auto holds = [&](int b) { return test(size_at(w, spot_in(w.lattice, cell.spot, b))); };
   Bits bits = (among & cell.main) != 0 && holds(lowest_bit(cell.main)) ? among & cell.main : 0;
-  each_bit(among & ~cell.main, [&](int b) { bits |= holds(b) ? bit(b) : 0; });
+  each_bit(among & ~cell.main, [&](int b) { bits |= (holds(b) ? Bits{1} : 0) << b; });
   return bits;
 }
 

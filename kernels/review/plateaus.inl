@@ -1,11 +1,5 @@
 // Areas of one repeated value: a sensor that is stuck, or a night, a lake, a saturated patch.
 
-/// Whether the steps near a cell are larger than a logger's steps alone make them.
-template <class Real>
-TILEFIT_STEP bool is_noisy(const Work<Real>& w, const Cell<Real>& cell) {
-  return cell.tolerance > Real{1.5 * kJump} * least_spread(w);
-}
-
 /// Sets a cell's masks to its links between equal readings, and counts it if it may hold a plateau.
 /// In coarse counts most cells have pairs, but few have readings in a row.
 template <class Real>
@@ -32,56 +26,6 @@ TILEFIT_STEP void find_equal_links(const Work<Real>& w, Cell<Real>& cell) {
       longest > 0 && (is_noisy(w, cell) || count_bits(cell.tied[0]) > kCell - 2 * kRow);
   cell.stuck = may_hold ? 1 : 0;  // until the plateaus are known
   if (may_hold) add(w.tally->plateaus, 1);
-}
-
-/// Counts a reading's links out of its plateau.
-template <class Real>
-TILEFIT_STEP void walk_shore(const Work<Real>& w, const Cell<Real>& cell, Spot i, Piece& piece) {
-  const Real value = w.read[i];
-  const int zone = zone_of(w.sheet, i);
-  if ((piece.marks & zone) != zone) mark(piece.marks, zone);
-  for (int slot = 0; slot < w.lattice.sides; ++slot) {
-    const Spot j = neighbour(w.sheet, i, slot);
-    if (w.read[j] == value) continue;
-    if (is_nan(w.read[j])) {
-      if (zone != kOnRim && !w.lattice.scattered) add(piece.gaps, 1);
-      continue;
-    }
-    add(piece.border, 1);
-    // One of the three readings outwards may be a spike, which hides a smooth join.
-    const Spot second = beyond(w, i, j);
-    const Real out[3] = {w.read[j], w.read[second], w.read[beyond(w, j, second)]};
-    if (w.lattice.rank > 1 && is_nan(out[1])) continue;  // a slope would pass for a jump
-    if (out[1] == value || out[2] == value) continue;    // a spike within it, and no shore
-    if (is_odd(w, out[0], value)) continue;
-    if ((is_nan(out[2]) ? out[0] : out[2]) > value) add(piece.above, 1);
-    if (out[0] == out[1]) add(piece.repeats, 1);
-    Real nearest = kInfinity;
-    Real onward = is_nan(out[1]) ? 0 : kInfinity;
-    for (int k = 0; k < 3; ++k) {
-      nearest = scalar::min(scalar::abs(out[k] - value), nearest);
-      onward = scalar::min(scalar::abs(out[k] - out[(k + 1) % 3]), onward);
-    }
-    const bool is_jump = nearest > cell.tolerance + 2 * onward && is_noisy(w, cell);
-    // A run has only two ends, and one that is neither a jump nor a join leaves it to the other.
-    if (!is_jump && w.lattice.dims == 1 && nearest > cell.tolerance / 2 + onward &&
-        is_noisy(w, cell))
-      continue;
-    add(is_jump ? piece.votes.cliffs : piece.votes.smooth, 1);
-  }
-}
-
-/// The readings of a cell that have a neighbour of another value, or none.
-template <class Real>
-TILEFIT_STEP Bits shore_of(const Work<Real>& w, const Cell<Real>& cell) {
-  if (w.lattice.scattered) return cell.present;
-  Bits inside = cell.present;
-  for (int slot = 0; slot < w.lattice.sides; ++slot) {
-    inside &= bits_where<Real>(w.lattice, cell.spot, [&](Spot i) {
-      return load(w.read + i) == load(w.read + i + w.lattice.to_witness(slot));
-    });
-  }
-  return cell.among & ~inside;
 }
 
 /// Whether a plateau with no jump is far larger than the noise around it allows. Night, saturation
@@ -204,14 +148,7 @@ TILEFIT_PASS void find_stuck(const Work<Real>& w) {
   });
   tie(w);
   list_pieces(w, kLeastThing, lattice.spots);
-  each(lattice.cells, [&](int c) {
-    const Cell<Real>& cell = w.cells[c];
-    if (cell.among == 0) return;
-    each_bit(in_pieces(w, cell, shore_of(w, cell), [](int size) { return size < 0; }), [&](int b) {
-      const Spot i = spot_in(lattice, cell.spot, b);
-      walk_shore(w, cell, i, w.pieces[~size_at(w, i)]);
-    });
-  });
+  each(lattice.cells, [&](int c) { walk_shores(w, w.cells[c]); });
   each(tally.pieces, [&](int p) {
     w.pieces[p].verdict = judge_plateau(w, w.pieces[p]);
     if (w.pieces[p].verdict != Standing::trusted) add(tally.changes, 1);

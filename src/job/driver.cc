@@ -8,6 +8,7 @@ namespace tilefit::detail {
 
 Result Driver::run(Partition& partition, BlockLog& log) {
   progress_.total = settings_.info.counts.readings;
+  runtime_.limit_threads(partition.room_for_work());
   survey_ = Survey::decode(ranks_.broadcast(
       ranks_.is_root() ? survey_input(runtime_, settings_, partition, [&] { advance(0); }).encode()
                        : ""));

@@ -81,6 +81,11 @@ GridPartition::GridPartition(const Settings& settings, GridSource& source, const
   const Index bytes = width * (settings.reviewed() ? 2 : 1) + 1 + bytes_for_reading(sink);
   slab_blocks_ = std::max<Index>(
       1, std::min(memory / 2 / kSlabsAtOnce / bytes, slab_readings) / product_of(size_));
+  if (settings.reviewed()) {
+    const Index in_slabs = kSlabsAtOnce * slab_blocks_ * product_of(size_) * bytes;
+    // On huge pages, the unused ends of its lists take as much again.
+    room_for_work_ = (memory - in_slabs) / (2 * review_bytes(settings));
+  }
   const Index needed = product_of(size_) * (std::min(kSlabsAtOnce, blocks()) * bytes +
                                             (product_of(settings.tile) > kLargestInLanes ? 34 : 0));
   if (settings.options.largest_fault && review_bytes(settings) > memory) {

@@ -24,6 +24,7 @@ class GridPartition final : public Partition {
   Probes probe(std::optional<Index> slice, const Field* held) override;
   [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                       Index at_least) const override;
+  [[nodiscard]] Index room_for_work() const override { return room_for_work_; }
   void read(Slab& slab) override;
   void write(Slab& slab) override;
   [[nodiscard]] Index parts(Index number) const override { return product_of(thickness(number)); }
@@ -45,6 +46,7 @@ class GridPartition final : public Partition {
   Extents size_ = {};    // of a block
   Extents counts_ = {};  // blocks along each axis
   Index slab_blocks_ = 1;
+  Index room_for_work_ = kAnyNumber;
   const ViewSource* view_ = nullptr;
   Outputs outputs_;
   GridSink sink_;

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <limits>
 #include <memory>
 
 #include "src/job/notes.h"
@@ -20,6 +21,8 @@ constexpr Index kBlockReadings = Index{1} << 16;
 
 /// One is read, one worked on and one written.
 constexpr Index kSlabsAtOnce = 3;
+
+constexpr Index kAnyNumber = std::numeric_limits<Index>::max();
 
 struct FinishedBlock {
   Chunk chunk;
@@ -73,6 +76,8 @@ class Partition {
   /// Of one slice, or else of the whole input. `held` is null, or a slab's field that has it all.
   virtual Probes probe(std::optional<Index> slice, const Field* held) = 0;
 
+  /// How many blocks the memory leaves room to work on at once.
+  [[nodiscard]] virtual Index room_for_work() const { return kAnyNumber; }
   /// Groups the wanted blocks into slabs, at least `at_least` of them if there are enough.
   [[nodiscard]] virtual std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
                                                               Index at_least) const = 0;

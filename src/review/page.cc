@@ -73,19 +73,19 @@ struct Placed {
 
 /// Halves points across their widest axis, down to runs. The first half has a power of two of
 /// runs, so the boxes that the kernel joins in pairs are those of this tree.
-void sort_into_runs(std::span<Placed> points, std::span<const std::array<float, kAxes>> places) {
+void sort_into_runs(std::span<Placed> points, std::span<const std::vector<float>> places) {
   if (points.size() <= kRun) return;
-  std::array<float, kAxes> low = places[points.front().number];
-  std::array<float, kAxes> high = low;
-  for (std::size_t k = 0; k < points.size(); k += points.size() / 64 + 1) {
-    for (int a = 0; a < kAxes; ++a) {
-      low[a] = std::min(low[a], places[points[k].number][a]);
-      high[a] = std::max(high[a], places[points[k].number][a]);
+  const float* widest = places.front().data();
+  for (float most = 0; const std::vector<float>& x : places) {
+    float low = x[points.front().number];
+    float high = low;
+    for (std::size_t k = 0, step = points.size() / 32 | 1; k < points.size(); k += step) {
+      low = std::min(low, x[points[k].number]);
+      high = std::max(high, x[points[k].number]);
     }
+    if (high - low > most) std::tie(widest, most) = std::pair(x.data(), high - low);
   }
-  int axis = 0;
-  for (int a = 1; a < kAxes; ++a) axis = high[a] - low[a] > high[axis] - low[axis] ? a : axis;
-  for (Placed& point : points) point.key = places[point.number][axis];
+  for (Placed& point : points) point.key = widest[point.number];
   const std::size_t half = std::bit_ceil(points.size()) / 2;
   select_least(points, static_cast<Index>(half), [](Placed point) { return point.key; });
   sort_into_runs(points.first(half), places);
@@ -265,7 +265,7 @@ void Page::take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo) {
   Lattice& lattice = sheet.lattice;
   const double side = std::pow(static_cast<double>(points.size()), 1.0 / cloud.dims);
   std::vector<Placed> order(points.size());
-  std::vector<std::array<float, kAxes>> places(points.size());
+  std::vector<std::vector<float>> places(cloud.dims, std::vector<float>(points.size()));
   for (int a = 0; a < cloud.dims && !order.empty(); ++a) {
     const std::vector<double> some =
         Gathered::sample(points.size(), [&](Index k) { return points.coordinate(k, a); });
@@ -273,7 +273,7 @@ void Page::take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo) {
     lattice.scale[a] = side / covered_length(some);
     for (std::int32_t k = 0; k < points.size(); ++k) {
       const double x = (points.coordinate(k, a) - lattice.first[a]) * lattice.scale[a];
-      places[k][a] = static_cast<float>(std::clamp(x, -1e30, 1e30));
+      places[a][k] = static_cast<float>(std::clamp(x, -1e30, 1e30));
       order[k].number = k;
     }
   }

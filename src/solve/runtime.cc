@@ -180,6 +180,7 @@ void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>
 
 Runtime::Call::Call(Runtime& runtime) : runtime_(runtime), lock_(runtime.call_mutex_) {
   runtime.wants_gpu_ = runtime.options_.backend == tilefit::Backend::cuda;
+  runtime.threads_ = static_cast<int>(runtime.pool_->workspaces.size());
   runtime.used_cpu_ = false;
   runtime.used_gpu_ = false;
 }

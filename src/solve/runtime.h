@@ -1,6 +1,7 @@
 // An engine's threads and backends, and what happens when a device fails.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <functional>
 #include <memory>
@@ -87,6 +88,11 @@ class Runtime {
   [[nodiscard]] std::unique_ptr<DeviceMemory> open_device_memory() const;
 
   void for_each(Index count, const std::function<void(Index, Workspace&)>& body);
+
+  /// For the rest of this call.
+  void limit_threads(Index most) {
+    threads_ = static_cast<int>(std::clamp<Index>(most, 1, threads_));
+  }
 
   [[nodiscard]] const EngineOptions& options() const { return options_; }
   [[nodiscard]] int threads() const { return threads_; }
