@@ -199,7 +199,11 @@ struct Tail {
       const double all_honest = honest / (1 - ratio);
       const bool is_clear = counts[bin] + counts[bin + 1] >= 2 * honest * (1 + ratio) + kByChance &&
                             beyond >= 4 * all_honest;
-      if (is_clear || all_honest < 0.5) break;
+      if (is_clear) break;
+      if (all_honest < 0.5) {  // which it came to somewhere in the bin before
+        const double back = scalar::min(::log(2 * all_honest) / ::log(ratio), 1.0);
+        return scalar::max(edge(bin) * ::pow(2.0, -back / 2), kAccused);
+      }
       // The last bin that is surely honest corrects the law. Later ones can only steepen it.
       if (counts[bin] < kTelling) honest = scalar::min(honest, (2 * honest + counts[bin]) / 3);
       if (counts[bin] < kTelling || (bin > kFirst && counts[bin] > honest)) continue;
