@@ -15,7 +15,7 @@ target_link_libraries(tilefit_benchmarks PRIVATE tilefit_baseline)
 
 add_executable(tilefit_host_share EXCLUDE_FROM_ALL host_share.cc)
 tilefit_configure_internal(tilefit_host_share)
-target_link_libraries(tilefit_host_share PRIVATE tilefit tilefit_cuda_sim)
+target_link_libraries(tilefit_host_share PRIVATE tilefit tilefit_cuda_sim TBB::tbb)
 
 if(TILEFIT_IO)
   add_executable(tilefit_native_peers EXCLUDE_FROM_ALL native_peers.cc)

@@ -6,8 +6,10 @@
 #include <algorithm>
 #include <cmath>
 #include <ctime>
+#include <map>
 
 #include <fmt/core.h>
+#include <tbb/global_control.h>
 
 #include "kernels/cuda/job.h"
 #include "tests/cuda_sim/engine.h"
@@ -18,103 +20,121 @@ namespace {
 
 using detail::Index;
 
-std::vector<float> make_grid(Index side, double scale, double noise) {
+struct Case {
+  std::string name;
+  Options options;
+  double length;  // of the field's waves, over 2 pi
+  bool is_normal;
+};
+
+/// With 5% spikes, and noise that is nearly always under 0.01.
+std::vector<float> make_grid(Index side, const Case& c) {
   Random random(1);
   std::vector<float> values(side * side);
   for (Index i = 0; i < side * side; ++i) {
     const auto [row, column] = std::div(i, side);
-    double value =
-        std::sin(static_cast<double>(column) / scale) * std::cos(static_cast<double>(row) / scale) +
-        0.01 * noise * random.uniform(-1, 1);
-    if (random.chance(0.1)) value += random.sign() * random.uniform(0.06, 1);
+    double value = std::sin(static_cast<double>(column) / c.length) *
+                       std::cos(static_cast<double>(row) / c.length) +
+                   (c.is_normal ? 0.0022 * random.normal() : 0.0099 * random.uniform(-1, 1));
+    if (random.chance(0.05)) value += random.sign() * random.uniform(0.06, 1);
     values[i] = static_cast<float>(value);
   }
   return values;
 }
 
-/// Does a pass over sheets on the CPU. A sheet's working memory tells which slot it has.
-bool stand_in_for_pass(detail::Worker& cpu, const sim::Launch& launch, std::vector<char*>& slots,
-                       Index& batches) {
-  detail::Sheet* sheets = nullptr;
-  int pass = 0;
-  if (launch.arguments.size() != 2 || launch.arguments[0].size() != sizeof(void*)) return false;
-  std::memcpy(static_cast<void*>(&sheets), launch.arguments[0].data(), sizeof(void*));
-  std::memcpy(&pass, launch.arguments[1].data(), sizeof pass);
-  batches += static_cast<detail::Pass>(pass) == detail::Pass::review ? 1 : 0;
-  for (detail::Sheet sheet : std::span(sheets, launch.blocks)) {
-    if (std::ranges::count(slots, sheet.working) == 0) slots.push_back(sheet.working);
-    const detail::SlottedSheet slotted{std::ranges::find(slots, sheet.working) - slots.begin(),
-                                       &sheet};
-    cpu.run({&slotted, 1}, static_cast<detail::Pass>(pass));
+template <class T>
+T argument(const sim::Launch& launch, std::size_t number) {
+  T value;
+  std::memcpy(static_cast<void*>(&value), launch.arguments[number].data(), sizeof(value));
+  return value;
+}
+
+/// Does the work of the kernels that compute. Those that only move data run as they are.
+class StandIn {
+ public:
+  bool run(const sim::Launch& launch) {
+    if (launch.arguments.front().size() == sizeof(detail::cuda::Job)) {
+      run_steps(argument<detail::cuda::Job>(launch, 0));
+      return true;
+    }
+    if (launch.arguments.size() != 2 || launch.arguments[1].size() != sizeof(detail::Pass))
+      return false;
+    for (detail::Sheet sheet : std::span(argument<detail::Sheet*>(launch, 0), launch.blocks)) {
+      // A sheet's working memory tells which slot it has.
+      const detail::SlottedSheet slotted{
+          slots_.try_emplace(sheet.working, std::ssize(slots_)).first->second, &sheet};
+      cpu_->run({&slotted, 1}, argument<detail::Pass>(launch, 1));
+    }
+    return true;
   }
-  return true;
-}
 
-/// Does a launch's step on the CPU. The kernels that only move data run as they are.
-bool stand_in(detail::Worker& cpu, const sim::Launch& launch, Index& batches) {
-  detail::cuda::Job job;
-  if (launch.arguments.front().size() != sizeof job) return false;
-  std::memcpy(static_cast<void*>(&job), launch.arguments.front().data(), sizeof job);
-  if (job.length == nullptr) return false;
-  if (*job.length == 0) return true;
-  const auto [first, last] = std::ranges::minmax(std::span(job.tiles, *job.length));
-  batches += job.step.stage == detail::Stage::kSurvey && first == 0 ? 1 : 0;
-  cpu.solve(job.batch.part(first, last + 1 - first), job.params, {&job.step, 1});
-  return true;
-}
+ private:
+  /// The launch that begins with the survey does the steps in both precisions.
+  void run_steps(const detail::cuda::Job& job) {
+    const detail::Step check{.stage = detail::Stage::kCheck};
+    if (job.last_step == 0) return cpu_->solve(job.batch, job.params, {&check, 1});
+    if (job.first_step == 0)
+      cpu_->solve(job.batch, job.params, {job.steps, job.steps + job.last_step});
+  }
 
-void measure(const char* name, Index side, double scale, double noise, const Options& options) {
-  const std::vector<float> values = make_grid(side, scale, noise);
+  std::unique_ptr<detail::Worker> cpu_ = detail::open_cpu(InstructionSet::automatic)->make_worker();
+  std::map<char*, Index> slots_;
+};
+
+/// Times are the processor's, over all threads. Each engine's first fit is not counted.
+void measure(const Case& c, Index side) {
+  const std::vector<float> values = make_grid(side, c);
   std::vector<Flag> flags(values.size());
+  std::vector<float> cleaned(values.size());
   const auto seconds_on = [&](Engine& engine) {
     const std::clock_t start = std::clock();
-    engine.fit(GridView{values.data(), {side, side}}, options, {flags});
+    engine.fit(GridView{values.data(), {side, side}}, c.options,
+               {.flags = flags, .cleaned_float = cleaned});
     return static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
   };
   Engine cpu({.backend = Backend::cpu, .threads = 1});
-  const double whole = seconds_on(cpu);
+  const double whole = std::min(seconds_on(cpu), seconds_on(cpu));
 
-  sim::settings() = {.free_memory = std::size_t{16} << 30U, .capacity = std::size_t{16} << 30U};
-  Engine gpu = simulated_engine();
-  const auto worker = detail::open_cpu(InstructionSet::automatic)->make_worker();
-  Index batches = 0;
-  std::vector<char*> slots;
-  sim::settings().on_launch = [&](const sim::Launch& launch) {
-    return stand_in_for_pass(*worker, launch, slots, batches) || stand_in(*worker, launch, batches);
-  };
-  const sim::Counts before = sim::counts();
-  const double total = seconds_on(gpu);
-  const sim::Counts& after = sim::counts();
-  const double host = total - (after.device_seconds - before.device_seconds);
   const auto readings = static_cast<double>(values.size());
-  fmt::print("| {} | {} | {:.1f} | {:.1f} | {} | {:.1f} | {:.0f} | {:.2f} |\n", name, noise,
-             static_cast<double>(after.bytes_up - before.bytes_up) / readings,
-             static_cast<double>(after.bytes_down - before.bytes_down) / readings, batches,
-             static_cast<double>(after.waits - before.waits) / static_cast<double>(batches),
-             1e9 * host / readings, host / whole);
-  std::fflush(stdout);
+  for (const int threads : {1, 32}) {
+    sim::settings() = {.free_memory = std::size_t{16} << 30U,
+                       .capacity = std::size_t{16} << 30U,
+                       .is_strict = false};
+    Engine gpu = simulated_engine({.backend = Backend::cuda, .threads = threads});
+    StandIn stand_in;
+    sim::settings().on_launch = [&](const sim::Launch& launch) { return stand_in.run(launch); };
+    seconds_on(gpu);
+    const sim::Counts before = sim::counts();
+    const double total = seconds_on(gpu);
+    const sim::Counts after = sim::counts();
+    const double host = total - (after.device_seconds - before.device_seconds);
+    const auto each = [&](auto count, double so_many = 1) {
+      return static_cast<double>(after.*count - before.*count) / readings * so_many;
+    };
+    fmt::print("| {} | {} | {:.2f} | {:.2f} | {:.1f} | {:.1f} | {:.1f} | {:.2f} |\n", c.name,
+               threads, each(&sim::Counts::bytes_up), each(&sim::Counts::bytes_down),
+               each(&sim::Counts::launches, 4e6), each(&sim::Counts::waits, 4e6),
+               1e9 * host / readings, host / whole);
+    std::fflush(stdout);
+  }
 }
 
 }  // namespace
 }  // namespace tilefit::testing
 
 int main(int argc, char** argv) {
+  const tbb::global_control allow(tbb::global_control::max_allowed_parallelism, 32);
   const std::int64_t side = argc > 1 ? std::stoll(argv[1]) : 8192;
   fmt::print(
-      "| Tiles, field | Noise | Bytes up | Bytes down | Batches | Waits a batch | Host ns | "
+      "| Fit | Threads | Bytes up | Bytes down | Launches in 4M | Waits in 4M | Host ns | "
       "Host / CPU path |\n|---|---|---|---|---|---|---|---|\n");
-  const tilefit::Options reviewed{.delta = 0.01};
-  const tilefit::Options strict{.delta = 0.01, .strict = true};
   const tilefit::Options fixed{.delta = 0.01, .tiling = tilefit::Tiling::fixed({16})};
-  const std::tuple<std::string, double, tilefit::Options> rows[] = {
-      {"16, sin(x/250)", 250, fixed},
-      {"strict, sin(x/250)", 250, strict},
-      {"strict, sin(x/20)", 20, strict},
-      {"reviewed, sin(x/250)", 250, reviewed},
-      {"reviewed, sin(x/20)", 20, reviewed}};
-  for (const auto& [name, scale, options] : rows) {
-    if (argc > 2 && !name.starts_with(argv[2])) continue;
-    for (const double noise : {0.5, 0.99})
-      tilefit::testing::measure(name.c_str(), side, scale, noise, options);
+  const tilefit::testing::Case cases[] = {{"no options, gentle", {}, 250, true},
+                                          {"no options, wavy", {}, 20, true},
+                                          {"no options, uniform noise", {}, 250, false},
+                                          {"tiles of 16", fixed, 250, false},
+                                          {"strict", {.delta = 0.01, .strict = true}, 250, true}};
+  for (const tilefit::testing::Case& c : cases) {
+    if (argc <= 2 || c.name.starts_with(argv[2])) tilefit::testing::measure(c, side);
   }
 }

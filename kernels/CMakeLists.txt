@@ -21,7 +21,8 @@ endif()
 # The tests build the same sources for the host.
 set(TILEFIT_CUDA_SOURCES
   algorithm1_noise_search.cu algorithm2_decoder.cu backend.cc bins.cu boxes.cu check.cu
-  cubic_stages.cu general_stages.cu held.cu review.cu sheets.cc transfer.cc work_list.cu)
+  cubic_stages.cu general_stages.cu larger_stages.cu open_library.cc review.cu sheets.cc shelf.cu
+  transfer.cc work_list.cu)
 list(TRANSFORM TILEFIT_CUDA_SOURCES PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/cuda/)
 set(TILEFIT_CUDA_SOURCES ${TILEFIT_CUDA_SOURCES} PARENT_SCOPE)
 if(TILEFIT_CUDA)

@@ -49,10 +49,39 @@ struct Bins {
   std::vector<Index> offsets;  // [leaves + 1]
 };
 
-/// A worker keeps a sheet's working memory in a slot, from its review to its last check.
+/// A box of a strided array in a device's memory.
+struct DeviceBox {
+  void* first = nullptr;
+  int width = 0;  // of an element: 1, 4 or 8 bytes
+  Index extent[kAxes] = {};
+  Index stride[kAxes] = {};  // in elements
+
+  [[nodiscard]] TILEFIT_SHARED Index elements() const {
+    return extent[0] * extent[1] * extent[2] * extent[3];
+  }
+};
+
+/// One of a sheet's outputs, and a box of the caller's on the device that takes it.
+struct Delivery {
+  int output;
+  DeviceBox to;
+};
+
+/// Where a device finds a sheet's readings, and where their outputs go.
+struct Route {
+  DeviceBox
+      window;  // its readings, as they lie in the sheet; no width if they are not on the shelf
+  Index on_shelf = 0;  // where the first of them is
+  Index in_sheet = 0;
+  bool comes_down[kOutputs] = {};
+  std::vector<Delivery> deliveries;
+};
+
+/// A worker keeps a sheet's memory in a slot, from its review to its last check.
 struct SlottedSheet {
   Index slot;
-  const Sheet* sheet;
+  Sheet* sheet;
+  const Route* route = nullptr;  // with none, the sheet has its readings and gets all outputs
 };
 
 /// One thread's access to a backend, with its buffers. All pointers are to host memory.
@@ -64,24 +93,46 @@ class Worker {
   /// coefficients and flags. The first step is the survey and the last the check.
   virtual void solve(const BatchView& batch, const Params& params, std::span<const Step> steps) = 0;
 
-  /// Runs a pass on one or more sheets of the same precision, and fills the arrays that it finds.
-  /// Standings are sure to come only where Sheet::has_host_work.
+  /// Begins a batch of blocks, whose sheets and held tiles are cut from these readings; there may
+  /// be none. If `readings.first` is null, returns memory that the caller must fill with them, in
+  /// row-major order. The CPU has no shelf.
+  virtual void* open_shelf(const DeviceBox& /*readings*/) { return nullptr; }
+
+  /// Runs a pass on one or more sheets of the same precision. The arrays that it finds, and that
+  /// are null, get the worker's memory. A device leaves standings null unless Sheet::has_host_work.
   virtual void run(std::span<const SlottedSheet> sheets, Pass pass) = 0;
+  /// After a check: fetches the outputs that their routes left null.
+  virtual void bring_outputs(std::span<const SlottedSheet> /*sheets*/) {}
 
   /// `coordinates` is [dims][count].
   virtual Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) = 0;
 };
 
-/// Whether the basis is all of degree 1, 2 or 3 in two variables. A device has kernels for those.
-inline bool is_cubic(const BasisView& basis) {
-  return basis.dims == 2 && !basis.trig && basis.degree >= 1 && basis.degree <= 3 &&
-         2 * basis.terms == (basis.degree + 1) * (basis.degree + 2);
+/// The products of Chebyshev polynomials in so many variables, up to a degree.
+TILEFIT_SHARED constexpr int count_products(int dims, int degree) {
+  int count = degree < 0 ? 0 : 1;
+  for (int a = 1; a <= dims; ++a) count = count * (degree + a) / a;
+  return count;
 }
 
-/// Whether a device runs this step of a team on those kernels.
-inline bool is_for_cubic_team(const BasisView& basis, const Params& params, Stage stage) {
-  if (stage == Stage::kMinimax && params.bounded) return false;
-  return stage == Stage::kSurvey || (stage <= Stage::kDuel && is_cubic(basis));
+/// The bases for which a device has kernels of their own. `cubic` is degree 1 to 3 in a plane.
+enum class Form : std::uint8_t { any, series, cubic, quartic, quintic, volume };
+
+inline Form form_of(const BasisView& basis) {
+  if (basis.trig || basis.degree < 1 || basis.degree > 5 ||
+      basis.terms != count_products(basis.dims, basis.degree))
+    return Form::any;
+  if (basis.dims == 1) return Form::series;
+  if (basis.dims == 2 && basis.degree > 3) return basis.degree == 4 ? Form::quartic : Form::quintic;
+  if (basis.dims == 2) return Form::cubic;
+  return basis.dims == 3 && basis.degree <= 3 ? Form::volume : Form::any;
+}
+
+/// Whose kernels a device runs a stage on. Only cubics have their own in double too.
+inline Form form_for(const BasisView& basis, const Params& params, Stage stage, bool in_double) {
+  const Form form = form_of(basis);
+  const bool is_plain = stage <= Stage::kDuel && !(stage == Stage::kMinimax && params.bounded);
+  return is_plain && (!in_double || form == Form::cubic) ? form : Form::any;
 }
 
 /// Calls run(step) for each step and repeat. It returns whether the step took any tile.
@@ -89,8 +140,7 @@ template <class Run>
 void run_steps(std::span<const Step> steps, Run run) {
   for (Step step : steps) {
     for (int i = 0; i < step.repeats && run(step); ++i, ++step.stream) {
-      if (step.proposes())
-        run(Step{.stage = Stage::kConfirm, .need = kHasCandidate, .in_double = true});
+      if (step.proposes()) run(kConfirmation);
     }
   }
 }
@@ -109,15 +159,7 @@ void with_stage(Stage stage, Body body) {
   }
 }
 
-/// A box of a strided array in a device's memory.
-struct DeviceBox {
-  void* first = nullptr;
-  int width = 0;  // of an element: 1, 4 or 8 bytes
-  Index extent[kAxes] = {};
-  Index stride[kAxes] = {};  // in elements
-};
-
-/// One thread's access to arrays that the caller keeps on a device. On the host, a box is in
+/// Any thread's access to arrays that the caller keeps on a device. On the host, a box is in
 /// row-major order.
 class DeviceMemory {
  public:
@@ -134,6 +176,8 @@ class Device {
   [[nodiscard]] virtual std::unique_ptr<Worker> make_worker() = 0;
   /// Null for the CPU. Waits for the work that the caller has started on the device.
   [[nodiscard]] virtual std::unique_ptr<DeviceMemory> open_memory() { return nullptr; }
+  /// Null for the CPU. The memory may outlive this.
+  [[nodiscard]] virtual std::shared_ptr<void> allocate(Index /*bytes*/) { return nullptr; }
   /// How many readings make a batch that keeps the hardware busy and fits its memory.
   [[nodiscard]] virtual Index batch_readings() const = 0;
   [[nodiscard]] virtual const char* description() const = 0;

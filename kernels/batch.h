@@ -104,6 +104,7 @@ struct TileState {
   std::int32_t confirmations;
   std::uint32_t marks;
   Verdict verdict;
+  std::int16_t next_step;  // on a device: the first that it has not been through in float
 };
 
 /// What splitting and merging need to know of a tile's residuals. A miss is a
@@ -117,21 +118,12 @@ struct TileSums {
   std::int32_t lost;    // trusted readings that are not kept
 };
 
-/// Where a tile's first reading lies among the held ones, and in which of their boxes.
-struct Place {
-  std::int32_t first;
-  std::int32_t box;
-};
-
-/// Tiles of one size, as regions of readings that a device holds from one batch to the next.
+/// Tiles of one size, as regions of the readings on a worker's shelf.
 struct HeldTiles {
-  std::uint64_t name = 0;        // of the readings: a worker that has them does not take them again
-  const void* values = nullptr;  // boxes of a grid, one after another, each in row-major order
-  Index count = 0;
-  const std::int32_t* strides = nullptr;  // [boxes][kAxes]
-  Index boxes = 0;
-  const Place* places = nullptr;  // [tiles]
+  const std::int32_t* places = nullptr;  // [tiles]: where each one's first reading lies there
   std::int32_t extent[kAxes] = {};
+  const double* nodata = nullptr;
+  Index markers = 0;
   // A reading is trusted until it is listed here, and each further listing reverses that. The list
   // only grows, so a worker takes just the part that it has not seen.
   const std::int32_t* toggles = nullptr;
@@ -160,10 +152,10 @@ struct BatchView {
   TileState* states = nullptr;
   double* coefficients = nullptr;  // [tiles][terms]
   double* rivals = nullptr;        // the runner-up of the search
-  std::uint8_t* flags = nullptr;
-  double* locators = nullptr;   // if wanted: [tiles][Code::locator_terms]
-  TileSums* sums = nullptr;     // if wanted
-  double* residuals = nullptr;  // a device's working memory for those
+  std::uint8_t* flags = nullptr;   // held tiles may do without
+  double* locators = nullptr;      // if wanted: [tiles][Code::locator_terms]
+  TileSums* sums = nullptr;        // if wanted
+  double* residuals = nullptr;     // a device's working memory for those
 
   /// `count` tiles from `first` on. Not for held tiles, or for locators of several.
   [[nodiscard]] BatchView part(Index first, Index count) const {
@@ -296,6 +288,9 @@ struct Step {
     return (marks & need) != 0 && ((marks & kNeedsDouble) != 0) == in_double;
   }
 };
+
+/// What follows each step that proposes candidates.
+constexpr Step kConfirmation = {.stage = Stage::kConfirm, .need = kHasCandidate, .in_double = true};
 
 /// SplitMix64's output function: the source of every seeded choice.
 TILEFIT_SHARED std::uint64_t mix(std::uint64_t x) {

@@ -26,11 +26,11 @@ tilefit_add_unit(tilefit solve
   solve/codes.cc
   solve/device_grid.cc
   solve/gpus.cc
-  solve/held_grid.cc
   solve/open_cuda.cc
   solve/packing.cc
   solve/runtime.cc
   solve/self_test.cc
+  solve/shelf.cc
   solve/solver.cc
   solve/wb_plan.cc)
 tilefit_add_unit(tilefit review

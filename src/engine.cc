@@ -17,8 +17,7 @@ Result fit_in_memory(detail::Runtime& runtime, detail::Settings& settings,
 
 Result fit_in_slabs(detail::Runtime& runtime, detail::Settings& settings, GridSource& source,
                     const GridSink& sink) {
-  detail::GridPartition partition(settings, source, sink, runtime.options().memory,
-                                  slab_readings(runtime));
+  detail::GridPartition partition(settings, source, sink, runtime);
   return fit_in_memory(runtime, settings, partition);
 }
 
@@ -31,11 +30,15 @@ Result Engine::fit(const GridView& grid, const Options& options, const Outputs& 
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::grid_settings(options, detail::info_of(grid));
   detail::check_outputs(settings, outputs, settings.info.counts.readings);
-  runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings(), grid.on_device);
+  runtime_->choose_backend(settings.info.counts.readings, settings.suits_device(), grid.on_device);
   Result result = [&] {
     if (grid.on_device) {
-      detail::DeviceGrid source(*runtime_, grid);
-      return fit_in_slabs(*runtime_, settings, source, source.sink(outputs));
+      detail::DeviceGrid source(*runtime_, grid, outputs);
+      // In other fits the host looks at most tiles, so it takes whole slabs.
+      if (!settings.reviewed() && (settings.adaptive() || !settings.suits_shelf()))
+        return fit_in_slabs(*runtime_, settings, source, source.sink());
+      detail::GridPartition partition(settings, source);
+      return fit_in_memory(*runtime_, settings, partition);
     }
     detail::ViewSource view(grid);
     detail::GridPartition partition(settings, view, outputs);
@@ -48,7 +51,7 @@ Result Engine::fit(const GridView& grid, const Options& options, const Outputs& 
 Result Engine::fit(GridSource& source, const Options& options, const GridSink& sink) {
   const detail::Runtime::Call call(*runtime_);
   detail::Settings settings = detail::grid_settings(options, source.info());
-  runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
+  runtime_->choose_backend(settings.info.counts.readings, settings.suits_device());
   Result result = fit_in_slabs(*runtime_, settings, source, sink);
   call.finish(result.report);
   return result;
@@ -65,13 +68,19 @@ Result Engine::fit(const PointsView& points, const Options& options, const Outpu
   detail::Settings settings =
       detail::point_settings(has_series ? Options{} : own, points, described);
   detail::check_outputs(settings, outputs, points.count);
-  if (!has_series)
-    runtime_->choose_backend(settings.info.counts.readings, settings.tile_readings());
+  if (!has_series) runtime_->choose_backend(settings.info.counts.readings, settings.suits_device());
   Result result = has_series ? fit_point_slices(*runtime_, own, points, described,
                                                 detail::label_slices(points), outputs)
                              : fit_points(*runtime_, settings, points, outputs);
   call.finish(result.report);
   return result;
+}
+
+std::shared_ptr<void> Engine::allocate_on_device(std::int64_t bytes) {
+  if (bytes < 0) throw InvalidArgument("the number of bytes is negative");
+  const detail::Runtime::Call call(*runtime_);
+  runtime_->choose_backend(0, true, true);
+  return runtime_->allocate_on_device(bytes);
 }
 
 const char* version() { return TILEFIT_VERSION; }

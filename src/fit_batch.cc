@@ -90,7 +90,9 @@ class BatchFitter {
 
   BatchResult run() {
     const Index readings = offset_of(batch_, batch_.tiles);
-    runtime_.choose_backend(readings, settings_.tile_readings(), batch_.on_device);
+    runtime_.choose_backend(readings, settings_.suits_device(), batch_.on_device);
+    // This waits for the caller's kernels, which may still be writing the readings.
+    if (batch_.on_device) static_cast<void>(runtime_.open_device_memory());
     if (!settings_.options.delta)
       settings_.set_delta(estimate_delta(on_all_threads(runtime_), settings_, probe()));
     const Terms& terms =
@@ -103,9 +105,9 @@ class BatchFitter {
     const Index mean = std::max<Index>(1, readings / std::max<Index>(1, batch_.tiles));
     const Index ideal = std::max<Index>(runtime_.batch_readings() / mean, mean <= 16384 ? 64 : 1);
     const Index shared = (batch_.tiles / runtime_.threads() + 16) / 16 * 16;
-    const Index group = std::min(ideal, shared);
+    const Index group = runtime_.on_gpu() ? ideal : std::min(ideal, shared);
     Progress progress{0, readings};
-    runtime_.for_each((batch_.tiles + group - 1) / group, [&](Index number, Workspace& workspace) {
+    const auto fit = [&](Index number, Workspace& workspace) {
       const Index first = number * group;
       const Index last = std::min(first + group, batch_.tiles);
       const Totals part = fit_group(first, last, workspace);
@@ -113,7 +115,8 @@ class BatchFitter {
       totals_.add(part);
       progress.done += offset_of(batch_, last) - offset_of(batch_, first);
       if (settings_.options.progress && !settings_.options.progress(progress)) throw Cancelled();
-    });
+    };
+    runtime_.for_each((batch_.tiles + group - 1) / group, fit, runtime_.feeders());
     static_cast<Counts&>(result_.report) = totals_.counts(readings);
     result_.report.delta = result_.report.least_delta = result_.report.greatest_delta =
         settings_.delta();
@@ -141,13 +144,14 @@ class BatchFitter {
   }
 
   /// Writes the fitted and cleaned values of the tiles from `first` on.
-  void publish_values(Index first, const Fits& fits, Workspace& workspace) {
-    Desk& desk = Desk::of(workspace, 1);
-    Page& page = desk.folders.front().page;
-    BlockPatches& patches = desk.folders.front().tiles.patches;
+  void publish_values(Index first, const Fits& fits, std::span<const Fit> part,
+                      Workspace& workspace) {
+    Folder& folder = *Desk::open(workspace, workspace.cpu(), {&first, 1}, field_).all().front();
+    Page& page = folder.page;
+    BlockPatches& patches = folder.tiles.patches;
     const Index start = offset_of(batch_, first);
     patches.clear();
-    for (Index tile = first; const Fit& fit : fits.list) {
+    for (Index tile = first; const Fit& fit : part) {
       patches.set.add(fit.patch, fits.coefficients_of(fit));
       patches.ranges.emplace_back(offset_of(batch_, tile) - start,
                                   offset_of(batch_, tile + 1) - start);
@@ -165,7 +169,7 @@ class BatchFitter {
     page.rooms.members.resize(page.is_grid ? 0 : page.readings);
     std::iota(page.rooms.members.begin(), page.rooms.members.end(), 0);
     order_check(settings_, page, patches, field_.wanted());
-    desk.run(workspace.cpu(), kFirstFolder, Pass::check);
+    run_on_cpu(workspace, page, Pass::check);
     add_supports(settings_.space, page, patches.set);
     const Index unrepaired = guard_outputs(settings_, page, patches.set);
     field_.publish(all, outputs_of(page));
@@ -179,7 +183,15 @@ class BatchFitter {
     std::vector<Region> tiles;
     for (Index tile = first; tile < last; ++tile) tiles.push_back(region(tile));
     Solver(settings_, workspace, field_).solve(tiles, {}, fits);
-    if (wants_values(field_.wanted())) publish_values(first, fits, workspace);
+    // A device's batch is too large for the cache.
+    const Index parts =
+        1 + (offset_of(batch_, last) - offset_of(batch_, first)) / (4 * kBlockReadings);
+    workspace.spread(wants_values(field_.wanted()) ? parts : 0, [&](Index k, Workspace& helper) {
+      const Index from = k * (last - first) / parts;
+      const Index count = (k + 1) * (last - first) / parts - from;
+      if (count > 0)
+        publish_values(first + from, fits, std::span(fits.list).subspan(from, count), helper);
+    });
     Totals totals;
     for (Index tile = first; tile < last; ++tile) {
       const Fit& fit = fits.list[tile - first];

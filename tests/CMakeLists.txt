@@ -38,6 +38,12 @@ target_compile_options(tilefit_tests PRIVATE -O0)  # the work is all in the libr
 target_link_libraries(tilefit_tests PRIVATE
   tilefit_cuda_sim tilefit_workloads GTest::gmock GTest::gtest_main rapidcheck TBB::tbb)
 
+add_library(tilefit_mock_driver SHARED plugin/mock_driver.cc)
+set_target_properties(tilefit_mock_driver PROPERTIES
+  OUTPUT_NAME cuda SOVERSION 1 LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/mock)
+add_dependencies(tilefit_tests tilefit_mock_driver)
+target_compile_definitions(tilefit_tests PRIVATE TILEFIT_MOCK_DRIVER="$<TARGET_FILE:tilefit_mock_driver>")
+
 function(tilefit_discover label filter)
   gtest_discover_tests(tilefit_tests TEST_FILTER ${filter} NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
     PROPERTIES LABELS ${label} ENVIRONMENT "RC_PARAMS=seed=1 max_success=150")
@@ -69,6 +75,18 @@ if(NOT TILEFIT_IO)
   return()
 endif()
 include(examples.cmake)
+
+if(TARGET tilefit_cuda)
+  find_package(CUDAToolkit REQUIRED)
+  add_executable(tilefit_load_libraries
+    plugin/load_libraries.cc ../kernels/cuda/libraries.cc ../kernels/cuda/open_library.cc)
+  tilefit_configure_internal(tilefit_load_libraries)
+  target_compile_options(tilefit_load_libraries PRIVATE -O0)
+  target_link_libraries(tilefit_load_libraries PRIVATE CUDA::toolkit ${CMAKE_DL_LIBS})
+  add_test(NAME plugin COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/plugin)
+  set_tests_properties(plugin PROPERTIES LABELS ptx ENVIRONMENT
+    "TILEFIT_BUILD=${PROJECT_BINARY_DIR};CUDA_HOME=${CUDAToolkit_LIBRARY_DIR}/..")
+endif()
 
 foreach(topic axes commands fits grids jobs loggers netcdf rasters reference_data review saved_models tables)
   add_test(NAME program.${topic} COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${topic}.py)

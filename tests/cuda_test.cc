@@ -1,9 +1,12 @@
 // What only the simulated device can show: thread orders, traffic, and failures.
 #include <cuda_runtime.h>
 
+#include <filesystem>
+
 #include <gmock/gmock.h>
 #include <tbb/global_control.h>
 
+#include "kernels/cuda/libraries.h"
 #include "src/solve/runtime.h"
 #include "tests/support/backends.h"
 #include "tests/support/grids.h"
@@ -30,7 +33,7 @@ class SimulatedDevice : public ::testing::Test {
     for (std::int64_t call = 0; left < 0; call += 1 + call / 8, ++failures) {
       sim::reset();
       Engine automatic = simulated_engine({.threads = 1});
-      automatic.runtime().choose_backend(1, 1);  // so that the failure comes after the start
+      automatic.runtime().choose_backend(1, true);  // so that the failure comes after the start
       left = call;
       const Solution solution = work.solve(automatic, options);
       const Report& report = solution.result.report;
@@ -60,6 +63,10 @@ TEST_F(SimulatedDevice, EveryThreadOrderGivesTheSameBytesAndTheFlagsOfTheCpu) {
       {{.tiles = 2, .side = 29, .degree = 2, .scattered = true}, {}},
       {{.tiles = 1, .side = 10, .dims = 3, .degree = 2}, {}},
       {{.fault = Fault::patch, .tiles = 2, .degree = 4, .missing = 0.1}, {}},
+      {{.tiles = 3, .side = 90, .dims = 1}, {}},
+      {{.tiles = 2, .side = 300, .dims = 1, .degree = 5, .scattered = true}, {}},
+      {{.tiles = 1, .side = 24, .degree = 5}, {}},
+      {{.tiles = 1, .side = 5, .dims = 4, .degree = 2}, {}},
       {{.tiles = 2, .side = 6, .dims = 3, .degree = 2, .scattered = true}, {}},
       {{.tiles = 1, .side = 10, .degree = 1}, {.method = Method::lp, .range = {{-1, 1}}}},
       {{.noise = Noise::none, .tiles = 2, .degree = 2}, {.method = Method::wb}},
@@ -92,6 +99,7 @@ TEST_F(SimulatedDevice, OnlyReadingsGoUpBuffersAreKeptAndABatchWaitsOnce) {
   static_cast<void>(work.solve(engine, work.options()));
   EXPECT_EQ(sim::counts().allocations, before.allocations);
   EXPECT_EQ(sim::counts().waits, before.waits + 1);
+  EXPECT_EQ(sim::counts().launches, before.launches + 3);  // in float, in double, and the check
   EXPECT_LT(sim::counts().bytes_up - before.bytes_up, 32 * (256 * sizeof(float) + 8) + 8192);
   EXPECT_LE(sim::counts().bytes_down - before.bytes_down,
             32 * (256 + 10 * sizeof(double) + sizeof(detail::TileState)));
@@ -118,7 +126,7 @@ TEST_F(SimulatedDevice, AutomaticTilesSendAReadingOnce) {
   }
 }
 
-TEST_F(SimulatedDevice, AGridThatCannotBeHeldGoesUpBatchByBatch) {
+TEST_F(SimulatedDevice, AGridGoesUpAgainAfterAFailedAllocation) {
   const auto ridge = [](double row, double column) { return std::sin(row / 9 + column / 7) / 4; };
   Grid grid(48, 70, ridge, 0.005, 0.1);
   grid.at(3, 3) = -99;
@@ -135,7 +143,7 @@ TEST_F(SimulatedDevice, AGridThatCannotBeHeldGoesUpBatchByBatch) {
   }
 }
 
-TEST_F(SimulatedDevice, BatchesAndSlicesDoNotChangeTheResult) {
+TEST_F(SimulatedDevice, BatchesDoNotChangeTheResult) {
   const Workload work({.tiles = 23});
   Engine whole = simulated_engine();
   const Solution expected = work.solve(whole, work.options());
@@ -189,7 +197,9 @@ TEST_F(SimulatedDevice, ADeviceThatComputesWronglyIsNotUsed) {
 TEST_F(SimulatedDevice, EachFamilyOfKernelsIsTriedOnItsFirstUse) {
   const Workload work({.noise = Noise::none, .tiles = 1, .degree = 1});
   const std::pair<Options, const char*> uses[] = {
-      {{.delta = 0.01, .degree = 4}, "general kernels"},
+      {{.delta = 0.01, .degree = 6}, "general kernels"},
+      {{.delta = 0.01, .degree = 4}, "kernels for degree 4"},
+      {{.delta = 0.01, .degree = 5}, "kernels for degree 5"},
       {{.delta = 0.01, .degree = 1, .method = Method::wb, .noise_levels = 2}, "noise search"},
       {{.delta = 0.01, .degree = 1, .method = Method::wb}, "decoder"}};
   Engine engine = simulated_engine();
@@ -207,10 +217,10 @@ TEST_F(SimulatedDevice, AFaultStaysAndEveryThreadGoesOnWithTheCpu) {
   const Grid grid(40, 1500, hills, 0.008, 0.05);
   Engine cpu = cpu_engine();
   const Fitted expected(cpu, grid.view(), {.delta = 0.01});
-  for (const std::int64_t launches : {0, 25, 90}) {
+  for (const std::int64_t launches : {0, 1, 3}) {
     sim::reset();
     Engine engine = simulated_engine({.threads = 8});
-    engine.runtime().choose_backend(1, 1);
+    engine.runtime().choose_backend(1, true);
     EXPECT_EQ(engine.runtime().threads(), 8);
     sim::settings().launches_left = launches;
     const Fitted found(engine, grid.view(), {.delta = 0.01});
@@ -220,22 +230,25 @@ TEST_F(SimulatedDevice, AFaultStaysAndEveryThreadGoesOnWithTheCpu) {
   }
 }
 
-TEST_F(SimulatedDevice, SmallJobsAndHugeTilesStayOnTheCpu) {
+TEST_F(SimulatedDevice, OnlyLargeJobsThatLeaveTheHostLittleWorkGoToIt) {
   int opened = 0;
   const auto open = [&](int device, int offset, int workers) {
     ++opened;
     return open_simulated(device, offset, workers);
   };
   Engine engine(std::make_shared<detail::Runtime>(EngineOptions{.threads = 1}, open, 1000));
-  const auto backend = [&](std::int64_t side, const Tiling& tiling) {
+  const auto backend = [&](std::int64_t side, const Tiling& tiling, bool strict = false) {
     const Grid grid(side, side, hills, 0.008);
-    return Fitted(engine, grid.view(), {.delta = 0.01, .tiling = tiling}).report.backend;
+    return Fitted(engine, grid.view(), {.delta = 0.01, .tiling = tiling, .strict = strict})
+        .report.backend;
   };
   EXPECT_EQ(backend(31, Tiling::fixed({16})), "cpu");
   EXPECT_EQ(backend(400, Tiling::whole()), "cpu");
+  EXPECT_EQ(backend(40, {}, true), "cpu");
   EXPECT_EQ(opened, 0);
   EXPECT_EQ(backend(32, Tiling::fixed({16})), "cuda");
   EXPECT_EQ(backend(31, Tiling::fixed({16})), "cpu");  // whatever came before
+  EXPECT_EQ(backend(32, {}), "cuda");
   EXPECT_EQ(opened, 1);
 }
 
@@ -258,6 +271,98 @@ TEST_F(SimulatedDevice, AllDevicesServeOneEngine) {
             work.solve(one, work.options()).result.coefficients);
   EXPECT_THAT(message_of([] { simulated_engine({.backend = Backend::cuda, .devices = 4}); }),
               HasSubstr("this machine has 3"));
+}
+
+TEST_F(SimulatedDevice, ManyThreadsMakeTheSameFewLaunchesAsOne) {
+  const tbb::global_control allow(tbb::global_control::max_allowed_parallelism, 16);
+  const Grid grid(40, 4200, hills, 0.008, 0.05);
+  const auto readings = static_cast<double>(grid.values.size());
+  for (const Options& options :
+       {Options{}, Options{.delta = 0.01, .tiling = Tiling::fixed({20})}}) {
+    Engine cpu = cpu_engine();
+    const Fitted expected(cpu, grid.view(), options);
+    for (const int threads : {1, 16}) {
+      Engine engine = simulated_engine({.backend = Backend::cuda, .threads = threads});
+      const sim::Counts before = sim::counts();
+      sim::counts().most_streams = 0;
+      const Fitted found(engine, grid.view(), options);
+      EXPECT_EQ(found.flags, expected.flags);
+      for (std::size_t i = 0; i < grid.values.size(); ++i)
+        ASSERT_NEAR(found.cleaned[i], expected.cleaned[i], 0.005) << i;
+      EXPECT_LE(sim::counts().launches - before.launches, 8);
+      EXPECT_LE(sim::counts().waits - before.waits, 6);
+      EXPECT_LE(sim::counts().most_streams, 2U);
+      EXPECT_LT(sim::counts().bytes_up - before.bytes_up, 9.2 * readings + 1e6);  // and tables
+    }
+  }
+}
+
+TEST_F(SimulatedDevice, TheDefaultPathLosesNothingToAFailure) {
+  const Grid grid(40, 60, hills, 0.008, 0.05);
+  Engine cpu = cpu_engine();
+  for (const Options& options :
+       {Options{}, Options{.delta = 0.01, .tiling = Tiling::fixed({20})}}) {
+    const Fitted expected(cpu, grid.view(), options);
+    for (std::int64_t* left : {&sim::settings().allocations_left, &sim::settings().launches_left}) {
+      for (std::int64_t call = 0; *left < 0; call += 1 + call / 4) {
+        sim::reset();
+        Engine engine = simulated_engine({.threads = 1});
+        engine.runtime().choose_backend(1, true);
+        *left = call;
+        EXPECT_EQ(Fitted(engine, grid.view(), options).flags, expected.flags) << call;
+      }
+      *left = -1;
+    }
+  }
+}
+
+TEST_F(SimulatedDevice, AReviewThatDiffersFromTheCpusIsNotUsed) {
+  const Grid grid(64, 64, hills, 0.008, 0.05);
+  Engine cpu = cpu_engine();
+  Engine engine = simulated_engine({.threads = 1});
+  engine.runtime().choose_backend(1, true);
+  // The first launch cuts the sheet from the shelf. Without it, all readings are missing.
+  sim::settings().on_launch = [launches = 0](const sim::Launch&) mutable {
+    return launches++ == 0;
+  };
+  const Fitted found(engine, grid.view(), {});
+  EXPECT_THAT(found.report.warnings, Contains(HasSubstr("disagrees with the CPU on the review")));
+  EXPECT_EQ(found.flags, Fitted(cpu, grid.view(), {}).flags);
+}
+
+TEST_F(SimulatedDevice, AStaticEngineExitsAfterTheLibrariesHaveUnloaded) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  const auto fit_and_exit = [] {
+    static Engine engine = simulated_engine();
+    const Workload work({.noise = Noise::none, .tiles = 1, .degree = 1});
+    static_cast<void>(work.solve(engine, {.delta = 0.01, .degree = 1, .method = Method::wb}));
+    std::exit(sim::counts().library_calls > 0 ? 0 : 1);
+  };
+  EXPECT_EXIT(fit_and_exit(), ::testing::ExitedWithCode(0), "");
+}
+
+TEST_F(SimulatedDevice, LibrariesAreFoundInAToolkitInCondaAndInPipsPackages) {
+  namespace fs = std::filesystem;
+  const fs::path root =
+      fs::temp_directory_path() / ("tilefit-libraries-" + std::to_string(getpid()));
+  const std::pair<const char*, const char*> places[] = {
+      {"CUDA_HOME", "lib64"},
+      {"CONDA_PREFIX", "lib"},
+      {"CONDA_PREFIX", "lib/python3.12/site-packages/nvidia/cu12/lib"},
+      {"VIRTUAL_ENV", "lib/python3.11/site-packages/nvidia/made_up/lib"}};
+  for (int version = 0; const auto& [variable, folder] : places) {
+    const auto open = [&] {
+      EXPECT_NE(detail::cuda::open_library("made_up", version, 12), nullptr);
+    };
+    fs::create_directories(root / folder);
+    fs::copy(TILEFIT_MOCK_DRIVER, root / folder / ("libmade_up.so." + std::to_string(++version)));
+    EXPECT_THAT(message_of(open),
+                HasSubstr("conda-forge's libmade_up, or pip's nvidia-made_up-cu12"));
+    setenv(variable, root.c_str(), 1);
+    EXPECT_EQ(message_of(open), "nothing was thrown");
+    unsetenv(variable);
+  }
+  fs::remove_all(root);
 }
 
 TEST_F(SimulatedDevice, TheCallersDeviceStaysCurrent) {

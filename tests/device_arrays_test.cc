@@ -103,6 +103,52 @@ TEST_F(SimulatedArrays, AGridGivesTheResultsOfItsTwinOnTheHost) {
   EXPECT_THAT(fitted, Pointwise(NanSensitiveDoubleEq(), expected.fitted));
 }
 
+TEST_F(SimulatedArrays, ABatchWaitsForTheCallersWorkOnce) {
+  const Workload work({.tiles = 12});
+  Engine engine = simulated_engine({.backend = Backend::cuda, .threads = 1, .batch = 3});
+  const DeviceArray values(work.narrow);
+  TileBatch batch = work.batch();
+  batch.on_device = true;
+  batch.values = values.data();
+  engine.fit_batch(batch, work.options());  // growing a buffer waits too
+  const std::int64_t before = sim::counts().waits_for_all;
+  EXPECT_EQ(engine.fit_batch(batch, work.options()).report.unfitted_patches, 0);
+  EXPECT_EQ(sim::counts().waits_for_all, before + 1);
+}
+
+TEST_F(SimulatedArrays, AGridAndItsOutputsStayOnTheDevice) {
+  const Grid grid(256, 600, [](double row, double column) { return 1e-5 * row * column; }, 0.003, 0.02);
+  const std::size_t count = grid.values.size();
+  const std::vector<float> narrow(grid.values.begin(), grid.values.end());
+  const DeviceArray values(narrow);
+  const DeviceArray flags{std::vector<Flag>(count)};
+  const DeviceArray cleaned{std::vector<float>(count)};
+  Engine engine = simulated_engine();
+  const Options options{.delta = 0.01, .tiling = Tiling::fixed({32})};
+  const Fitted expected(engine, GridView{narrow.data(), grid.shape}, options);
+  const sim::Counts before = sim::counts();
+  engine.fit({.values = values.data(), .shape = grid.shape, .on_device = true}, options,
+             {.flags = flags.span(), .cleaned_float = cleaned.span()});
+  EXPECT_LT(sim::counts().bytes_up - before.bytes_up, count / 2);
+  EXPECT_LT(sim::counts().bytes_down - before.bytes_down, count);
+  EXPECT_EQ(flags.fetch(), expected.flags);
+  EXPECT_EQ(cleaned.fetch(), std::vector<float>(expected.cleaned.begin(), expected.cleaned.end()));
+}
+
+// The host decides which of a loose patch's values are given out.
+TEST_F(SimulatedArrays, OutputsThatTheHostMendsGoBackToTheDevice) {
+  Grid grid(64, 64, hills, 0.008, 0.05);
+  for (std::size_t i = 0; i < grid.values.size(); ++i) {
+    if (i % 64 > i / 64 / 2) grid.values[i] = std::nan("");
+  }
+  Engine engine = simulated_engine();
+  const Fitted expected(engine, grid.view(), {});
+  const DeviceArray values(grid.values);
+  const DeviceArray fitted{std::vector<double>(grid.values.size())};
+  engine.fit({values.data(), grid.shape, {}, grid.axes, true}, {}, {.fitted = fitted.span()});
+  EXPECT_THAT(fitted.fetch(), Pointwise(NanSensitiveDoubleEq(), expected.fitted));
+}
+
 TEST_F(SimulatedArrays, FloatsInSeveralSlabsWithAnEstimatedDelta) {
   const Grid grid(
       3, 120000, [](double row, double) { return row; }, 0.008, 0.02);

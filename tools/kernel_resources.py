@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Prints each CUDA kernel's registers, stack, shared memory and resident warps. Needs no GPU.
 
-Run it after tools/test.sh. It fails if a kernel spills, unless that is one of the general stages.
+Run it after tools/test.sh. It fails if a kernel spills, unless that is the general cascade or
+the review.
 """
 
 import argparse
@@ -14,7 +15,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 NVCC = shutil.which("nvcc") or "/usr/local/cuda/bin/nvcc"
-STAGES = "survey estimate search minimax duel filter open_decoding - - confirm".split()
+FORMS = {"1, 5": "series", "2, 3": "cubic", "2, 4": "quartic", "2, 5": "quintic", "3, 3": "volume"}
 SIDES = (16, 32, 64)
 ENTRY = re.compile(
     r"entry function '(\w+)'.*?(\d+) bytes stack frame, (\d+) bytes spill.*?Used (\d+) reg", re.S
@@ -32,7 +33,7 @@ def output_of(*command: object) -> str:
 def kernels(build: Path, source: Path, architecture: str) -> Iterator[tuple[str, int, int, int]]:
     """The demangled name, stack, spilled bytes and registers of tilefit's own kernels in a file."""
     flags = "-std=c++20 -O3 -DNDEBUG -I. -Iinclude -cubin -o /dev/null -Xptxas=-v".split()
-    flags += ["--fmad=false"] if source.stem == "check" else []
+    flags += ["--fmad=false"] if source.stem in ("check", "review") else []
     kept = build / "kernels" / "cuda" / "kept" / f"{source.stem}.ptx"
     # The build's own PTX saves half of the time, where it is this architecture's or older.
     target = re.search(r"\.target sm_(\d+)", kept.read_text()) if kept.exists() else None
@@ -45,13 +46,12 @@ def kernels(build: Path, source: Path, architecture: str) -> Iterator[tuple[str,
 
 def describe(signature: str) -> tuple[str, list[list[object]]]:
     """A kernel's short name, and tilefit_occupancy's arguments for each size of tile."""
-    if stage := re.search(r"Stage\)(\d+), [\w:]*(Cubic|General)Team<(\w+)", signature):
-        degree = 3 if stage[2] == "Cubic" else 4
-        name = f"{stage[2].lower()} {STAGES[int(stage[1])]}, {stage[3]}"
-        return name, [[side, stage[1], stage[3], degree] for side in SIDES]
+    form = re.search(r"FixedForm<(\d, \d)>", signature)
+    name, shape = (FORMS[form[1]], form[1].split(", ")) if form else ("general", ["2", "6"])
+    if team := re.search(r"Team<(\w+)", signature):
+        return f"{name} cascade, {team[1]}", [[side, team[1], *shape] for side in SIDES]
     if "check_kernel" in signature:
-        name = "cubic check" if "Cubic" in signature else "general check"
-        return name, [[side, "check"] for side in SIDES]
+        return f"{name} check", [[side, "check"] for side in SIDES]
     return re.findall(r"(\w+)[<(]", signature.replace("(anonymous namespace)", ""))[0], [[]]
 
 
@@ -59,7 +59,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("architectures", nargs="*", default=["75", "80", "90", "120"])
     parser.add_argument("--build", type=Path, default=ROOT / "build")
-    parser.add_argument("--cubic", action="store_true", help="only the kernels for cubics")
+    parser.add_argument("--cubic", action="store_true", help="only those for cubics and series")
     arguments = parser.parse_args()
     build = arguments.build.resolve()
     tool = build / "tests" / "cuda_sim" / "tilefit_occupancy"
@@ -72,13 +72,13 @@ def main() -> int:
         for source in sources:
             for signature, stack, spilled, registers in kernels(build, source, architecture):
                 name, launches = describe(signature)
-                if arguments.cubic and not name.startswith("cubic"):
+                if arguments.cubic and not name.startswith(("cubic", "series")):
                     continue
                 found = [output_of(tool, architecture, registers, *x).split() for x in launches]
                 shared, warps = (" / ".join(column) for column in zip(*found, strict=True))
                 cells = architecture, name, registers, stack, shared, warps
                 print("|", " | ".join(map(str, cells)), "|", flush=True)
-                failed |= spilled > 0 and "general" not in source.stem
+                failed |= spilled > 0 and source.stem not in ("general_stages", "review")
     return int(failed)
 
 

@@ -10,7 +10,7 @@ rm -rf build/wheel
 export PATH=$PWD/build/packaging/bin:$PATH
 pip wheel --quiet --no-deps --no-build-isolation --wheel-dir build/wheel/bare \
   --config-settings=cmake.define.TILEFIT_BUILD="$PWD/build" .
-# CUDA's own libraries are loaded only with the plugin, on a machine that has a device.
+# The driver's library is loaded only with the plugin, on a machine that has a device.
 auditwheel repair --exclude 'libcu*' --exclude 'libnv*' --wheel-dir build/wheel build/wheel/bare/*.whl 2>build/wheel.log ||
   { cat build/wheel.log >&2 && exit 1; }
 rm -r build/wheel/bare

@@ -85,6 +85,10 @@ class Engine {
   BatchResult fit_batch(const TileBatch& batch, const Options& options = {},
                         const Outputs& outputs = {});
 
+  /// Memory on the engine's GPU, as for the outputs of a grid that is there. It may outlive the
+  /// engine.
+  std::shared_ptr<void> allocate_on_device(std::int64_t bytes);
+
  private:
   std::shared_ptr<detail::Runtime> runtime_;
 };

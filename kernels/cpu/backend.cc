@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "kernels/cpu/stages.h"
+#include "kernels/packer.h"
 #include "kernels/review/work.h"
 
 namespace tilefit::detail {
@@ -51,11 +52,18 @@ class CpuWorker final : public Worker {
 
   void run(std::span<const SlottedSheet> sheets, Pass pass) override {
     const SheetKernel kernel = choose_sheet_kernel(std::string_view(kernels_.name) != "portable");
-    for (const auto& [slot, given] : sheets) {
-      if (std::ssize(slots_) <= slot) slots_.resize(slot + 1);
-      Sheet sheet = *given;
-      sheet.working = slots_[slot].take(working_bytes(sheet, 1));
-      kernel(sheet, pass);
+    for (const auto& [number, sheet, route] : sheets) {
+      if (std::ssize(slots_) <= number) slots_.resize(number + 1);
+      Slot& slot = slots_[number];
+      Sheet& s = *sheet;
+      if (pass == Pass::review && s.standings.data == nullptr)
+        give_room(slot.found, s.standings, s.near, s.choices, s.chosen);
+      if (pass == Pass::check && s.trials.data == nullptr) {
+        give_room(slot.checked, s.trials, s.strips, s.flags, s.fitted, s.cleaned, s.deltas,
+                  s.scores, s.reasons, s.qartod);
+      }
+      s.working = slot.working.take(working_bytes(s, 1));
+      kernel(s, pass);
     }
   }
 
@@ -74,9 +82,21 @@ class CpuWorker final : public Worker {
   }
 
  private:
+  struct Slot {
+    Arena working;
+    Arena found;
+    Arena checked;
+  };
+
+  static void give_room(Arena& arena, auto&... arrays) {
+    Packer packer;
+    packer.place(arrays...);
+    Packer(arena.take(packer.needed())).place(arrays...);
+  }
+
   CpuKernels kernels_;
   Arena arena_;
-  std::vector<Arena> slots_;
+  std::vector<Slot> slots_;
   CpuTables tables_;
   std::uint64_t geometry_ = 0;
   std::vector<double> rivals_;

@@ -1,4 +1,4 @@
-// The CPU's team: one thread, with one tile in each SIMD lane. See ../shared/README.md.
+// The CPU's team: one thread, with one tile in each SIMD lane. See ../fit/README.md.
 
 template <class V, class Sweep>
 HWY_NOINLINE void write_residuals(const Sweep& sweep, const V* values, const V* fit, V* out) {
@@ -94,6 +94,7 @@ class CpuTeam {
   static TILEFIT_INLINE Share share(int stop) { return {0, stop, 1}; }
   static TILEFIT_INLINE bool leader() { return true; }
   static TILEFIT_INLINE void sync() {}
+  static TILEFIT_INLINE bool any(M where) { return !hn::AllFalse(D(), where.raw); }
   static TILEFIT_INLINE V sum(V value) { return value; }
   static TILEFIT_INLINE V largest(V value) { return value; }
 

@@ -39,15 +39,17 @@ endif()
 
 tilefit_add_plugin(cuda)
 target_sources(tilefit_cuda PRIVATE ${TILEFIT_CUDA_SOURCES})
-tilefit_add_unit(tilefit_cuda host backend.cc sheets.cc transfer.cc)
-set_target_properties(tilefit_cuda PROPERTIES CUDA_STANDARD 20 INSTALL_RPATH_USE_LINK_PATH ON)
-target_link_libraries(tilefit_cuda PRIVATE CUDA::cuda_driver CUDA::cudart_static CUDA::cublas CUDA::cusolver)
+tilefit_add_unit(tilefit_cuda host backend.cc libraries.cc open_library.cc sheets.cc transfer.cc)
+# It needs only the driver. A wheel takes it from the build tree, where CMake would pad a RUNPATH with
+# empty entries, and those mean the current folder.
+set_target_properties(tilefit_cuda PROPERTIES CUDA_STANDARD 20 INSTALL_RPATH "" SKIP_BUILD_RPATH ON)
+target_link_libraries(tilefit_cuda PRIVATE CUDA::cuda_driver CUDA::cudart_static ${CMAKE_DL_LIBS})
 # The host code in these files only launches kernels, and CUB's is slow to optimise.
 target_compile_options(tilefit_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-O1>)
 set_source_files_properties(check.cu review.cu PROPERTIES COMPILE_OPTIONS --fmad=false)
 if(TILEFIT_TESTS)  # tests/ptx runs the very PTX that goes into the plugin
   file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/kept)
-  set_property(SOURCE check.cu cubic_stages.cu work_list.cu
+  set_property(SOURCE boxes.cu check.cu cubic_stages.cu larger_stages.cu review.cu shelf.cu
                APPEND PROPERTY COMPILE_OPTIONS --keep --keep-dir=${CMAKE_CURRENT_BINARY_DIR}/kept)
 endif()
 if(TILEFIT_WERROR)

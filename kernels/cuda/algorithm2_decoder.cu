@@ -1,10 +1,24 @@
 #include "kernels/cuda/algorithm2_decoder.h"
 
+#include <cstdlib>
+
 #include "kernels/cuda/block.h"
 #include "kernels/fit/algorithm2_decoder.h"
 
 namespace tilefit::detail::cuda {
 namespace {
+
+/// The libraries take themselves down at exit, before an Engine that was made before they loaded.
+bool is_exiting = false;
+
+const Libraries& libraries() {
+  static const Libraries kLoaded = [] {
+    const Libraries loaded = load_libraries();
+    static_cast<void>(std::atexit([] { is_exiting = true; }));
+    return loaded;
+  }();
+  return kLoaded;
+}
 
 void check_blas(cublasStatus_t status, const char* what) {
   if (status == CUBLAS_STATUS_ALLOC_FAILED)
@@ -80,15 +94,23 @@ __global__ void propose_decoded(const __grid_constant__ Job job,
 
 }  // namespace
 
+int destroy_blas(cublasHandle_t handle) {
+  return is_exiting ? 0 : static_cast<int>(libraries().destroy_blas(handle));
+}
+
+int destroy_solver(cusolverDnHandle_t handle) {
+  return is_exiting ? 0 : static_cast<int>(libraries().destroy_solver(handle));
+}
+
 BatchDecoder::BatchDecoder(cudaStream_t stream) {
   cublasHandle_t blas = nullptr;
-  check_blas(cublasCreate(&blas), "starting");
+  check_blas(libraries().create_blas(&blas), "starting");
   blas_.reset(blas);
-  check_blas(cublasSetStream(blas, stream), "setting the stream");
+  check_blas(libraries().set_blas_stream(blas, stream), "setting the stream");
   cusolverDnHandle_t solver = nullptr;
-  check_solver(cusolverDnCreate(&solver), "starting");
+  check_solver(libraries().create_solver(&solver), "starting");
   solver_.reset(solver);
-  check_solver(cusolverDnSetStream(solver, stream), "setting the stream");
+  check_solver(libraries().set_solver_stream(solver, stream), "setting the stream");
 }
 
 void BatchDecoder::launch_decoding(Context& context, const Job& job) {
@@ -113,36 +135,35 @@ void BatchDecoder::decode_part(Context& context, const Job& job) {
   launch(choose_readings, tiles, context.stream, job, at, records, pointers);
   launch(write_rows, rows, context.stream, job, at, records);
   if (code.projector != nullptr) {  // a stride of 0: one projector serves every tile
-    check_blas(cublasDgemmStridedBatched(blas_.get(), CUBLAS_OP_N, CUBLAS_OP_N, at.height,
-                                         at.columns, code.rows, &one, code.projector, at.height, 0,
-                                         records + at.system, code.rows, at.size, &zero,
-                                         records + at.factored, at.height, at.size, count),
+    check_blas(libraries().multiply(blas_.get(), CUBLAS_OP_N, CUBLAS_OP_N, at.height, at.columns,
+                                    code.rows, &one, code.projector, at.height, 0,
+                                    records + at.system, code.rows, at.size, &zero,
+                                    records + at.factored, at.height, at.size, count),
                "projecting");
   }
   int info = 0;
   check_blas(
-      cublasDgeqrfBatched(blas_.get(), at.height, at.columns, pointers + kFactored * job.count,
-                          at.height, pointers + kReflectors * job.count, &info, count),
+      libraries().factor_qr(blas_.get(), at.height, at.columns, pointers + kFactored * job.count,
+                            at.height, pointers + kReflectors * job.count, &info, count),
       "factoring");
   check_arguments(info, "geqrfBatched");
   launch(find_locators, tiles, context.stream, job, at, records);
   launch(weigh_rows, rows, context.stream, job, at, records);
 
   const double* design = records + at.design;
-  check_blas(
-      cublasDgemmStridedBatched(blas_.get(), CUBLAS_OP_T, CUBLAS_OP_N, terms, terms + 1, code.rows,
-                                &one, design, code.rows, at.size, design, code.rows, at.size, &zero,
-                                records + at.gram, terms, at.size, count),
-      "forming the normal equations");
+  check_blas(libraries().multiply(blas_.get(), CUBLAS_OP_T, CUBLAS_OP_N, terms, terms + 1,
+                                  code.rows, &one, design, code.rows, at.size, design, code.rows,
+                                  at.size, &zero, records + at.gram, terms, at.size, count),
+             "forming the normal equations");
   double** grams = pointers + kGram * job.count;
-  check_solver(cusolverDnDpotrfBatched(solver_.get(), CUBLAS_FILL_MODE_LOWER, terms, grams, terms,
-                                       infos, count),
+  check_solver(libraries().factor_cholesky(solver_.get(), CUBLAS_FILL_MODE_LOWER, terms, grams,
+                                           terms, infos, count),
                "factoring");
   // This routine may write its info only for a wrong argument.
   check(cudaMemsetAsync(infos + count, 0, sizeof(int), context.stream), "clearing a status");
   check_solver(
-      cusolverDnDpotrsBatched(solver_.get(), CUBLAS_FILL_MODE_LOWER, terms, 1, grams, terms,
-                              pointers + kRight * job.count, terms, infos + count, count),
+      libraries().solve_cholesky(solver_.get(), CUBLAS_FILL_MODE_LOWER, terms, 1, grams, terms,
+                                 pointers + kRight * job.count, terms, infos + count, count),
       "solving");
   launch(propose_decoded, tiles, context.stream, job, at, records, infos);
 

@@ -1,12 +1,14 @@
 // Algorithm 2 on the device, with its batched systems on cuBLAS and cuSOLVER.
 #pragma once
 
-#include <cublas_v2.h>
-#include <cusolverDn.h>
-
 #include "kernels/cuda/job.h"
+#include "kernels/cuda/libraries.h"
 
 namespace tilefit::detail::cuda {
+
+// These do nothing once the process is exiting.
+int destroy_blas(cublasHandle_t handle);
+int destroy_solver(cusolverDnHandle_t handle);
 
 /// Made on first use, as the libraries' handles take time and device memory.
 class BatchDecoder {
@@ -17,8 +19,8 @@ class BatchDecoder {
  private:
   void decode_part(Context& context, const Job& job);
 
-  Owned<cublasHandle_t, cublasDestroy> blas_;
-  Owned<cusolverDnHandle_t, cusolverDnDestroy> solver_;
+  Owned<cublasHandle_t, destroy_blas> blas_;
+  Owned<cusolverDnHandle_t, destroy_solver> solver_;
   DeviceBuffer pointers_;
   DeviceBuffer infos_;
   PinnedBuffer info_;

@@ -32,7 +32,6 @@ template <class Handle, auto kDestroy>
 using Owned = std::unique_ptr<std::remove_pointer_t<Handle>, Destroy<Handle, kDestroy>>;
 
 using Stream = Owned<cudaStream_t, cudaStreamDestroy>;
-using Event = Owned<cudaEvent_t, cudaEventDestroy>;
 
 inline Stream make_stream() {
   cudaStream_t stream = nullptr;
@@ -40,25 +39,27 @@ inline Stream make_stream() {
   return Stream(stream);
 }
 
-inline Event make_event() {
-  cudaEvent_t event = nullptr;
-  check(cudaEventCreateWithFlags(&event, cudaEventDisableTiming), "creating an event");
-  return Event(event);
-}
-
 inline void wait_for(cudaStream_t stream) {
   check(cudaStreamSynchronize(stream), "waiting for the device");
 }
 
-/// Memory that grows and is then kept between calls. Growing loses its contents; freeing waits for
-/// the work that may still use it.
+/// Work may still use the memory, and CUDA does not promise that freeing waits for it.
+template <auto kFree>
+cudaError_t free_when_idle(void* memory) {
+  static_cast<void>(cudaDeviceSynchronize());
+  return kFree(memory);
+}
+
+/// Memory that is kept between calls. Growing loses its contents and stalls the device, so it grows
+/// by at least half.
 template <bool kPinned>
 class Buffer {
  public:
   template <class T>
   T* reserve(Index count) {
-    const std::size_t bytes = sizeof(T) * static_cast<std::size_t>(std::max<Index>(count, 1));
+    std::size_t bytes = sizeof(T) * static_cast<std::size_t>(std::max<Index>(count, 1));
     if (bytes > size_) {
+      bytes = std::max(bytes, size_ + size_ / 2);
       size_ = 0;
       memory_.reset();
       void* memory = nullptr;
@@ -74,7 +75,7 @@ class Buffer {
   }
 
  private:
-  std::conditional_t<kPinned, Owned<void*, cudaFreeHost>, Owned<void*, cudaFree>> memory_;
+  Owned<void*, free_when_idle<kPinned ? cudaFreeHost : cudaFree>> memory_;
   std::size_t size_ = 0;
 };
 
@@ -90,6 +91,7 @@ struct Shape {
   Index blocks = 1;
   int threads = kWarp;
   std::size_t shared_bytes = 0;
+  int teams = 1;  // each has `threads`
 
   /// One thread for each item.
   static Shape for_items(Index items) { return {(items + 127) / 128, 128}; }
@@ -100,7 +102,7 @@ void launch(void (*kernel)(Parameters...), Shape shape, cudaStream_t stream,
             const Arguments&... arguments) {
   cudaLaunchConfig_t config{};
   config.gridDim = dim3(static_cast<unsigned>(shape.blocks));
-  config.blockDim = dim3(static_cast<unsigned>(shape.threads));
+  config.blockDim = dim3(static_cast<unsigned>(shape.threads), static_cast<unsigned>(shape.teams));
   config.dynamicSmemBytes = shape.shared_bytes;
   config.stream = stream;
   check(cudaLaunchKernelEx(&config, kernel, arguments...), "launching a kernel");

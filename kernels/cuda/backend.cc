@@ -2,7 +2,7 @@
 
 #include <cuda.h>
 
-#include <array>
+#include <mutex>
 #include <optional>
 
 #include "kernels/cuda/algorithm2_decoder.h"
@@ -14,8 +14,11 @@
 namespace tilefit::detail::cuda {
 namespace {
 
-/// A batch goes in this many slices: while one is solved, the next goes up and the last comes down.
-constexpr int kSlices = 4;
+/// A multiprocessor takes a block of 65,536 readings at a time, so this fills the largest device.
+constexpr Index kLargestBatch = Index{1} << 24;
+/// The device memory that the review takes for a float reading, which is more than the cascade
+/// does.
+constexpr Index kBytesOfReading = 256;
 
 struct Hardware {
   int device = 0;
@@ -42,55 +45,39 @@ struct OnDevice : KeptContext {
   explicit OnDevice(int device) { check(cudaSetDevice(device), "choosing the device"); }
 };
 
-/// A worker's streams and memory. Its device must be current.
-class Streams {
+/// A worker's stream and memory. Its device must be current.
+class Feeder {
  public:
-  explicit Streams(const Hardware& hardware) : hardware_(hardware) {
-    work_ = make_stream();
-    copies_ = make_stream();
-    for (Event& event : sent_) event = make_event();
-    solved_ = make_event();
-    context_.stream = work_.get();
-    context_.multiprocessors = hardware.multiprocessors;
-    context_.working_bytes = hardware.working_bytes;
-  }
+  explicit Feeder(const Hardware& hardware)
+      : context_{stream_.get(), hardware.multiprocessors, hardware.working_bytes} {}
 
-  Streams(const Streams&) = delete;
-  Streams& operator=(const Streams&) = delete;
-  ~Streams() {
-    // After a failure, work that uses the buffers may still be under way.
-    static_cast<void>(cudaStreamSynchronize(work_.get()));
-    static_cast<void>(cudaStreamSynchronize(copies_.get()));
+  void* open_shelf(const DeviceBox& readings) {
+    sheets_.clear();
+    return shelf_.open(readings, stream_.get());
   }
+  DeviceSheets& sheets() { return sheets_; }
 
   void solve(const BatchView& host, const Params& params, std::span<const Step> steps) {
-    // The caller's own kernels may still be writing readings that are on the device.
-    if (host.on_device) check(cudaDeviceSynchronize(), "waiting for the readings");
-    batch_.open(host, params, steps, copies_.get());
-    const Index readings = host.offsets[host.tiles] - host.offsets[0];
-    const Index slices =
-        std::clamp<Index>(readings * kSlices / hardware_.batch_readings, 1,
-                          host.held != nullptr ? 1 : std::min<Index>(kSlices, host.tiles));
-    const auto border = [&](Index slice) { return host.tiles * slice / slices; };
-    const auto send = [&](Index slice) {
-      batch_.send(border(slice), border(slice + 1), copies_.get());
-      check(cudaEventRecord(sent_[slice].get(), copies_.get()), "recording an event");
+    batch_.send(host, params, steps);
+    const Job job{batch_.view(), params, batch_.steps_on_device()};
+    const auto shares_kernel = [&](const Step& a, const Step& b) {
+      return !b.proposes() && b.stage != Stage::kCheck &&
+             form_for(host.basis, params, a.stage, false) ==
+                 form_for(host.basis, params, b.stage, false);
     };
-    send(0);
-    for (Index slice = 0; slice < slices; ++slice) {
-      if (slice + 1 < slices) send(slice + 1);
-      check(cudaStreamWaitEvent(work_.get(), sent_[slice].get(), 0), "ordering the streams");
-      solve_slice(params, border(slice), border(slice + 1));
-      check(cudaEventRecord(solved_.get(), work_.get()), "recording an event");
-      check(cudaStreamWaitEvent(copies_.get(), solved_.get(), 0), "ordering the streams");
-      batch_.fetch(border(slice), border(slice + 1), copies_.get());
+    for (int first = 0, last = 1; first < std::ssize(steps); first = last++) {
+      if (steps[first].stage == Stage::kCheck) {
+        launch_check(context_, job);
+      } else if (steps[first].proposes()) {
+        propose(job, first);
+      } else {
+        while (last < std::ssize(steps) && shares_kernel(steps[first], steps[last])) ++last;
+        run_teams(job, first, last);
+      }
     }
-    wait_for(copies_.get());
+    batch_.fetch();
+    wait_for(stream_.get());
     batch_.commit();
-  }
-
-  void run(std::span<const SlottedSheet> sheets, Pass pass) {
-    sheets_.run(sheets, pass, work_.get());
   }
 
   Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) {
@@ -103,52 +90,65 @@ class Streams {
     const Index nodes = std::ssize(tree);
     const BinJob job{cuts.reserve(nodes),  positions.reserve(dims * count), count,
                      order.reserve(count), offsets.reserve(nodes + 2),      nodes + 2};
-    cuts.send(tree.data(), 0, nodes, work_.get());
-    positions.send(coordinates, 0, dims * count, work_.get());
-    bin_points(working, work_.get(), job);
-    order.fetch(0, count, work_.get());
-    offsets.fetch(0, nodes + 2, work_.get());
-    wait_for(work_.get());
+    cuts.send(tree.data(), nodes, stream_.get());
+    positions.send(coordinates, dims * count, stream_.get());
+    bin_points(working, stream_.get(), job);
+    order.fetch(count, stream_.get());
+    offsets.fetch(nodes + 2, stream_.get());
+    wait_for(stream_.get());
     return {{order.fetched(), order.fetched() + count},
             {offsets.fetched(), offsets.fetched() + nodes + 2}};
   }
 
  private:
-  void solve_slice(const Params& params, Index first, Index last) {
-    run_steps(batch_.steps(), [&](const Step& step) {
-      Job job{batch_.view(), params, step, nullptr, last - first};
-      launch_listing(context_, job, first);
-      if (step.proposes()) {  // the libraries, and the loop over a step's repeats, need the length
-        auto* length = length_.reserve<unsigned>(1);
-        copy_async(length, job.length, 1, cudaMemcpyDeviceToHost, work_.get());
-        wait_for(work_.get());
-        job.count = *length;
+  /// One launch for these steps in float, and one for the tiles that need double.
+  void run_teams(Job job, int first, int last) {
+    const std::span<const Step> steps = batch_.steps();
+    const auto launch_steps = [&](int from, int to, bool in_double) {
+      job.first_step = from;
+      job.last_step = to;
+      const Form form = form_for(job.batch.basis, job.params, steps[from].stage, in_double);
+      if (form == Form::any) return launch_general_stages(context_, job, in_double);
+      form <= Form::cubic ? launch_cubic_stages(context_, job, in_double)
+                          : launch_larger_stages(context_, job);
+    };
+    if (!std::ranges::all_of(steps.subspan(first, last - first), &Step::in_double)) {
+      const int after_survey = first + (steps[first].stage == Stage::kSurvey ? 1 : 0);
+      // Float could not hold the centre of readings that are doubles.
+      if (job.batch.is_double && after_survey > first) launch_steps(first, after_survey, true);
+      launch_steps(job.batch.is_double ? after_survey : first, last, false);
+      first = after_survey;
+    }
+    launch_steps(first, last, true);
+  }
+
+  /// The libraries, and the loop over the step's repeats, need to know how many tiles it takes.
+  void propose(const Job& all, int number) {
+    run_steps(batch_.steps().subspan(number, 1), [&](const Step& step) {
+      if (!step.proposes()) {
+        const auto steps = static_cast<int>(batch_.steps().size());
+        run_teams(all, steps - 1, steps);
+        return true;
       }
-      if (job.count > 0) launch_step(job);
-      return job.count > 0;
+      Job job = all;
+      job.step = step;
+      list_tiles(context_, job);
+      if (job.count == 0) return false;
+      if (step.stage == Stage::kNoiseSearch) {
+        launch_noise_search(context_, job);
+        return true;
+      }
+      if (!decoder_) decoder_.emplace(stream_.get());
+      decoder_->launch_decoding(context_, job);
+      return true;
     });
   }
 
-  void launch_step(const Job& job) {
-    if (job.step.stage == Stage::kCheck) return launch_check(context_, job);
-    if (job.step.stage == Stage::kNoiseSearch) return launch_noise_search(context_, job);
-    if (job.step.stage == Stage::kDecode) {
-      if (!decoder_) decoder_.emplace(work_.get());
-      return decoder_->launch_decoding(context_, job);
-    }
-    const bool cubic = is_for_cubic_team(job.batch.basis, job.params, job.step.stage);
-    (cubic ? launch_cubic_stage : launch_general_stage)(context_, job);
-  }
-
-  Hardware hardware_;
-  Stream work_;
-  Stream copies_;
-  std::array<Event, kSlices> sent_;
-  Event solved_;
+  Stream stream_ = make_stream();
   Context context_;
-  DeviceBatch batch_;
-  DeviceSheets sheets_;
-  PinnedBuffer length_;
+  DeviceShelf shelf_;
+  DeviceBatch batch_{shelf_, stream_.get()};
+  DeviceSheets sheets_{shelf_, stream_.get()};
   std::optional<BatchDecoder> decoder_;
 };
 
@@ -182,21 +182,26 @@ class Bound {
 
 class CudaWorker final : public Worker {
  public:
-  explicit CudaWorker(const Hardware& hardware) : streams_(hardware.device, hardware) {}
+  explicit CudaWorker(const Hardware& hardware) : feeder_(hardware.device, hardware) {}
 
   void solve(const BatchView& batch, const Params& params, std::span<const Step> steps) override {
-    streams_.use([&](Streams& streams) { streams.solve(batch, params, steps); });
+    feeder_.use([&](Feeder& feeder) { feeder.solve(batch, params, steps); });
   }
   void run(std::span<const SlottedSheet> sheets, Pass pass) override {
-    streams_.use([&](Streams& streams) { streams.run(sheets, pass); });
+    feeder_.use([&](Feeder& feeder) { feeder.sheets().run(sheets, pass); });
+  }
+  void bring_outputs(std::span<const SlottedSheet> sheets) override {
+    feeder_.use([&](Feeder& feeder) { feeder.sheets().bring_outputs(sheets); });
+  }
+  void* open_shelf(const DeviceBox& readings) override {
+    return feeder_.use([&](Feeder& feeder) { return feeder.open_shelf(readings); });
   }
   Bins bin(std::span<const Cut> tree, const double* coordinates, int dims, Index count) override {
-    return streams_.use(
-        [&](Streams& streams) { return streams.bin(tree, coordinates, dims, count); });
+    return feeder_.use([&](Feeder& feeder) { return feeder.bin(tree, coordinates, dims, count); });
   }
 
  private:
-  Bound<Streams> streams_;
+  Bound<Feeder> feeder_;
 };
 
 class CudaMemory final : public DeviceMemory {
@@ -209,14 +214,17 @@ class CudaMemory final : public DeviceMemory {
     return mover_.use([&](BoxMover&) { return is_on_device(pointer); });
   }
   void read(const DeviceBox& box, void* to) override {
+    const std::scoped_lock lock(mutex_);
     mover_.use([&](BoxMover& mover) { mover.read(box, to); });
   }
   void write(const DeviceBox& box, const void* from) override {
+    const std::scoped_lock lock(mutex_);
     mover_.use([&](BoxMover& mover) { mover.write(box, from); });
   }
 
  private:
   Bound<BoxMover> mover_;
+  std::mutex mutex_;
 };
 
 class CudaDevice final : public Device {
@@ -235,17 +243,20 @@ class CudaDevice final : public Device {
     std::size_t free = 0;
     std::size_t total = 0;
     check(cudaMemGetInfo(&free, &total), "measuring the device's memory");
-    // The workers then take at most about half of what is free: a reading needs up to 57 bytes.
-    // Each byte has a twin in pinned memory, so all their batches together are limited too.
-    const Index shares = std::max(workers, 4);
-    const Index readings = std::min(static_cast<Index>(free / 228), Index{1} << 25);
-    hardware_.batch_readings = std::max(readings / shares, Index{1} << 12);
-    hardware_.working_bytes = std::min(free / 4 / shares, std::size_t{256} << 20U);
+    // The workers leave a quarter of what is free, and their buffers have room to grow.
+    const std::size_t share = free / 2 / workers;
+    hardware_.batch_readings =
+        std::clamp(static_cast<Index>(share) / kBytesOfReading, Index{1} << 12, kLargestBatch);
+    hardware_.working_bytes = std::min(share / 4, std::size_t{256} << 20U);
   }
 
   std::unique_ptr<Worker> make_worker() override { return std::make_unique<CudaWorker>(hardware_); }
   std::unique_ptr<DeviceMemory> open_memory() override {
     return std::make_unique<CudaMemory>(hardware_.device);
+  }
+  std::shared_ptr<void> allocate(Index bytes) override {
+    const auto buffer = std::make_shared<Bound<DeviceBuffer>>(hardware_.device);
+    return {buffer, buffer->use([&](DeviceBuffer& own) { return own.reserve<char>(bytes); })};
   }
   [[nodiscard]] Index batch_readings() const override { return hardware_.batch_readings; }
   [[nodiscard]] const char* description() const override { return name_.c_str(); }

@@ -7,8 +7,8 @@
 namespace tilefit::detail::cuda {
 
 template <class Real>
-class GeneralTeam : public BlockTeam<Real> {
-  using Base = BlockTeam<Real>;
+class GeneralTeam : public BlockTeam<Real, kWarp> {
+  using Base = BlockTeam<Real, kWarp>;
   /// Of a table's rows, so that no two threads meet in a bank.
   static constexpr int kPitch = kWarp + 1;
 
@@ -22,22 +22,15 @@ class GeneralTeam : public BlockTeam<Real> {
 
   const ScratchPlan& plan;
 
-  static constexpr bool does(Stage stage) { return stage != Stage::kSurvey; }
+  static TILEFIT_SHARED constexpr bool does(Stage /*stage*/) { return true; }
 
-  static TeamLayout lay_out(const BatchView& batch, Stage stage) {
+  static TeamLayout lay_out(const BatchView& batch) {
     const BasisView& basis = batch.basis;
-    TeamLayout layout = Base::lay_out_readings(batch, stage, basis.dims * basis.planes());
-    layout.plan = plan_scratch(basis);
-    const auto small = [&](int threads) {
-      return layout.plan.size + threads / kWarp * of_warp(basis);
-    };
-    const auto fits = [&](int threads) {
-      return kExchangeBytes + small(threads) * sizeof(Real) <= kSharedBytes;
-    };
-    layout.is_shared = fits(kWarp);
-    while (layout.is_shared && !fits(layout.threads)) layout.threads /= 2;
-    layout.small = small(threads_for(batch.longest, layout.threads));
-    if (!layout.is_shared) layout.size += layout.small;
+    const ScratchPlan plan = plan_scratch(basis);
+    TeamLayout layout = Base::lay_out(batch, basis.dims * basis.planes(), [&](int threads) {
+      return plan.size + threads / kWarp * of_warp(basis);
+    });
+    layout.plan = plan;
     return layout;
   }
 
@@ -51,6 +44,7 @@ class GeneralTeam : public BlockTeam<Real> {
   [[nodiscard]] TILEFIT_INLINE V* at(int offset) const { return small_ + offset; }
   static TILEFIT_INLINE const V* entries(const V* array) { return array; }
 
+  static TILEFIT_INLINE void prepare() {}
   TILEFIT_INLINE void load(V* values) const {
     this->load_values(values);
     const int planes = batch.basis.planes();

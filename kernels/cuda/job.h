@@ -1,4 +1,4 @@
-// One step on some tiles, and the functions that launch each kind of step.
+// Steps on some tiles, and the functions that launch each kind of step.
 #pragma once
 
 #include "kernels/cuda/api.h"
@@ -9,10 +9,14 @@ namespace tilefit::detail::cuda {
 struct Job {
   BatchView batch;
   Params params;
+  // For the teams: all of a batch's steps, and those to run.
+  const Step* steps = nullptr;
+  int first_step = 0;
+  int last_step = 0;
+  // For Algorithms 1 and 2: one step, and the tiles that it takes.
   Step step;
   const Index* tiles = nullptr;
-  Index count = 0;                   // no less than the list's length
-  const unsigned* length = nullptr;  // the kernels of Algorithms 1 and 2 go by `count` instead
+  Index count = 0;
 };
 
 /// What launches need besides the job; one for each worker.
@@ -23,6 +27,7 @@ struct Context {
   DeviceBuffer working;
   DeviceBuffer tiles;
   DeviceBuffer length;
+  PinnedBuffer fetched_length;
 };
 
 /// Calls run(part) for parts of the job whose tiles' records fit the working memory. No part is
@@ -39,10 +44,11 @@ void in_parts(const Context& context, const Job& job, std::size_t record_bytes, 
   }
 }
 
-/// Gives the job its list: those of `job.count` tiles, from `first` on, that its step takes.
-void launch_listing(Context& context, Job& job, Index first);
-void launch_cubic_stage(Context& context, const Job& job);
-void launch_general_stage(Context& context, const Job& job);
+/// Gives the job the list of the tiles that its step takes, and waits for its length.
+void list_tiles(Context& context, Job& job);
+void launch_cubic_stages(Context& context, const Job& job, bool in_double);
+void launch_larger_stages(Context& context, const Job& job);
+void launch_general_stages(Context& context, const Job& job, bool in_double);
 void launch_check(Context& context, const Job& job);
 void launch_noise_search(Context& context, const Job& job);
 

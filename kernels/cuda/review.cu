@@ -45,13 +45,13 @@ TILEFIT_STEP void raise(std::uint64_t& to, std::uint64_t value) {
 namespace tilefit::detail::cuda {
 
 template <class Real>
-__global__ void __launch_bounds__(kSheetThreads, 1) sheet_kernel(const Sheet* sheets, int pass) {
-  scalar::team::run_pass<Real>(sheets[blockIdx.x], static_cast<Pass>(pass), kSheetThreads);
+__global__ void __launch_bounds__(kSheetThreads, 1) sheet_kernel(const Sheet* sheets, Pass pass) {
+  scalar::team::run_pass<Real>(sheets[blockIdx.x], pass, kSheetThreads);
 }
 
 void launch_pass(const Sheet* sheets, Index count, bool is_double, Pass pass, cudaStream_t stream) {
   launch(is_double ? sheet_kernel<double> : sheet_kernel<float>, {count, kSheetThreads}, stream,
-         sheets, static_cast<int>(pass));
+         sheets, pass);
 }
 
 }  // namespace tilefit::detail::cuda

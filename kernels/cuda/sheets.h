@@ -1,9 +1,10 @@
 // Moving sheets to the device and back, through pinned memory.
 #pragma once
 
-#include <deque>
+#include <map>
 
-#include "kernels/cuda/staged.h"
+#include "kernels/cuda/arena.h"
+#include "kernels/cuda/shelf.h"
 
 namespace tilefit::detail {
 constexpr int kSheetThreads = 256;
@@ -17,48 +18,39 @@ void launch_pass(const Sheet* sheets, Index count, bool is_double, Pass pass, cu
 /// The device's copies of sheets, by their slots.
 class DeviceSheets {
  public:
-  /// As Worker::run.
-  void run(std::span<const SlottedSheet> sheets, Pass pass, cudaStream_t stream);
+  DeviceSheets(DeviceShelf& shelf, cudaStream_t stream) : shelf_(shelf), stream_(stream) {}
+
+  /// Forgets all sheets.
+  void clear();
+  // As Worker's.
+  void run(std::span<const SlottedSheet> sheets, Pass pass);
+  void bring_outputs(std::span<const SlottedSheet> sheets);
 
  private:
-  /// Arrays of the host, side by side on the device.
-  class Mirror {
-   public:
-    /// Points the arrays that list(visit) names to their copies.
-    template <class List>
-    void open(List list);
-    void send(cudaStream_t stream);
-    /// Fetches the first `count` entries of a copy. They reach the host's array with `commit`.
-    template <class T>
-    void fetch(const Array<T>& copy, Index count, cudaStream_t stream);
-    void commit();
+  struct Memories;
+  class Download;
 
-   private:
-    struct Part {
-      void* host;
-      Index at;
-      Index bytes;
-      Index fetched;
-    };
-    Staged<char> memory_;
-    char* device_ = nullptr;
-    std::vector<Part> parts_;
+  struct KeptPlan {
+    Plan plan;
+    DeviceBuffer memory;
   };
 
-  struct Slot {
-    Sheet sheet;  // with the device's pointers
-    Mirror given;
-    Mirror plan;
-    Mirror found;
-    Mirror ordered;
-    Mirror outputs;
-    DeviceBuffer working;
-  };
+  /// The sheets with the device's pointers.
+  std::vector<Sheet> lay_out(std::span<const SlottedSheet> sheets, Pass pass, Memories& in);
+  const Plan& kept_plan(const Plan& host);
+  void cut(std::span<const SlottedSheet> sheets, Pass pass, char* memory, Index bytes);
+  void deliver(std::span<const SlottedSheet> sheets);
+  void fetch_review(std::span<const SlottedSheet> sheets);
+  void fetch_outputs(std::span<const SlottedSheet> sheets, bool all, Download& download);
 
-  static void prepare(Slot& slot, const Sheet& host, Pass pass, cudaStream_t stream);
-
-  std::deque<Slot> slots_;
-  Staged<Sheet> launched_;
+  DeviceShelf& shelf_;
+  cudaStream_t stream_;
+  std::vector<Sheet> slots_;
+  std::map<std::uint64_t, KeptPlan> plans_;
+  Arena<false> device_;
+  Arena<true> pinned_;
+  BoxCopier cutter_;
+  BoxCopier deliverer_;
 };
 
 }  // namespace tilefit::detail::cuda

@@ -14,12 +14,12 @@ class Staged {
   }
 
   /// Copies `count` entries to those from `at` on.
-  void send(const T* from, Index at, Index count, cudaStream_t stream) {
+  void send(const T* from, Index count, cudaStream_t stream, Index at = 0) {
     std::copy_n(from, count, pinned_ + at);
     copy_async(device_ + at, pinned_ + at, count, cudaMemcpyHostToDevice, stream);
   }
-  void fetch(Index at, Index count, cudaStream_t stream) {
-    copy_async(pinned_ + at, device_ + at, count, cudaMemcpyDeviceToHost, stream);
+  void fetch(Index count, cudaStream_t stream) {
+    copy_async(pinned_, device_, count, cudaMemcpyDeviceToHost, stream);
   }
   /// What was fetched, once its stream has been waited for.
   [[nodiscard]] const T* fetched() const { return pinned_; }

@@ -1,8 +1,11 @@
-// What CUDA's teams have in common: a block for each tile. See ../shared/README.md.
+// What CUDA's teams have in common. See ../fit/README.md.
 //
-// A stage is one kernel from its first pass to its last. Its small arrays are in shared memory.
-// Those with an entry for each reading are in the block's own part of global memory, where the
-// first-level cache holds them: in shared memory they would leave room for too few warps.
+// One kernel takes a tile through all its stages. Its small arrays are in shared memory. Those with
+// an entry for each reading are in the team's own part of global memory, where the first-level
+// cache holds them: in shared memory they would leave room for too few warps.
+//
+// Two small tiles share a warp, and go in step as the CPU's lanes do. One that a stage does not
+// take goes along, has no say in the loops, and stores nothing.
 #pragma once
 
 #include "kernels/cuda/block.h"
@@ -22,7 +25,7 @@ using namespace scalar;
 
 #include "kernels/fit/stages.inl"
 
-/// A block's memory, counted in Real.
+/// A team's memory, counted in Real.
 struct TeamLayout {
   int threads;       // the most that a tile may have
   int small;         // the small arrays
@@ -33,13 +36,14 @@ struct TeamLayout {
   ScratchPlan plan;  // unless the team has one of its own
 };
 
-template <class Number>
+template <class Number, int kLeast>
 class BlockTeam {
  public:
   using Real = Number;
   using V = Real;
   using M = bool;
   static constexpr int kLanes = 1;
+  static constexpr int kLeastThreads = kLeast;
 
   const BatchView& batch;
   const Params& params;
@@ -49,12 +53,18 @@ class BlockTeam {
         params(job.params),
         layout_(layout),
         memory_(memory),
-        tile_(tile),
-        readings_(static_cast<int>(job.batch.readings(tile))),
-        threads_(threads_for(readings_, layout.threads)) {}
+        tile_(static_cast<int>(min(tile, job.batch.tiles - 1))),
+        readings_(static_cast<int>(job.batch.readings(tile_))),
+        threads_(threads_for(readings_, kLeast, layout.threads)) {}
 
-  [[nodiscard]] static TILEFIT_INLINE int count() { return 1; }
-  [[nodiscard]] TILEFIT_INLINE Index tile(int /*lane*/) const { return tile_; }
+  TILEFIT_INLINE void join(bool takes_part) { takes_part_ = takes_part; }
+  [[nodiscard]] TILEFIT_INLINE bool any(bool where) const {
+    if constexpr (kLeast == kWarp) return where;
+    return __any_sync(0xffffffffU, where && takes_part_) != 0;
+  }
+
+  [[nodiscard]] TILEFIT_INLINE int count() const { return kLeast == kWarp || takes_part_ ? 1 : 0; }
+  [[nodiscard]] TILEFIT_INLINE Index tile(int /*lane*/) const { return afresh(tile_); }
   [[nodiscard]] TILEFIT_INLINE int readings() const { return readings_; }
   [[nodiscard]] TILEFIT_INLINE V* at(ScratchPlan::ReadingArray array) const {
     return memory_ + Index{array} * layout_.pitch;
@@ -62,7 +72,7 @@ class BlockTeam {
 
   /// A short loop of a known length becomes one test.
   [[nodiscard]] TILEFIT_INLINE Share share(int first, int stop) const {
-    if (stop <= kWarp) return {first + rank(), stop, kMostThreads};
+    if (stop <= kLeast) return {first + rank(), stop, kMostThreads};
     return {rank() < threads_ ? first + rank() : stop, stop, threads_};
   }
   [[nodiscard]] TILEFIT_INLINE Share share(int stop) const { return share(0, stop); }
@@ -85,17 +95,29 @@ class BlockTeam {
   static TILEFIT_INLINE int rank() {
     return afresh(static_cast<int>(threadIdx.x)) & (kMostThreads - 1);
   }
+  /// For a loop whose order does not matter.
+  static TILEFIT_INLINE Share share_all(int stop) {
+    return {rank(), stop, static_cast<int>(blockDim.x)};
+  }
   [[nodiscard]] TILEFIT_INLINE int threads() const { return threads_; }
   [[nodiscard]] TILEFIT_INLINE const TeamLayout& layout() const { return layout_; }
   [[nodiscard]] TILEFIT_INLINE V* plane(int number) const {
     return memory_ + layout_.positions + Index{number} * layout_.pitch;
   }
 
-  /// For a team whose positions take this many planes.
-  static TeamLayout lay_out_readings(const BatchView& batch, Stage stage, int planes) {
-    TeamLayout layout{kMostThreads, 0, true, static_cast<int>(padded_readings(batch.longest))};
-    layout.positions = Index{reading_arrays(stage)} * layout.pitch;
-    layout.size = layout.positions + Index{planes} * layout.pitch;
+  /// For a team whose positions take this many planes, and whose small arrays take small(threads).
+  template <class Small>
+  static TeamLayout lay_out(const BatchView& batch, int planes, Small small) {
+    const auto fits = [&](int threads) {
+      return kExchangeBytes + small(threads) * sizeof(Real) <= kSharedBytes;
+    };
+    TeamLayout layout{kMostThreads, 0, fits(kLeast),
+                      static_cast<int>(padded_readings(batch.longest))};
+    while (layout.is_shared && !fits(layout.threads)) layout.threads /= 2;
+    layout.small = small(threads_for(batch.longest, kLeast, layout.threads));
+    layout.positions = Index{reading_arrays(Stage::kSearch)} * layout.pitch;
+    layout.size =
+        layout.positions + Index{planes} * layout.pitch + (layout.is_shared ? 0 : layout.small);
     return layout;
   }
 
@@ -104,7 +126,8 @@ class BlockTeam {
     const double scale = 1 / batch.states[tile_].unit;
     const auto load = [&](const auto* from) {
       TILEFIT_KEEP_LOOP
-      for (const int i : share(readings_)) values[i] = static_cast<V>((from[i] - centre) * scale);
+      for (const int i : share_all(readings_))
+        values[i] = static_cast<V>((from[i] - centre) * scale);
     };
     const Index first = batch.offsets[tile_];
     if (batch.is_double) return load(static_cast<const double*>(batch.trusted) + first);
@@ -127,55 +150,91 @@ class BlockTeam {
  private:
   const TeamLayout& layout_;
   Real* memory_;
-  Index tile_;
+  int tile_;
   int readings_;
   int threads_;
+  bool takes_part_ = false;
 };
 
 template <Stage kStage, class Team>
+TILEFIT_INLINE void run_if(Team& team, const Step& step) {
+  if constexpr (Team::does(kStage) && (kStage <= Stage::kDuel || !kInFloat<Team>)) {
+    if (step.stage == kStage) run_stage<kStage>(team, step);
+  }
+}
+
+/// Runs the job's steps that are in the team's precision, and the survey in either. A tile that
+/// proves too much for float goes on in double from the step where it did so.
+template <class Team>
 __global__ void __launch_bounds__(kMostThreads, Team::kLeastBlocks)
-    stage_kernel(const __grid_constant__ Job job, const __grid_constant__ TeamLayout layout,
-                 typename Team::Real* memory) {
+    cascade_kernel(const __grid_constant__ Job job, const __grid_constant__ TeamLayout layout,
+                   typename Team::Real* memory) {
   TILEFIT_KEEP_LOOP
-  for (unsigned item = blockIdx.x; item < *job.length; item += gridDim.x) {
-    Team team(job, layout, memory + blockIdx.x * layout.size, job.tiles[item]);
-    run_stage<kStage>(team, job.step);
+  for (unsigned first = first_tile(); first < job.batch.tiles; first += tiles_at_once()) {
+    const auto tile = static_cast<int>(first + threadIdx.y);
+    const bool exists = tile < job.batch.tiles;
+    int number = job.first_step;
+    const bool surveys = job.steps[number].stage == Stage::kSurvey;
+    if (!kInFloat<Team> && !surveys) {
+      if ((job.batch.states[tile].marks & kNeedsDouble) == 0) continue;
+      number = max(number, int{job.batch.states[tile].next_step});
+    }
+    // Each stage has a team of its own, or what they all work out would be kept in registers.
+    const auto make_team = [&] {
+      const int place = afresh(static_cast<int>(first_tile() + threadIdx.y));
+      return Team(job, layout, memory + place * layout.size, afresh(tile));
+    };
+    if (surveys) {
+      Team team = make_team();
+      team.join(exists);
+      survey(team);
+      ++number;
+    }
+    bool is_prepared = false;
+    TILEFIT_KEEP_LOOP
+    for (; number < job.last_step; ++number) {
+      const Step& step = job.steps[number];
+      if (step.in_double == kInFloat<Team>) continue;
+      const std::uint32_t marks = exists ? job.batch.states[tile].marks : 0;
+      const bool takes =
+          (marks & step.need) != 0 && ((marks & kNeedsDouble) == 0) == kInFloat<Team>;
+      if (__any_sync(0xffffffffU, takes) == 0) continue;
+      Team team = make_team();
+      team.join(takes);
+      if (!is_prepared) team.prepare();
+      is_prepared = true;
+      if (kInFloat<Team> && team.leader() && team.count() > 0)
+        state_of(team, 0).next_step = static_cast<std::int16_t>(number + 1);
+      run_if<Stage::kEstimate>(team, step);
+      run_if<Stage::kSearch>(team, step);
+      run_if<Stage::kMinimax>(team, step);
+      run_if<Stage::kDuel>(team, step);
+      run_if<Stage::kFilter>(team, step);
+      run_if<Stage::kOpenDecoding>(team, step);
+      run_if<Stage::kConfirm>(team, step);
+    }
+    Team::sync();
   }
 }
 
 template <class Team>
 Shape team_shape(const Context& context, const Job& job, const TeamLayout& layout) {
   constexpr std::size_t kWidth = sizeof(typename Team::Real);
-  Shape shape = shape_for_tiles(context, job, threads_for(job.batch.longest, layout.threads),
+  Shape shape = shape_for_tiles(context, job.batch.tiles,
+                                threads_for(job.batch.longest, Team::kLeastThreads, layout.threads),
                                 layout.is_shared ? layout.small * kWidth : 0);
-  const auto affordable = static_cast<Index>(context.working_bytes / (layout.size * kWidth + 1));
+  const auto affordable =
+      static_cast<Index>(context.working_bytes / (shape.teams * layout.size * kWidth));
   shape.blocks = std::clamp<Index>(affordable, 1, shape.blocks);
   return shape;
 }
 
-template <Stage kStage, class Team>
+template <class Team>
 void launch_team(Context& context, const Job& job) {
-  const TeamLayout layout = Team::lay_out(job.batch, kStage);
+  const TeamLayout layout = Team::lay_out(job.batch);
   const Shape shape = team_shape<Team>(context, job, layout);
-  launch(stage_kernel<kStage, Team>, shape, context.stream, job, layout,
-         context.working.reserve<typename Team::Real>(shape.blocks * layout.size));
-}
-
-/// Launches the job's stage, if the team does it.
-template <template <class> class Team>
-void launch_stage(Context& context, const Job& job) {
-  const auto launch_in = [&]<class Real>() {
-    with_stage<Real>(job.step.stage, [&](auto stage) {
-      constexpr Stage kStage = decltype(stage)::value;
-      if constexpr (Team<Real>::does(kStage)) launch_team<kStage, Team<Real>>(context, job);
-    });
-  };
-  // Float could not count the readings of a larger tile.
-  if (job.step.in_double || job.batch.longest > kLargestInLanes) {
-    launch_in.template operator()<double>();
-  } else {
-    launch_in.template operator()<float>();
-  }
+  launch(cascade_kernel<Team>, shape, context.stream, job, layout,
+         context.working.reserve<typename Team::Real>(shape.blocks * shape.teams * layout.size));
 }
 
 }  // namespace tilefit::detail::cuda

@@ -1,7 +1,5 @@
 #include "kernels/cuda/transfer.h"
 
-#include "kernels/cuda/boxes.h"
-
 namespace tilefit::detail::cuda {
 namespace {
 
@@ -20,7 +18,7 @@ void each_table(BatchView& batch, HeldTiles& held, std::vector<Step>& steps,
   visit(basis.gram, gram_start[entries]);
   for (int a = 0; a < basis.dims; ++a)
     visit(batch.grid.nodes[a], batch.grid.extent[a] * basis.planes());
-  visit(held.strides, held.boxes * kAxes);
+  visit(held.nodata, held.markers);
   visit(held.places, batch.tiles);
   for (Step& step : steps) {
     Code& code = step.code;
@@ -35,36 +33,21 @@ Index padded(Index bytes) { return (bytes + 15) / 16 * 16; }
 
 }  // namespace
 
-void DeviceBatch::open(const BatchView& host, const Params& params, std::span<const Step> steps,
-                       cudaStream_t stream) {
+void DeviceBatch::send(const BatchView& host, const Params& params, std::span<const Step> steps) {
   host_ = &host;
   view_ = host;
   steps_.assign(steps.begin(), steps.end());
+  steps_.push_back(kConfirmation);
   offsets_.assign(host.offsets, host.offsets + host.tiles + 1);
   for (Index& offset : offsets_) offset -= host.offsets[0];
-  view_.offsets = offsets_.data();
+  view_.offsets = host.held != nullptr ? nullptr : offsets_.data();
   view_.held = nullptr;
   held_tiles_ = host.held != nullptr ? *host.held : HeldTiles{};
-  send_tables(stream);
+  send_tables();
+  host.held != nullptr ? shelf_.gather(held_tiles_, view_, stream_) : send_readings();
 
   const Index readings = offsets_.back();
   const Index coefficients = host.tiles * host.basis.terms;
-  if (host.held == nullptr) view_.flags = flags_.reserve(readings);
-  if (host.held != nullptr) {
-    held_.hold(*host.held, width(), stream);
-    held_.gather(held_tiles_, view_, stream);
-  } else if (host.on_device) {
-    view_.values = view_.trusted =
-        static_cast<const char*>(host.values) + host.offsets[0] * width();
-    if (!is_on_device(view_.values))
-      throw InvalidArgument("the readings are not in the memory of a device");
-  } else {
-    view_.values = values_.reserve(readings * width());
-    view_.trusted =
-        host.trusted == host.values ? view_.values : trusted_.reserve(readings * width());
-  }
-  view_.plane_stride = readings;
-  view_.positions = host.scattered ? positions_.reserve(readings * planes()) : nullptr;
   view_.states = states_.reserve(host.tiles);
   view_.coefficients = coefficients_.reserve(coefficients);
   view_.rivals = rivals_.reserve<double>(coefficients);
@@ -72,7 +55,7 @@ void DeviceBatch::open(const BatchView& host, const Params& params, std::span<co
     view_.sums = sums_.reserve(host.tiles);
     view_.residuals = residuals_.reserve<double>(readings);
   }
-  if (params.from_given) coefficients_.send(host.coefficients, 0, coefficients, stream);
+  if (params.from_given) coefficients_.send(host.coefficients, coefficients, stream_);
   locator_terms_ = 0;
   if (host.locators == nullptr) return;
   for (const Step& step : steps)
@@ -80,7 +63,7 @@ void DeviceBatch::open(const BatchView& host, const Params& params, std::span<co
   view_.locators = locators_.reserve(host.tiles * locator_terms_);
 }
 
-void DeviceBatch::send_tables(cudaStream_t stream) {
+void DeviceBatch::send_tables() {
   std::vector<char> bytes;
   const std::int32_t* gram_start = host_->basis.gram_start;
   each_table(view_, held_tiles_, steps_, gram_start, [&]<class T>(const T*& table, Index count) {
@@ -90,43 +73,52 @@ void DeviceBatch::send_tables(cudaStream_t stream) {
     std::memcpy(bytes.data() + at, table, count * sizeof(T));
   });
   const char* next = tables_.reserve(std::ssize(bytes));
-  tables_.send(bytes.data(), 0, std::ssize(bytes), stream);
+  if (bytes != sent_tables_) tables_.send(bytes.data(), std::ssize(bytes), stream_);
+  sent_tables_ = std::move(bytes);
   each_table(view_, held_tiles_, steps_, gram_start, [&]<class T>(const T*& table, Index count) {
     if (table == nullptr) return;
     table = reinterpret_cast<const T*>(next);
     next += padded(count * Index{sizeof(T)});
   });
+  steps_on_device_ = sent_steps_.reserve(std::ssize(steps_));
+  sent_steps_.send(steps_.data(), std::ssize(steps_), stream_);
 }
 
-void DeviceBatch::send(Index first, Index last, cudaStream_t stream) {
+void DeviceBatch::send_readings() {
   const BatchView& host = *host_;
-  if (host.on_device || host.held != nullptr) return;
-  const Index from = host.offsets[first];
-  const Index to = offsets_[first];
-  const Index count = offsets_[last] - to;
-  values_.send(static_cast<const char*>(host.values) + from * width(), to * width(),
-               count * width(), stream);
-  if (host.trusted != host.values)
-    trusted_.send(static_cast<const char*>(host.trusted) + from * width(), to * width(),
-                  count * width(), stream);
+  const Index readings = offsets_.back();
+  const auto first_of = [&](const void* array) {
+    return static_cast<const char*>(array) + host.offsets[0] * width();
+  };
+  const auto send_array = [&](Staged<char>& staged, const void* array) {
+    const char* copy = staged.reserve(readings * width());
+    staged.send(first_of(array), readings * width(), stream_);
+    return copy;
+  };
+  view_.flags = flags_.reserve(readings);
+  view_.values = host.on_device ? first_of(host.values) : send_array(values_, host.values);
+  view_.trusted = host.trusted == host.values ? view_.values : send_array(trusted_, host.trusted);
+  if (host.on_device && !is_on_device(view_.values))
+    throw InvalidArgument("the readings are not in the memory of a device");
+  view_.plane_stride = readings;
+  view_.positions = host.scattered ? positions_.reserve(readings * planes()) : nullptr;
   for (Index plane = 0; host.scattered && plane < planes(); ++plane) {
-    positions_.send(host.positions + plane * host.plane_stride + from,
-                    plane * view_.plane_stride + to, count, stream);
+    positions_.send(host.positions + plane * host.plane_stride + host.offsets[0], readings, stream_,
+                    plane * readings);
   }
 }
 
-void DeviceBatch::fetch(Index first, Index last, cudaStream_t stream) {
-  const int terms = view_.basis.terms;
-  states_.fetch(first, last - first, stream);
-  if (view_.sums != nullptr) sums_.fetch(first, last - first, stream);
-  coefficients_.fetch(first * terms, (last - first) * terms, stream);
-  if (host_->held != nullptr) {
-    held_.fetch_flags(view_, stream);
-  } else {
-    flags_.fetch(offsets_[first], offsets_[last] - offsets_[first], stream);
+void DeviceBatch::fetch() {
+  const Index tiles = view_.tiles;
+  states_.fetch(tiles, stream_);
+  if (view_.sums != nullptr) sums_.fetch(tiles, stream_);
+  coefficients_.fetch(tiles * view_.basis.terms, stream_);
+  if (host_->held == nullptr) {
+    flags_.fetch(offsets_.back(), stream_);
+  } else if (host_->flags != nullptr) {
+    shelf_.fetch_flags(view_, stream_);
   }
-  if (locator_terms_ > 0)
-    locators_.fetch(first * locator_terms_, (last - first) * locator_terms_, stream);
+  locators_.fetch(tiles * locator_terms_, stream_);
 }
 
 void DeviceBatch::commit() const {
@@ -134,10 +126,10 @@ void DeviceBatch::commit() const {
   std::copy_n(states_.fetched(), host.tiles, host.states);
   if (host.sums != nullptr) std::copy_n(sums_.fetched(), host.tiles, host.sums);
   std::copy_n(coefficients_.fetched(), host.tiles * host.basis.terms, host.coefficients);
-  if (host.held != nullptr) {
-    held_.copy_flags(offsets_.back(), host.flags);
-  } else {
+  if (host.held == nullptr) {
     std::copy_n(flags_.fetched(), offsets_.back(), host.flags + host.offsets[0]);
+  } else if (host.flags != nullptr) {
+    shelf_.copy_flags(offsets_.back(), host.flags);
   }
   std::copy_n(locators_.fetched(), host.tiles * locator_terms_, host.locators);
 }

@@ -130,7 +130,7 @@ TILEFIT_STAGE void price_range(Team& t, Constraint<typename Team::V>& worst) {
   t.sync();
   const auto consider = [&](V value, V bound, auto normal) {
     const auto worse = abs(value) - bound > worst.violation;
-    if (!any(worse)) return;
+    if (!t.any(worse)) return;
     worst.violation = select(worse, abs(value) - bound, worst.violation);
     worst.blame = keep_if(!worse, worst.blame);
     const V sign = select(value < V(0), V(1), V(-1));

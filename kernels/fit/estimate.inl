@@ -25,7 +25,7 @@ TILEFIT_STAGE Factor<typename Team::V> settle(Team& t, const typename Team::V* v
     const V enough = V(2e-3) * select(passes_at_floor > V(3), V(1), min(squares, V(1)));
     moving =
         moving & !(at_floor & (factor.gain <= enough)) & (passes_at_floor < V(t.params.patience));
-    const bool last = pass == schedule.passes || !any(moving);
+    const bool last = pass == schedule.passes || !t.any(moving);
     // A finished tile repeats its last pass unchanged, and takes that step with the others.
     for (const int k : t.share(t.terms()))
       fit[k] = fit[k] + (last ? step[k] : keep_if(moving, step[k]));

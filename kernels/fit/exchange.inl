@@ -127,7 +127,7 @@ TILEFIT_STAGE typename Team::M pivot(Team& t, typename Team::M active,
   V slot = V(-1);  // the least cost / alpha among the bound ones
   V slot_cost = V(1);
   V slot_alpha = V(0);
-  if (any(active & !use_free)) {
+  if (t.any(active & !use_free)) {
     for (int j = 0; j < pitch; ++j) {
       const auto cheaper = (!(costs[j] <= V(0))) & (alphas[j] > tiny) &
                            (costs[j] * slot_alpha < slot_cost * alphas[j]);
@@ -137,7 +137,7 @@ TILEFIT_STAGE typename Team::M pivot(Team& t, typename Team::M active,
     }
   }
   t.sync();
-  if (any(use_free)) align_free_slots(t, use_free, free_slot, free_alpha, free_norm);
+  if (t.any(use_free)) align_free_slots(t, use_free, free_slot, free_alpha, free_norm);
   const auto stuck = active & !use_free & (slot < V(0));
   active = active & !stuck;
   slot = select(active, select(use_free, free_slot, slot), V(-1));
@@ -274,7 +274,7 @@ TILEFIT_STAGE Outcome<Team> exchange(Team& t, typename Team::M active, typename 
   Outcome<Team> outcome{V(1) < V(0), V(1) < V(0), V(0)};
   for (int number = 0; number < goal.pivots; ++number) {
     const auto infeasible = active & (moved[terms] > goal.limit);
-    if (any(infeasible)) {
+    if (t.any(infeasible)) {
       const auto dropped = give_up_reading(t, infeasible & (goal.drops > V(0)));
       goal.drops = add_if(dropped, goal.drops, V(-1));
       outcome.dropped = outcome.dropped | dropped;
@@ -293,7 +293,7 @@ TILEFIT_STAGE Outcome<Team> exchange(Team& t, typename Team::M active, typename 
     outcome.solved = outcome.solved | done;
     outcome.level = select(done, size, outcome.level);
     active = active & !done;
-    if (!any(active)) break;
+    if (!t.any(active)) break;
     active = active & !pivot(t, active & (entering.violation > tolerance), entering, number);
   }
   return outcome;

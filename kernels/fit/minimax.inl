@@ -41,7 +41,7 @@ TILEFIT_STAGE void minimax(Team& t, const Step& step) {
   auto coarse = !open;
   V to_beat = V(0);
   const int attempts = step.drops > 0 ? 7 : 1;
-  for (int attempt = 0; attempt < attempts && any(open); ++attempt) {
+  for (int attempt = 0; attempt < attempts && t.any(open); ++attempt) {
     t.residuals(values, fit, residual);
     V inside = V(0);
     for (const int i : t.share(t.readings())) {

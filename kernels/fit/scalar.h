@@ -27,6 +27,12 @@ constexpr double kInfinity = __builtin_inf();
 
 TILEFIT_SHARED bool is_finite(double x) { return ::fabs(x) <= 0x1.fffffffffffffp1023; }
 
+/// That of the frame which maps the coordinates from `first` to `last` to [-1, 1].
+TILEFIT_SHARED double half_width(double centre, double first, double last) {
+  const double width = ::fmax(::fabs(last - centre), ::fabs(centre - first));
+  return width > 1e-300 ? width : 1;
+}
+
 /// The flag of a reading at `distance` from a fitted patch.
 TILEFIT_SHARED FlagValue flag_of(double reading, double distance, double threshold) {
   if (!is_finite(reading)) return kMissing;

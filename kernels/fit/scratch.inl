@@ -29,7 +29,7 @@ struct ScratchPlan {
 };
 
 /// How many of ScratchPlan::ReadingArray a stage uses.
-TILEFIT_SHARED int reading_arrays(Stage stage) {
+TILEFIT_SHARED constexpr int reading_arrays(Stage stage) {
   if (stage == Stage::kSurvey) return 0;
   return stage == Stage::kEstimate ? 2 : (stage == Stage::kSearch ? 4 : 3);
 }

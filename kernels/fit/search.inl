@@ -174,7 +174,7 @@ TILEFIT_STAGE void search(Team& t, const Step& step) {
       best[k] = select(wins, fit[k], best[k]);
     }
     t.sync();
-    if (any(wins)) copy_where(t, wins, residual, leading, t.readings());
+    if (t.any(wins)) copy_where(t, wins, residual, leading, t.readings());
     lead.points = select(wins, found.points, lead.points);
     lead.count = select(wins, found.count, lead.count);
   }

@@ -101,7 +101,7 @@ TILEFIT_STAGE void survey(Team& t) {
   // With many wild values, half of a sample is wild now and then. Its densest quarter is not.
   // A stuck sensor makes a quarter of no width, which says nothing about the honest spread.
   constexpr int kQuarter = kSample / 4;
-  V width = V(kHuge<Team>);
+  V width = V(kInfinity);
   V dense = median;
   for (int i = 0; i + kQuarter <= kSample; ++i) {
     const V here = sample[i + kQuarter - 1] - sample[i];

@@ -23,7 +23,7 @@ class Sweep {
         sheet_(w.sheet),
         trial_(trial),
         strip_(strip),
-        limit_(trial.coefficients < 0 ? -1 : trial.threshold),
+        limit_(trial.coefficients == nullptr ? -1 : trial.threshold),
         bound_(0) {
     strip.unjudged = 0;
     strip.change = strip.largest_change = 0;
@@ -209,7 +209,7 @@ TILEFIT_STEP Pack<double> values_at(const Sheet& sheet, const Trial& trial,
   Pack<double> table[kAxes][kMaxFunctions];
   for (int a = 0; a < basis.view.dims; ++a)
     functions_at(trial.span, a, coordinates(basis.axis[a]), basis.view.functions, table[a]);
-  return evaluate<Pack<double>>(basis.view, &sheet.coefficients[trial.coefficients],
+  return evaluate<Pack<double>>(basis.view, trial.coefficients,
                                 [&](int a, int f) { return table[a][f]; });
 }
 
@@ -227,15 +227,15 @@ TILEFIT_PASS void sweep_readings(const Sheet& sheet, const Strip& strip, Sweep<R
   using V = Pack<double>;
   constexpr int kWidth = kLanes<double>;
   const Trial& trial = sheet.trials[strip.trial];
-  const bool evaluates = trial.coefficients >= 0 && sheet.evaluated.size == 0;
+  const bool evaluates = trial.coefficients != nullptr && sheet.evaluated.size == 0;
   V fitted(kNan);
   each_reading(sheet, strip, [&](Spot i, int out, int k) {
     if (evaluates && k % kWidth == 0)
       fitted =
           values_at(sheet, trial, [&](int axis) { return coordinates_in(sheet, strip, k, axis); });
-    sweep.take(
-        i, out,
-        evaluates || trial.coefficients < 0 ? lane_of(fitted, k % kWidth) : sheet.evaluated[out]);
+    sweep.take(i, out,
+               evaluates || trial.coefficients == nullptr ? lane_of(fitted, k % kWidth)
+                                                          : sheet.evaluated[out]);
   });
 }
 
@@ -252,7 +252,7 @@ TILEFIT_PASS void sweep_rows(const Sheet& sheet, const Strip& strip, Sweep<Real>
   const int last = sheet.lattice.rank - 1;
   const int columns = strip.extent.size[last];
   const int rows = strip.extent.readings() / columns;
-  const double* c = &sheet.coefficients[trial.coefficients];
+  const double* c = trial.coefficients;
   const V centre(trial.span.centre[view.dims - 1]);
   const V per_half(1 / trial.span.half[view.dims - 1]);
   const double* ticks = sheet.coordinates.size == 0
@@ -320,7 +320,7 @@ TILEFIT_PASS void sweep_strip(const Work<Real>& w, Strip& strip) {
   const SheetBasis& basis = sheet.bases[trial.basis];
   Sweep<Real> sweep(w, trial, strip);
   const bool has_rows =
-      strip.spot >= 0 && trial.coefficients >= 0 && sheet.evaluated.size == 0 &&
+      strip.spot >= 0 && trial.coefficients != nullptr && sheet.evaluated.size == 0 &&
       (basis.view.terms == 1 || basis.axis[basis.view.dims - 1] == sheet.lattice.rank - 1);
   if (!has_rows) {
     sweep_readings(sheet, strip, sweep);
@@ -337,7 +337,7 @@ template <class Real>
 TILEFIT_STEP bool settle(const Work<Real>& w, Trial& trial, int round) {
   const Sheet& sheet = w.sheet;
   const Trial::Count& count = trial.count;
-  if (is_nan(trial.least_delta) || trial.coefficients < 0) return false;
+  if (is_nan(trial.least_delta) || trial.coefficients == nullptr) return false;
   const bool has_quota = count.kept > count.stuck_kept &&
                          count.kept >= quota(sheet.inliers, count.present - count.stuck);
   // A patch names its stuck values only if it must: a live reading may have the same value.
@@ -353,12 +353,12 @@ TILEFIT_STEP bool settle(const Work<Real>& w, Trial& trial, int round) {
   if (lowers) {
     trial.delta =
         scalar::max(shortened(0.999 * value_of(~count.nearest_fault), false), trial.least_delta);
-    trial.threshold = scalar::threshold({}, trial.delta, &sheet.coefficients[trial.coefficients],
-                                        sheet.bases[trial.basis].view.terms);
+    trial.threshold =
+        scalar::threshold({}, trial.delta, trial.coefficients, sheet.bases[trial.basis].view.terms);
   }
   if (names || lowers) return true;
   if (has_quota) return false;
-  trial.coefficients = -1;
+  trial.coefficients = nullptr;
   trial.stuck_ranges = 0;
   return true;
 }
@@ -367,7 +367,6 @@ template <class Real>
 TILEFIT_PASS void check_patches(const Work<Real>& w) {
   const Sheet& sheet = w.sheet;
   const auto strips = static_cast<int>(sheet.strips.size);
-  each(static_cast<int>(sheet.bases.size), [&](int b) { sheet.bases[b].bind(); });
   each(static_cast<int>(sheet.repairs.size), [&](int k) {
     w.clean[sheet.repairs[k].spot] = static_cast<Real>(sheet.repairs[k].value * sheet.level.scale);
   });

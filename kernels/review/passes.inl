@@ -31,6 +31,7 @@ TILEFIT_STEP auto is_number(V x) {
 #include "kernels/review/repairs.inl"
 #include "kernels/review/tile_fits.inl"
 #include "kernels/review/patches.inl"
+#include "kernels/review/trials.inl"
 #include "kernels/review/check.inl"
 #include "kernels/review/second_look.inl"
 #include "kernels/review/reasons.inl"
@@ -68,8 +69,9 @@ template <class Real>
 TILEFIT_STEP void run_pass(const Sheet& sheet, Pass pass, int threads) {
   const Work<Real> w(sheet, threads);
   if (pass == Pass::review) return review(w);
+  open_trials(sheet);
   check_patches(w);
-  if (sheet.by_paper) return;
-  look_again(w);
+  if (!sheet.by_paper) look_again(w);
+  close_trials(sheet);
   if (sheet.scores.size + sheet.reasons.size + sheet.qartod.size > 0) explain(w);
 }

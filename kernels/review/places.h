@@ -42,6 +42,23 @@ TILEFIT_SHARED Strip strip_of(const auto& sheet, const Extent& extent) {
   return strip;
 }
 
+/// How a patch's readings are cut into strips: across the first axis along which it has several.
+struct Cutting {
+  TILEFIT_SHARED explicit Cutting(const Extent& extent) {
+    constexpr int kStripReadings = 1024;  // about what one of a device's threads takes at a time
+    while (axis + 1 < kAxes && extent.size[axis] == 1) ++axis;
+    const int size = extent.size[axis];
+    const int across = scalar::max(extent.readings() / scalar::max(size, 1), 1);
+    // Rows are swept a pack at a time.
+    thickness = padded(scalar::max(kStripReadings / across, 1));
+    strips = (size + thickness - 1) / thickness;
+  }
+
+  int axis = 0;
+  int thickness;
+  int strips;
+};
+
 /// Calls visit(spot, out, k, count) for each run of consecutive spots, from a strip's reading k on.
 template <class Visit>
 TILEFIT_SHARED void each_run(const auto& sheet, const Strip& strip, Visit visit) {

@@ -19,7 +19,7 @@ template <class Real>
 TILEFIT_PASS void explain(const Work<Real>& w) {
   const Sheet& sheet = w.sheet;
   each(static_cast<int>(sheet.strips.size), [&](int s) {
-    const bool is_fitted = sheet.trials[sheet.strips[s].trial].coefficients >= 0;
+    const bool is_fitted = sheet.trials[sheet.strips[s].trial].coefficients != nullptr;
     each_reading(sheet, sheet.strips[s], [&](Spot i, int out, int /*k*/) {
       const ReasonValue reason = reason_for(sheet.flags[out], w.standing[i], is_fitted);
       if (sheet.reasons.size > 0) sheet.reasons[out] = reason;

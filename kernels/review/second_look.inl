@@ -74,7 +74,7 @@ TILEFIT_PASS void look_again(const Work<Real>& w) {
   each(static_cast<int>(sheet.strips.size), [&](int s) {
     Strip& strip = sheet.strips[s];
     Trial& trial = sheet.trials[strip.trial];
-    if (strip.unjudged == 0 || trial.coefficients < 0) return;
+    if (strip.unjudged == 0 || trial.coefficients == nullptr) return;
     // Where delta is a bound on the noise, there is no tail to allow for.
     const bool is_bound = (level.is_given || level.is_tight(trial.delta) || level.is_crowded) &&
                           !level.has_own_threshold;

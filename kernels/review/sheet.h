@@ -13,6 +13,8 @@ struct Array {
   Index size = 0;
 
   TILEFIT_SHARED T& operator[](Index i) const { return data[i]; }
+  [[nodiscard]] T* begin() const { return data; }
+  [[nodiscard]] T* end() const { return data + size; }
 };
 
 enum class Zone : std::uint8_t { core, halo, rim };
@@ -74,10 +76,11 @@ struct SheetBasis {
   std::uint8_t outer[kMaxTerms * kAxes];
   std::int16_t term_of[kMaxTerms];
 
-  TILEFIT_SHARED void bind() {
-    view.term = term;
-    view.rows.outer = outer;
-    view.term_of = term_of;
+  /// For a copy that will be at `place`, which may be on a device.
+  void bind(const SheetBasis* place) {
+    view.term = place->term;
+    view.rows.outer = place->outer;
+    view.term_of = place->term_of;
   }
 };
 
@@ -100,6 +103,11 @@ struct Extent {
 struct Span {
   double centre[kAxes];
   double half[kAxes];
+
+  TILEFIT_SHARED void cover(int axis, double first, double last) {
+    centre[axis] = first / 2 + last / 2;
+    half[axis] = half_width(centre[axis], first, last);
+  }
 };
 
 /// A node of the tree of a block's tiles. Its first half is the next node.
@@ -124,7 +132,7 @@ struct Mould {
 
 /// The tiles that a block may be cut into.
 struct Plan {
-  std::uint64_t name = 0;  // a device that has a plan of this name does not take it again
+  std::uint64_t name = 0;  // a device keeps a plan that has one, and does not take it again
   Array<SheetBasis> basis;
   Array<TileNode> nodes;
   Array<Span> spans;              // [node], unless all have moulds
@@ -149,17 +157,35 @@ struct Choice {
   Kind kind;
 };
 
-/// A patch as the check takes it, and what the check finds.
-struct Trial {
+/// What the check must know of a patch. Patches in a row may share it.
+struct Particulars {
   Span span;
   double delta;
   double least_delta;  // NaN if the patch is final
-  double threshold;
-  double stuck[8];  // the least and the greatest value of each range
+  double stuck[8];     // the least and the greatest value of each range
   std::int32_t stuck_ranges;
   std::int32_t basis;
+  bool has_span;  // if not, that of the patch's readings serves
+};
+
+/// A patch as it is sent to the check, in few bytes.
+struct Order {
+  Extent extent;              // its readings in the block
+  Spot spot;                  // as a Strip's
+  std::int32_t out;           // the same
   std::int32_t coefficients;  // where they start; -1 if it is not fitted
-  bool is_open;               // it has yet to be swept
+  /// Their number. Or the complement of that of a Choice, which says all; its basis is the first.
+  std::int32_t particulars;
+};
+
+/// A patch as the check takes it, and what the check finds.
+struct Trial : Particulars {
+  const double* coefficients;  // null if it is not fitted
+  double threshold;
+  double change;  // the sum of those that cleaning makes
+  double largest_change;
+  std::int32_t first_strip;
+  bool is_open;  // it has yet to be swept
 
   struct Count {
     // Sizes and values are kept as keys, which have their order.
@@ -261,13 +287,15 @@ struct SheetOf {
   double placeholder = kNan;
   int out_stride[kAxes] = {};
   Array<SheetBasis> bases;
-  Array<Trial> trials;
-  Array<Strip> strips;
+  Array<Order> orders;
+  Array<Particulars> particulars;
   Array<double> coefficients;
   Array<double> evaluated;  // [out]; only for trig, whose functions differ between backends
   Array<Repair> repairs;
 
-  // From the check. All but the flags are wanted or empty.
+  // From the check. All outputs but the flags are wanted or empty.
+  Array<Trial> trials;  // [order]
+  Array<Strip> strips;  // for the backend alone
   bool in_double = true;
   Array<std::uint8_t> flags;
   Array<char> fitted;
@@ -288,6 +316,16 @@ struct SheetOf {
 };
 
 using Sheet = SheetOf<Lattice>;
+
+constexpr int kOutputs = 7;
+
+/// Calls visit(member) for the output with this number.
+template <class Visit>
+void with_output(int number, Visit visit) {
+  const auto among = [&](auto... members) { ((number-- == 0 ? visit(members) : void()), ...); };
+  among(&Sheet::flags, &Sheet::fitted, &Sheet::cleaned, &Sheet::deltas, &Sheet::scores,
+        &Sheet::reasons, &Sheet::qartod);
+}
 
 /// Doubles as integers of the same order, for atomic operations. No finite one has the key 0.
 TILEFIT_SHARED std::uint64_t key_of(double x) {

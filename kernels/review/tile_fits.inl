@@ -300,11 +300,10 @@ TILEFIT_STEP void each_node(const Work<Real>& w, Visit visit) {
 
 template <class Real>
 TILEFIT_PASS void fit_tiles(const Work<Real>& w) {
-  once([&] { w.sheet.plan.basis[0].bind(); });
   each_node(w, [&](int node, const FitScratch<Real>& scratch) {
     const auto fit = [&]<int kTerms>() {
-      const bool is_leaf = w.sheet.plan.nodes[node].second < 0;
-      (is_leaf ? fit_leaf<kTerms, Real> : fit_parent<kTerms, Real>)(w, node, scratch);
+      if (w.sheet.plan.nodes[node].second < 0) return fit_leaf<kTerms>(w, node, scratch);
+      fit_parent<kTerms>(w, node, scratch);
     };
     // Cubics in one and in two variables.
     const int terms = w.sheet.plan.basis[0].view.terms;

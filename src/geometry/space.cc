@@ -97,8 +97,7 @@ Window Box::window(int dims) const {
 
 void Frame::span(int axis, double first, double last) {
   centre[axis] = first / 2 + last / 2;
-  const double width = std::max(std::abs(last - centre[axis]), std::abs(centre[axis] - first));
-  half[axis] = width > 1e-300 ? width : 1;
+  half[axis] = half_width(centre[axis], first, last);
 }
 
 Space::Space(const ModelInfo& info)

@@ -28,6 +28,12 @@ struct Box {
     for (int a = 0; a < kAxes; ++a) out[a] = static_cast<Index>(hi[a] - lo[a]);
     return out;
   }
+  /// The first index of a grid's box.
+  [[nodiscard]] Extents corner() const {
+    Extents out{};
+    for (int a = 0; a < kAxes; ++a) out[a] = static_cast<Index>(lo[a]);
+    return out;
+  }
   [[nodiscard]] Index volume() const {
     const Extents e = extents();
     return e[0] * e[1] * e[2] * e[3];

@@ -171,7 +171,7 @@ class FileFitter {
   }
 
   Result fit_whole(Settings& settings) {
-    runtime_.choose_backend(settings.info.counts.readings, settings.tile_readings());
+    runtime_.choose_backend(settings.info.counts.readings, settings.suits_device());
     Driver driver(runtime_, settings, ranks_);
     if (input_.file && input_.file->chunking()) {
       const std::vector<Path> paths = outputs_of(job_);
@@ -212,7 +212,7 @@ class FileFitter {
   }
 
   GridPartition grid_partition(const Settings& settings, const GridSink& sink) {
-    return {settings, *input_.grid, sink, runtime_.options().memory, slab_readings(runtime_)};
+    return {settings, *input_.grid, sink, runtime_};
   }
 
   Result fit_grid(const Settings& settings, Driver& driver) {

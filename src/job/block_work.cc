@@ -1,6 +1,6 @@
 #include "src/job/block_work.h"
 
-#include <numeric>
+#include <fmt/core.h>
 
 #include "src/review/holes.h"
 #include "src/review/support.h"
@@ -15,7 +15,7 @@ bool may_hide_steps(const Settings& settings, const Page& page) {
   if (settings.options.tiling.kind == Tiling::Kind::whole || settings.variables() == 0 ||
       page.sheet.cleaned.size == 0)
     return false;
-  return std::ranges::any_of(page.rooms.trials, [&](const Trial& trial) {
+  return std::ranges::any_of(page.sheet.trials, [&](const Trial& trial) {
     // In a series, the far side may be one reading at the end of a tile.
     return settings.variables() == 1
                ? trial.count.faulty > 0
@@ -23,59 +23,121 @@ bool may_hide_steps(const Settings& settings, const Page& page) {
   });
 }
 
+Trial::Count count_all(const Page& page) {
+  Trial::Count all = {};
+  for (const Trial& trial : page.sheet.trials) {
+    all.present += trial.count.present;
+    all.kept += trial.count.kept;
+    all.faulty += trial.count.faulty;
+  }
+  return all;
+}
+
 }  // namespace
 
-void BlockWork::fit(std::span<const Index> blocks, Workspace& workspace,
-                    FinishedBlock* finished) const {
-  if (!settings_.reviewed()) return fit_by_paper(blocks, workspace, finished);
-  workspace.run(std::ssize(blocks), [&](Worker& worker, Index first, Index count) {
-    fit_reviewed(blocks.subspan(first, count), workspace, worker, finished + first);
+void BlockWork::on_backend(Index first, Index count, Workspace& workspace,
+                           const std::function<void(Desk&, Index, Workspace&)>& work) const {
+  const auto on = [&](Workspace& own, Worker& worker, Index from, Index number) {
+    const auto blocks = std::span(slab_.blocks).subspan(from, number);
+    const Box box = own.is_device(worker) ? partition_.reach_of(blocks) : Box();
+    work(Desk::open(own, worker, blocks, *slab_.field, box), from, own);
+  };
+  if (!workspace.feeds_gpu() || !(settings_.reviewed() || settings_.suits_shelf()))
+    return on(workspace, workspace.cpu(), first, count);
+  const auto part = [&](Worker& worker, Index from, Index number) {
+    if (workspace.is_device(worker)) return on(workspace, worker, first + from, number);
+    // The device has failed, and its batches are too large for the CPU.
+    workspace.spread(
+        number, [&](Index k, Workspace& helper) { on(helper, helper.cpu(), first + from + k, 1); });
+  };
+  workspace.run(count, part, slab_.field->on_device());
+}
+
+void BlockWork::fit(Index first, Index count, Workspace& workspace) const {
+  on_backend(first, count, workspace, [&](Desk& desk, Index from, Workspace& own) {
+    if (!settings_.reviewed()) return fit_by_paper(desk, from, own);
+    fit_reviewed(desk);
+    own.try_kernels(Family::review, [&] { compare_with_cpu(*desk.all().front(), own.on_cpu()); });
+    conclude(desk, desk.all(), from, true);
   });
 }
 
-Desk& BlockWork::review(std::span<const Index> blocks, Workspace& workspace, Worker& worker,
-                        bool with_tiles) const {
-  Desk& desk = Desk::of(workspace, blocks.size());
-  const auto level_of = [&](Index block) {
-    return survey_.level_of(settings_, partition_, slab_, block, workspace);
+void BlockWork::judge(Index first, std::span<PatchSet> sets, Workspace& workspace) const {
+  if (!settings_.reviewed() && workspace.feeds_gpu()) {
+    // To send the readings again would cost more than a check does.
+    return workspace.spread(std::ssize(sets), [&](Index k, Workspace& helper) {
+      judge(first + k, sets.subspan(k, 1), helper);
+    });
+  }
+  on_backend(first, std::ssize(sets), workspace, [&](Desk& desk, Index from, Workspace& /*own*/) {
+    if (settings_.reviewed()) review(desk, false);
+    desk.each(desk.all(), [&](Folder& folder, Workspace& /*helper*/) {
+      folder.tiles.patches = {sets[from - first + folder.number]};
+      order(folder, false);
+    });
+    desk.run(desk.all(), Pass::check);
+    conclude(desk, desk.all(), from, false);
+    for (const Folder* folder : desk.all())
+      sets[from - first + folder->number] = folder->tiles.patches.set;
+  });
+}
+
+void BlockWork::review(const Desk& desk, bool with_tiles) const {
+  const auto level_of = [&](Index block, Workspace& helper) {
+    return survey_.level_of(settings_, partition_, slab_, block, helper);
   };
-  desk.review(settings_, partition_, slab_, worker, blocks, level_of, with_tiles);
-  for (std::size_t b = 0; b < blocks.size(); ++b) fill_holes(desk.folders[b].page);
-  return desk;
+  desk.review(settings_, partition_, slab_, level_of, with_tiles);
+  desk.each(desk.all(), [&](Folder& folder, Workspace& helper) {
+    fill_holes(folder.page);
+    if (!with_tiles) return;
+    folder.tiles.choose(helper);
+    order(folder, true);
+  });
 }
 
 /// The default path.
-void BlockWork::fit_reviewed(std::span<const Index> blocks, Workspace& workspace, Worker& worker,
-                             FinishedBlock* finished) const {
-  Desk& desk = review(blocks, workspace, worker, true);
-  std::vector<Index> open(blocks.size());
-  std::iota(open.begin(), open.end(), 0);
-  for (const Index b : open) desk.folders[b].tiles.choose(workspace);
-  while (!open.empty()) {
-    for (const Index b : open) {
-      Folder& folder = desk.folders[b];
-      order_check(settings_, folder.page, folder.tiles.patches, slab_.field->wanted());
-    }
-    desk.run(worker, open, Pass::check);
-    std::erase_if(open, [&](Index b) { return !desk.folders[b].tiles.mend(workspace); });
-  }
-  for (std::size_t b = 0; b < blocks.size(); ++b) {
-    finished[b].notes = conclude(desk.folders[b], true);
-    finished[b].chunk =
-        encode_chunk(desk.folders[b].tiles.patches.set, settings_.space, settings_.info);
+void BlockWork::fit_reviewed(const Desk& desk) const {
+  review(desk, true);
+  std::vector<char> is_final(desk.all().size());
+  for (Folders open = desk.all(); !open.empty();) {
+    desk.run(open, Pass::check);
+    desk.each(open, [&](Folder& folder, Workspace& helper) {
+      is_final[folder.number] = folder.tiles.mend(helper) ? 0 : 1;
+      if (is_final[folder.number] == 0) order(folder, true);
+    });
+    std::erase_if(open, [&](const Folder* folder) { return is_final[folder->number] != 0; });
   }
 }
 
-void BlockWork::fit_by_paper(std::span<const Index> blocks, Workspace& workspace,
-                             FinishedBlock* finished) const {
+/// The backends round differently, which moves a few readings across a threshold.
+void BlockWork::compare_with_cpu(const Folder& found, Workspace& workspace) const {
+  const Desk& desk = Desk::open(workspace, workspace.cpu(), {&found.block, 1}, *slab_.field);
+  fit_reviewed(desk);
+  const Trial::Count ours = count_all(desk.all().front()->page);
+  const Trial::Count theirs = count_all(found.page);
+  if (ours.present == theirs.present &&
+      std::abs(ours.kept - theirs.kept) <= 64 + ours.present / 8 &&
+      std::abs(ours.faulty - theirs.faulty) <= 8 + ours.faulty / 8)
+    return;
+  throw DeviceError(fmt::format(
+      "the device disagrees with the CPU on the review of a block: it keeps {} of {} readings and "
+      "finds {} faults, against {}, {} and {}",
+      theirs.kept, theirs.present, theirs.faulty, ours.kept, ours.present, ours.faulty));
+}
+
+void BlockWork::fit_by_paper(Desk& desk, Index first, Workspace& workspace) const {
   Field& field = *slab_.working;
   Fits& fits = workspace.buffers().fits;
+  // The cascade's flags are often all that is wanted.
+  const bool flags_may_suffice = settings_.space.is_grid() && !slab_.field->on_device() &&
+                                 !wants_values(slab_.field->wanted());
   std::vector<Region> whole;
-  for (const Index block : blocks) whole.push_back(partition_.working_region(slab_, block));
+  for (const Folder* folder : desk.all())
+    whole.push_back(partition_.working_region(slab_, folder->block));
   std::vector<Region> tiles;
   std::vector<std::size_t> ends = {0};  // of each block's
   if (settings_.adaptive()) {
-    TileTree tree(settings_, field, workspace, whole);
+    TileTree tree(settings_, field, workspace, whole, desk.shelf());
     split_tiles(tree);
     merge_tiles(tree);
     std::vector<Fit> final_fits;
@@ -93,104 +155,98 @@ void BlockWork::fit_by_paper(std::span<const Index> blocks, Workspace& workspace
       ends.push_back(tiles.size());
     }
     fits.clear();
-    Solver(settings_, workspace, field).solve(tiles, {}, fits);
+    Solver(settings_, workspace, field, desk.shelf())
+        .solve(tiles, {.with_flags = flags_may_suffice || desk.shelf() == nullptr}, fits);
   }
 
-  Desk& desk = Desk::of(workspace, 1);
-  Folder& folder = desk.folders.front();
-  BlockPatches& patches = folder.tiles.patches;
-  std::vector<const std::uint8_t*> flags;
-  for (std::size_t b = 0; b < blocks.size(); ++b) {
-    // The cascade's flags are often all that is wanted.
-    bool flags_suffice = settings_.space.is_grid() && !wants_values(slab_.field->wanted());
-    patches.clear();
-    flags.clear();
-    for (std::size_t tile = ends[b]; tile < ends[b + 1]; ++tile) {
-      const Fit& fit = fits.list[tile];
-      patches.set.add(fit.patch, fits.coefficients_of(fit));
-      flags.push_back(fits.flags_of(fit));
-      flags_suffice =
-          flags_suffice && !is_loose(settings_.space, fit.patch, fits.coefficients_of(fit));
+  std::vector<char> is_done(whole.size());
+  desk.each(desk.all(), [&](Folder& folder, Workspace& helper) {
+    const std::size_t from = ends[folder.number];
+    const auto own = std::span(fits.list).subspan(from, ends[folder.number + 1] - from);
+    PatchSet& set = folder.tiles.patches.set;
+    folder.tiles.patches.clear();
+    for (const Fit& fit : own) set.add(fit.patch, fits.coefficients_of(fit));
+    const auto needs_check = [&](const Fit& fit) {
+      return is_loose(settings_.space, fit.patch, fits.coefficients_of(fit));
+    };
+    if (flags_may_suffice && std::ranges::none_of(own, needs_check)) {
+      std::vector<const std::uint8_t*> flags;
+      for (const Fit& fit : own) flags.push_back(fits.flags_of(fit));
+      slab_.field->store_many_flags(std::span(tiles).subspan(from, own.size()), flags);
+      slab_.finished[first + folder.number].chunk =
+          encode_chunk(set, settings_.space, settings_.info);
+      is_done[folder.number] = 1;
+      return;
     }
-    if (flags_suffice) {
-      slab_.field->store_many_flags(std::span(tiles).subspan(ends[b], flags.size()), flags);
-    } else {
-      folder.block = blocks[b];
-      finished[b].notes = check_by_paper(desk, workspace.cpu(), true);
-    }
-    finished[b].chunk = encode_chunk(patches.set, settings_.space, settings_.info);
-  }
+    order(folder, true);
+    if (desk.shelf() != nullptr) return;
+    // While its readings are in the cache.
+    run_on_cpu(helper, folder.page, Pass::check);
+    count(folder, true);
+    finish(folder, first, true, helper);
+    is_done[folder.number] = 1;
+  });
+  Folders open = desk.all();
+  std::erase_if(open, [&](const Folder* folder) { return is_done[folder->number] != 0; });
+  desk.run(open, Pass::check);
+  conclude(desk, open, first, true);
 }
 
-Notes BlockWork::check_by_paper(Desk& desk, Worker& worker, bool is_new) const {
-  Folder& folder = desk.folders.front();
+void BlockWork::order(Folder& folder, bool is_new) const {
   Page& page = folder.page;
-  BlockPatches& patches = folder.tiles.patches;
-  const auto check = [&] {
-    if (!page.is_grid) find_members(page, patches);
-    order_check(settings_, page, patches, slab_.field->wanted());
-    desk.run(worker, kFirstFolder, Pass::check);
-  };
-  page.take_plain(settings_, *slab_.field, partition_.block(folder.block));
-  check();
-  const bool has_steps = may_hide_steps(settings_, page);
-  Notes notes = conclude(folder, is_new);
-  if (!has_steps) return notes;
-  // A block of fixed tiles may hold several slices, and a review takes one.
+  if (!settings_.reviewed())
+    page.take_plain(settings_, *slab_.field, partition_.block(folder.block));
+  // The review's new patches come with their points.
+  if (!page.is_grid && !(is_new && settings_.reviewed())) find_members(page, folder.tiles.patches);
+  order_check(settings_, page, folder.tiles.patches, slab_.field->wanted());
+}
+
+void BlockWork::conclude(const Desk& desk, const Folders& folders, Index first, bool is_new) const {
+  desk.each(folders, [&](Folder& folder, Workspace& /*helper*/) { count(folder, is_new); });
+  Folders needy = folders;
+  std::erase_if(needy, [](const Folder* folder) { return !folder->needs_readings; });
+  desk.bring_outputs(needy);
+  desk.each(folders,
+            [&](Folder& folder, Workspace& helper) { finish(folder, first, is_new, helper); });
+}
+
+void BlockWork::count(Folder& folder, bool is_new) const {
+  PatchSet& set = folder.tiles.patches.set;
+  take_counts(folder.page, set, is_new);
+  folder.needs_readings =
+      (settings_.reviewed() && folder.page.rooms.tally.unjudged > 0) ||
+      !settings_.space.is_grid() || std::ranges::any_of(set.patches, [&](const PatchData& patch) {
+        return patch.has_support || is_loose(settings_.space, patch, set.coefficients(patch));
+      });
+}
+
+void BlockWork::finish(Folder& folder, Index first, bool is_new, Workspace& workspace) const {
+  Page& page = folder.page;
+  PatchSet& set = folder.tiles.patches.set;
+  auto& [chunk, notes] = slab_.finished[first + folder.number];
+  if (folder.needs_readings) page.load_readings();
+  if (is_new) add_supports(settings_.space, page, set);
+  if (is_new) chunk = encode_chunk(set, settings_.space, settings_.info);
   notes = {};
+  const auto publish = [&] {
+    notes.take(page, guard_outputs(settings_, page, set));
+    slab_.field->publish(page.region, outputs_of(page));
+  };
+  if (settings_.reviewed()) {
+    publish();
+    return notes.take_review(page);
+  }
+  if (!may_hide_steps(settings_, page)) return publish();
+  // A block of fixed tiles may hold several slices, and a review takes one.
   for (Index part = 0; part < partition_.parts(folder.block); ++part) {
     partition_.take(slab_, folder.block, settings_.halo, page, part);
     page.sheet.level = survey_.levels.front();
-    desk.run(worker, kFirstFolder, Pass::review);
-    check();
-    notes.take(page, guard_outputs(settings_, page, patches.set));
-    slab_.field->publish(page.region, outputs_of(page));
+    run_on_cpu(workspace, page, Pass::review);
+    if (!page.is_grid) find_members(page, folder.tiles.patches);
+    order_check(settings_, page, folder.tiles.patches, slab_.field->wanted());
+    run_on_cpu(workspace, page, Pass::check);
+    publish();
   }
-  return notes;
-}
-
-Notes BlockWork::judge(Index block, PatchSet& set, Workspace& workspace) const {
-  Desk& desk = Desk::of(workspace, 1);
-  Folder& folder = desk.folders.front();
-  Notes notes;
-  folder.block = block;
-  folder.tiles.patches = {set};
-  if (!settings_.reviewed()) notes = check_by_paper(desk, workspace.cpu(), false);
-  workspace.run(settings_.reviewed() ? 1 : 0, [&](Worker& worker, Index, Index) {
-    folder.tiles.patches = {set};  // again, if a device has failed
-    review({&block, 1}, workspace, worker, false);
-    if (!folder.page.is_grid) find_members(folder.page, folder.tiles.patches);
-    order_check(settings_, folder.page, folder.tiles.patches, slab_.field->wanted());
-    desk.run(worker, kFirstFolder, Pass::check);
-    notes = conclude(folder, false);
-  });
-  set = folder.tiles.patches.set;
-  return notes;
-}
-
-Notes BlockWork::conclude(Folder& folder, bool is_new) const {
-  const Page& page = folder.page;
-  PatchSet& set = folder.tiles.patches.set;
-  const std::vector<PatchData> as_saved = is_new ? std::vector<PatchData>() : set.patches;
-  take_counts(page, set);
-  if (is_new) add_supports(settings_.space, page, set);
-  // A saved bound decides which values are given out.
-  for (std::size_t p = 0; p < as_saved.size(); ++p) {
-    if (as_saved[p].has_support) set.patches[p].bound = as_saved[p].bound;
-  }
-  Notes notes;
-  notes.take(page, guard_outputs(settings_, page, set));
-  slab_.field->publish(page.region, outputs_of(page));
-  if (!settings_.reviewed()) return notes;
-  for (const Trial& trial : page.rooms.trials) notes.deltas[trial.delta] += trial.count.present;
-  for (std::size_t p = 0; page.rooms.tally.unjudged > 0 && p < set.patches.size(); ++p) {
-    if (page.rooms.trials[p].count.stuck_ends[1] == 0) continue;
-    each_member(page, p, [&](Spot i, int out) {
-      if (page.sheet.flags[out] == kUnjudged && page.sheet.standings[i] == Standing::stuck)
-        ++notes.stuck[stuck_value(page.rooms.tally, page.reading(i))];
-    });
-  }
-  return notes;
 }
 
 }  // namespace tilefit::detail

@@ -7,29 +7,32 @@
 
 namespace tilefit::detail {
 
-/// Threads may share it, if they take different blocks.
+/// Threads may share it, if they take different blocks. Blocks that go together fill batches.
 class BlockWork {
  public:
   BlockWork(const Settings& settings, const Survey& survey, Partition& partition, Slab& slab)
       : settings_(settings), survey_(survey), partition_(partition), slab_(slab) {}
 
-  /// Fits some blocks together, so that they fill batches, and writes their outputs.
-  void fit(std::span<const Index> blocks, Workspace& workspace, FinishedBlock* finished) const;
+  /// Fits `count` of the slab's blocks, from its number `first` on, and writes their outputs.
+  void fit(Index first, Index count, Workspace& workspace) const;
 
-  /// Writes a block's outputs by patches that are final. Their counts become those of the block.
-  Notes judge(Index block, PatchSet& set, Workspace& workspace) const;
+  /// Writes their outputs by patches that are final, one set for each block. The counts of those
+  /// become the block's.
+  void judge(Index first, std::span<PatchSet> sets, Workspace& workspace) const;
 
  private:
-  Desk& review(std::span<const Index> blocks, Workspace& workspace, Worker& worker,
-               bool with_tiles) const;
-  void fit_reviewed(std::span<const Index> blocks, Workspace& workspace, Worker& worker,
-                    FinishedBlock* finished) const;
-  void fit_by_paper(std::span<const Index> blocks, Workspace& workspace,
-                    FinishedBlock* finished) const;
-  /// Checks the first folder's block, under the paper's rule.
-  Notes check_by_paper(Desk& desk, Worker& worker, bool is_new) const;
+  /// Calls work(desk, first, workspace) for parts of the blocks.
+  void on_backend(Index first, Index count, Workspace& workspace,
+                  const std::function<void(Desk&, Index, Workspace&)>& work) const;
+  void review(const Desk& desk, bool with_tiles) const;
+  void fit_reviewed(const Desk& desk) const;
+  void compare_with_cpu(const Folder& found, Workspace& workspace) const;
+  void fit_by_paper(Desk& desk, Index first, Workspace& workspace) const;
+  void order(Folder& folder, bool is_new) const;
   /// After a check. `is_new`: the patches have yet to get their supports.
-  Notes conclude(Folder& folder, bool is_new) const;
+  void conclude(const Desk& desk, const Folders& folders, Index first, bool is_new) const;
+  void count(Folder& folder, bool is_new) const;
+  void finish(Folder& folder, Index first, bool is_new, Workspace& workspace) const;
 
   const Settings& settings_;
   const Survey& survey_;

@@ -8,11 +8,12 @@ namespace {
 class Conveyor {
  public:
   Conveyor(Partition& partition, std::span<const std::vector<Index>> slabs, const Errand& errand,
-           int threads)
+           const Runtime& runtime)
       : partition_(partition),
         all_(slabs),
         errand_(errand),
-        places_(threads > 1 ? kSlabsAtOnce : 1) {}
+        places_(runtime.threads() > 1 ? slabs_at_once(runtime) : 1),
+        may_work_(runtime.feeders()) {}
 
   /// Returns when all is written, or another thread has failed.
   void serve(Workspace& workspace) {
@@ -47,15 +48,17 @@ class Conveyor {
         unlocked([&] { partition_.read(slab); });
         is_reading_ = false;
         ++read_;
-      } else if (begun_ < read_) {
+      } else if (begun_ < read_ && may_work_ > 0) {
         Place& place = at(begun_);
         const Index first = next_;
         const Index count = std::min(errand_.together, std::ssize(place.slab.blocks) - first);
         next_ = (first + count) % std::ssize(place.slab.blocks);
         begun_ += next_ == 0 ? 1 : 0;
         ++place.busy;
+        --may_work_;
         unlocked([&] { errand_.work(place.slab, first, count, workspace); });
         --place.busy;
+        ++may_work_;
       } else {
         changed_.wait(lock);
       }
@@ -74,6 +77,7 @@ class Conveyor {
   std::span<const std::vector<Index>> all_;
   const Errand& errand_;
   std::vector<Place> places_;
+  int may_work_;  // so many more threads
   std::mutex mutex_;
   std::condition_variable changed_;
   // So many slabs are read, have all their blocks handed out, and are written.
@@ -93,8 +97,9 @@ void convey(Runtime& runtime, Partition& partition, std::span<const std::vector<
   Index shares = 0;
   for (const std::vector<Index>& blocks : slabs)
     shares += (std::ssize(blocks) + errand.together - 1) / errand.together;
-  Conveyor conveyor(partition, slabs, errand, runtime.threads());
-  runtime.for_each(std::min<Index>(runtime.threads(), shares),
+  Conveyor conveyor(partition, slabs, errand, runtime);
+  // Beside those that feed GPUs, one reads and writes. The others are left to help them.
+  runtime.for_each(std::min<Index>(std::min(runtime.threads(), runtime.feeders() + 1), shares),
                    [&](Index, Workspace& workspace) { conveyor.serve(workspace); });
 }
 

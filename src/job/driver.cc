@@ -33,7 +33,7 @@ Result Driver::run(Partition& partition, BlockLog& log) {
   std::string records;
   const auto fit = [&](Slab& slab, Index first, Index count, Workspace& workspace) {
     const auto blocks = std::span(slab.blocks).subspan(first, count);
-    BlockWork(settings_, survey_, partition, slab).fit(blocks, workspace, &slab.finished[first]);
+    BlockWork(settings_, survey_, partition, slab).fit(first, count, workspace);
     for (const Index block : blocks) advance(partition.readings(block) * ranks_.size());
   };
   pass(partition, ranks_, wanted,
@@ -60,24 +60,30 @@ void Driver::replay(Partition& partition, const Model& model, const Box& part) {
   std::vector<bool> wanted(partition.blocks());
   for (Index block = 0; block < partition.blocks(); ++block)
     wanted[block] = !partition.block(block).box.clipped(part).empty();
-  const auto judge = [&](Slab& slab, Index i, Index /*count*/, Workspace& workspace) {
-    PatchSet set;
-    each_patch_in(model.data(), partition.block(slab.blocks[i]).box,
-                  [&](Index, const PatchSet& from, const PatchData& patch, const Box&) {
-                    set.add(from, patch);
-                  });
-    BlockWork(settings_, survey_, partition, slab).judge(slab.blocks[i], set, workspace);
+  const auto judge = [&](Slab& slab, Index first, Index count, Workspace& workspace) {
+    std::vector<PatchSet> sets(count);
+    for (Index k = 0; k < count; ++k) {
+      each_patch_in(model.data(), partition.block(slab.blocks[first + k]).box,
+                    [&](Index, const PatchSet& from, const PatchData& patch, const Box&) {
+                      sets[k].add(from, patch);
+                    });
+    }
+    BlockWork(settings_, survey_, partition, slab).judge(first, sets, workspace);
     advance(0);
   };
-  pass(partition, Ranks(), wanted, {1, judge});
+  pass(partition, Ranks(), wanted, {blocks_to_judge(partition), judge});
 }
 
 /// Works on this rank's share of the wanted blocks.
 void Driver::pass(Partition& partition, const Ranks& ranks, const std::vector<bool>& wanted,
                   const Errand& errand) {
+  // Finished work is recorded slab by slab, and a grid's are bounded by its memory.
+  constexpr Index kBlocksOfPoints = 32;
+  Index most = std::max<Index>(1, partition.blocks() / (ranks.size() > 1 ? 4 * ranks.size() : 1));
+  if (runtime_.on_gpu() || !settings_.space.is_grid())
+    most = std::min(most, runtime_.on_gpu() ? errand.together : kBlocksOfPoints);
   std::vector<std::vector<Index>> own;
-  for (int number = 0; std::vector<Index> & blocks :
-                       partition.slabs(wanted, ranks.size() > 1 ? 4 * ranks.size() : 1)) {
+  for (int number = 0; std::vector<Index> & blocks : partition.slabs(wanted, most)) {
     if (number++ % ranks.size() == ranks.rank()) own.push_back(std::move(blocks));
   }
   convey(runtime_, partition, own, errand);
@@ -87,18 +93,20 @@ void Driver::pass(Partition& partition, const Ranks& ranks, const std::vector<bo
 /// leaves a block only a few tiles for the lanes.
 Index Driver::blocks_together(const Partition& partition) const {
   const Index each = std::max<Index>(1, partition.readings(0));
-  Index ideal =
-      std::max(runtime_.batch_readings(), settings_.adaptive() ? 8 * kBlockReadings : 0) / each;
+  // Even a small block has its tables, and a row of a device's threads.
+  constexpr Index kLeastOfBlock = 4096;
+  if (runtime_.on_gpu())
+    return std::max<Index>(1, runtime_.batch_readings() / std::max(each, kLeastOfBlock));
   // A reviewed block fills the CPU's cache by itself.
-  if (settings_.reviewed()) {
-    const Index fitting =
-        runtime_.options().memory / 3 / runtime_.threads() / review_bytes(settings_);
-    ideal = runtime_.on_gpu()
-                ? std::min(runtime_.batch_readings() / std::max(each, kBlockReadings), fitting)
-                : 1;
-  }
+  if (settings_.reviewed()) return 1;
+  const Index ideal =
+      std::max(runtime_.batch_readings(), settings_.adaptive() ? 8 * kBlockReadings : 0) / each;
   const Index parts = runtime_.threads() > 1 ? 2 * runtime_.threads() : 1;
   return std::max<Index>(1, std::min(ideal, partition.blocks() / parts));
+}
+
+Index Driver::blocks_to_judge(const Partition& partition) const {
+  return runtime_.on_gpu() ? blocks_together(partition) : 1;
 }
 
 /// The root merges; then all ranks judge the merged blocks' readings again, since a reading that
@@ -126,17 +134,19 @@ void Driver::merge_across_blocks(Partition& partition, BlockLog& log,
     return one;
   };
   std::vector<BlockRecord> records;
-  const auto judge = [&](Slab& slab, Index i, Index /*count*/, Workspace& workspace) {
-    const Index block = slab.blocks[i];
-    auto& [chunk, found] = slab.finished[i];
-    PatchSet one = alone(patch_of[block]);
-    found = BlockWork(settings_, survey_, partition, slab).judge(block, one, workspace);
-    chunk.entry.box = partition.block(block).box;
-    chunk.entry.totals.add(one.patches[0], one.numbers.data());
+  const auto judge = [&](Slab& slab, Index first, Index count, Workspace& workspace) {
+    std::vector<PatchSet> sets;
+    for (Index k = 0; k < count; ++k) sets.push_back(alone(patch_of[slab.blocks[first + k]]));
+    BlockWork(settings_, survey_, partition, slab).judge(first, sets, workspace);
+    for (Index k = 0; k < count; ++k) {
+      ChunkEntry& entry = slab.finished[first + k].chunk.entry;
+      entry.box = partition.block(slab.blocks[first + k]).box;
+      entry.totals.add(sets[k].patches[0], sets[k].numbers.data());
+    }
     advance(0);
   };
   pass(partition, ranks_, wanted,
-       {1, judge, [&](Slab& slab) {
+       {blocks_to_judge(partition), judge, [&](Slab& slab) {
           for (std::size_t i = 0; i < slab.blocks.size(); ++i)
             records.push_back(
                 {slab.blocks[i], slab.finished[i].chunk.entry, slab.finished[i].notes});
@@ -180,11 +190,6 @@ void summarise_model(const ModelInfo& info, Report& report) {
   report.least_delta = info.least_delta;
   report.greatest_delta = info.greatest_delta;
   report.bound = info.bound;
-}
-
-Index slab_readings(const Runtime& runtime) {
-  // Paging in a larger one takes as long as its review.
-  return std::max(Index{1} << 19, 2 * runtime.batch_readings() * runtime.threads());
 }
 
 void check_outputs(const Settings& settings, const Outputs& outputs, Index readings) {

@@ -29,6 +29,7 @@ class Driver {
   void pass(Partition& partition, const Ranks& ranks, const std::vector<bool>& wanted,
             const Errand& errand);
   [[nodiscard]] Index blocks_together(const Partition& partition) const;
+  [[nodiscard]] Index blocks_to_judge(const Partition& partition) const;
   void merge_across_blocks(Partition& partition, BlockLog& log, std::vector<ChunkEntry>& entries,
                            std::vector<Notes>& notes, std::vector<ChunkStore>& stores);
   void advance(Index readings);
@@ -44,9 +45,6 @@ class Driver {
 
 /// Sets the parts of a report that the model has too.
 void summarise_model(const ModelInfo& info, Report& report);
-
-/// How many readings a slab should have to keep the runtime busy.
-Index slab_readings(const Runtime& runtime);
 
 /// Throws unless each output is empty or has `readings` entries and can be given.
 void check_outputs(const Settings& settings, const Outputs& outputs, Index readings);

@@ -49,7 +49,7 @@ Extents unravel(Index number, const Extents& counts) {
 
 }  // namespace
 
-GridPartition::GridPartition(const Settings& settings, GridSource& source)
+GridPartition::GridPartition(GridSource& source, const Settings& settings)
     : settings_(settings),
       source_(source),
       whole_(Box::of({{}, settings.info.grid.shape})),
@@ -60,33 +60,43 @@ GridPartition::GridPartition(const Settings& settings, GridSource& source)
     const Index usable = settings.adaptive() ? extent - extent % settings.tile[a] : extent;
     counts_[a] = (usable + size_[a] - 1) / size_[a];
   }
-}
-
-GridPartition::GridPartition(const Settings& settings, ViewSource& view, const Outputs& outputs)
-    : GridPartition(settings, view) {
-  view_ = &view;
-  outputs_ = outputs;
   slab_blocks_ = std::max<Index>(1, (Index{1} << 24) / product_of(size_));
 }
 
+GridPartition::GridPartition(const Settings& settings, ViewSource& view, const Outputs& outputs)
+    : GridPartition(view, settings) {
+  view_ = &view;
+  outputs_ = outputs;
+}
+
+GridPartition::GridPartition(const Settings& settings, DeviceGrid& grid)
+    : GridPartition(grid, settings) {
+  device_ = &grid;
+}
+
 GridPartition::GridPartition(const Settings& settings, GridSource& source, const GridSink& sink,
-                             Index memory, Index slab_readings)
-    : GridPartition(settings, source) {
+                             const Runtime& runtime)
+    : GridPartition(source, settings) {
   settings.check_wanted(sink);
   if (bytes_for_reading(sink) > 0 && !sink.write)
     throw InvalidArgument("the sink has no write function");
   sink_ = sink;
+  const Index memory = runtime.options().memory;
+  const Index at_once = slabs_at_once(runtime);
+  // On the CPU, paging in a larger slab takes as long as its review.
+  const Index slab_readings = std::max(
+      Index{1} << 19, runtime.batch_readings() * (runtime.on_gpu() ? 1 : 2 * runtime.threads()));
   // As much as the slabs take is left for the work on them.
   const auto width = static_cast<Index>(width_of(settings.info.grid.is_double));
   const Index bytes = width * (settings.reviewed() ? 2 : 1) + 1 + bytes_for_reading(sink);
-  slab_blocks_ = std::max<Index>(
-      1, std::min(memory / 2 / kSlabsAtOnce / bytes, slab_readings) / product_of(size_));
+  slab_blocks_ =
+      std::max<Index>(1, std::min(memory / 2 / at_once / bytes, slab_readings) / product_of(size_));
   if (settings.reviewed()) {
-    const Index in_slabs = kSlabsAtOnce * slab_blocks_ * product_of(size_) * bytes;
+    const Index in_slabs = at_once * slab_blocks_ * product_of(size_) * bytes;
     // On huge pages, the unused ends of its lists take as much again.
     room_for_work_ = (memory - in_slabs) / (2 * review_bytes(settings));
   }
-  const Index needed = product_of(size_) * (std::min(kSlabsAtOnce, blocks()) * bytes +
+  const Index needed = product_of(size_) * (std::min(at_once, blocks()) * bytes +
                                             (product_of(settings.tile) > kLargestInLanes ? 34 : 0));
   if (settings.options.largest_fault && review_bytes(settings) > memory) {
     throw InvalidArgument(
@@ -163,7 +173,7 @@ std::vector<BlockNode> GridPartition::tree() const {
 }
 
 std::vector<std::vector<Index>> GridPartition::slabs(const std::vector<bool>& wanted,
-                                                     Index at_least) const {
+                                                     Index most_blocks) const {
   std::vector<std::vector<Index>> result;
   const std::function<void(const Box&, Index)> add = [&](const Box& part, Index most) {
     for (const Box& window : cut_into_windows(part, most)) {
@@ -177,7 +187,7 @@ std::vector<std::vector<Index>> GridPartition::slabs(const std::vector<bool>& wa
       }
     }
   };
-  add(lattice(), std::clamp<Index>(blocks() / at_least, 1, slab_blocks_));
+  add(lattice(), std::min(most_blocks, slab_blocks_));
   return result;
 }
 
@@ -197,7 +207,18 @@ Box GridPartition::with_halo(Box box, int halo) const {
   return box.clipped(whole_);
 }
 
+Box GridPartition::reach_of(std::span<const Index> blocks) const {
+  Box box = block(blocks.front()).box;
+  for (const Index number : blocks) box = box.joined(block(number).box);
+  return settings_.reviewed() ? with_halo(box, settings_.halo) : box;
+}
+
 void GridPartition::read(Slab& slab) {
+  if (device_ != nullptr && !slab.is_sample) {
+    slab.field = std::make_unique<DeviceField>(settings_.space, *device_, settings_.tile);
+    slab.working = std::make_unique<DeviceField>(settings_.space, *device_, settings_.tile);
+    return;
+  }
   slab.box = block(slab.blocks.front()).box.joined(block(slab.blocks.back()).box);
   const Index count = slab.box.volume();
   const Layout dense = Layout::dense(slab.box);

@@ -4,6 +4,8 @@
 
 #include <fmt/core.h>
 
+#include "src/review/block_check.h"
+
 namespace tilefit::detail {
 namespace {
 
@@ -38,11 +40,24 @@ Index warn_of_stuck(const Settings& settings, const Notes& notes, Report& report
 
 void Notes::take(const Page& page, Index without_repair) {
   unrepaired += without_repair;
-  for (const Trial& trial : page.rooms.trials) spared += trial.count.spared;
-  if (page.sheet.by_paper && page.sheet.cleaned.size == 0) return;
-  for (const Strip& strip : page.rooms.strips) {
-    change += strip.change;
-    largest_change = std::max(largest_change, strip.largest_change);
+  for (const Trial& trial : page.sheet.trials) {
+    spared += trial.count.spared;
+    if (page.sheet.by_paper && page.sheet.cleaned.size == 0) continue;
+    change += trial.change;
+    largest_change = std::max(largest_change, trial.largest_change);
+  }
+}
+
+void Notes::take_review(const Page& page) {
+  const Sheet& sheet = page.sheet;
+  for (Index p = 0; p < sheet.trials.size; ++p) {
+    const Trial& trial = sheet.trials[p];
+    deltas[trial.delta] += trial.count.present;
+    if (page.rooms.tally.unjudged == 0 || trial.count.stuck_ends[1] == 0) continue;
+    each_member(page, p, [&](Spot i, int out) {
+      if (sheet.flags[out] == kUnjudged && sheet.standings[i] == Standing::stuck)
+        ++stuck[stuck_value(page.rooms.tally, page.reading(i))];
+    });
   }
 }
 

@@ -17,6 +17,8 @@ struct Notes {
 
   /// Adds what a check has counted, and so many faults with no repair.
   void take(const Page& page, Index without_repair);
+  /// Adds what only a review has: the patches' deltas, and the stuck values.
+  void take_review(const Page& page);
   void add(const Notes& other);
   void write(Writer& out) const;
   static Notes read(Reader& in);

@@ -11,6 +11,7 @@
 #include "src/job/notes.h"
 #include "src/readings/point_field.h"
 #include "src/review/page.h"
+#include "src/solve/runtime.h"
 #include "src/survey/probes.h"
 #include "src/tiling/merge_blocks.h"
 
@@ -19,8 +20,10 @@ namespace tilefit::detail {
 /// About the readings of a block.
 constexpr Index kBlockReadings = Index{1} << 16;
 
-/// One is read, one worked on and one written.
-constexpr Index kSlabsAtOnce = 3;
+/// One is read, one worked on and one written. On GPUs, each thread that feeds one has its own.
+inline Index slabs_at_once(const Runtime& runtime) {
+  return std::max(3, runtime.on_gpu() ? runtime.feeders() + 1 : 0);
+}
 
 constexpr Index kAnyNumber = std::numeric_limits<Index>::max();
 
@@ -78,9 +81,9 @@ class Partition {
 
   /// How many blocks the memory leaves room to work on at once.
   [[nodiscard]] virtual Index room_for_work() const { return kAnyNumber; }
-  /// Groups the wanted blocks into slabs, at least `at_least` of them if there are enough.
+  /// Groups the wanted blocks into slabs of at most so many.
   [[nodiscard]] virtual std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
-                                                              Index at_least) const = 0;
+                                                              Index most) const = 0;
   /// Sets the fields of a slab whose blocks are set.
   virtual void read(Slab& slab) = 0;
   virtual void write(Slab& /*slab*/) {}
@@ -89,6 +92,8 @@ class Partition {
   [[nodiscard]] virtual Region working_region(const Slab& /*slab*/, Index number) const {
     return block(number);
   }
+  /// The box that holds some of a slab's blocks, with the halos of a review.
+  [[nodiscard]] virtual Box reach_of(std::span<const Index> /*blocks*/) const { return {}; }
   /// How many slices a block reaches into.
   [[nodiscard]] virtual Index parts(Index /*block*/) const { return 1; }
   /// Lays out one of those parts for a review, with a halo that is at most that of the settings.

@@ -138,12 +138,11 @@ Probes PointPartition::probe(std::optional<Index> slice, const Field* /*held*/) 
 }
 
 std::vector<std::vector<Index>> PointPartition::slabs(const std::vector<bool>& wanted,
-                                                      Index at_least) const {
-  const auto most = static_cast<std::size_t>(std::clamp<Index>(blocks() / at_least, 1, 32));
+                                                      Index most) const {
   std::vector<std::vector<Index>> result;
   for (Index number = 0; number < blocks(); ++number) {
     if (!wanted[number]) continue;
-    if (result.empty() || result.back().size() == most) result.emplace_back();
+    if (result.empty() || std::ssize(result.back()) == most) result.emplace_back();
     result.back().push_back(number);
   }
   return result;

@@ -24,7 +24,7 @@ class PointPartition final : public Partition {
   [[nodiscard]] std::vector<BlockNode> tree() const override { return tree_; }
   Probes probe(std::optional<Index> slice, const Field* held) override;
   [[nodiscard]] std::vector<std::vector<Index>> slabs(const std::vector<bool>& wanted,
-                                                      Index at_least) const override;
+                                                      Index most) const override;
   void read(Slab& slab) override;
   [[nodiscard]] Region working_region(const Slab& slab, Index number) const override {
     return slab.regions.at(number);

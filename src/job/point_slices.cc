@@ -137,7 +137,7 @@ Result fit_point_slices(Runtime& runtime, const Options& options, const PointsVi
     Slice slice(points, rows[k], outputs);
     Settings settings = point_settings(own, slice.points, k == 0 ? described : GridInfo{});
     settings.check_wanted(wanted_of(outputs));
-    runtime.choose_backend(slice.points.count, settings.tile_readings());
+    runtime.choose_backend(slice.points.count, settings.suits_device());
     const Result result = fit_points(runtime, settings, slice.points, slice.outputs());
     slice.publish(outputs);
     models.push_back(result.model);

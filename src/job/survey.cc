@@ -46,12 +46,10 @@ class SliceSurvey {
       partition_.read(slab);
     }
     if (for_shores && !has_shore(slab)) return {};
-    Desk& desk = Desk::of(workspace, 1);
-    workspace.run(1, [&](Worker& worker, Index, Index) {
-      desk.review(
-          settings_, partition_, slab, worker, slab.blocks, [&](Index) { return level_; }, false);
-    });
-    return desk.folders.front().page.rooms.tally;
+    const Desk& desk = Desk::open(workspace, workspace.cpu(), slab.blocks, *slab.field);
+    desk.review(
+        settings_, partition_, slab, [&](Index, Workspace&) { return level_; }, false);
+    return desk.all().front()->page.rooms.tally;
   }
 
   [[nodiscard]] bool has_shore(const Slab& slab) const {
@@ -142,7 +140,7 @@ Survey survey_input(Runtime& runtime, const Settings& settings, Partition& parti
   if (slices == 1) {
     measure(0, on_all_threads(runtime));
   } else {
-    runtime.for_each(slices, [&](Index slice, Workspace& workspace) {
+    on_all_threads(runtime)(slices, [&](Index slice, Workspace& workspace) {
       measure(slice, on_this_thread(workspace));
     });
   }

@@ -23,7 +23,7 @@ using Array = nb::ndarray<nb::ro>;
 using NamedArrays = std::vector<std::pair<std::string, Array>>;
 using Doubles = nb::ndarray<double, nb::c_contig, nb::device::cpu>;
 /// By the names of Outputs' fields. The cleaned values may be floats.
-using OutputArrays = std::map<std::string, nb::ndarray<nb::c_contig, nb::device::cpu>>;
+using OutputArrays = std::map<std::string, nb::ndarray<nb::c_contig>>;
 
 EngineOptions engine_options(const nb::dict& given);
 Options fit_options(const nb::dict& given);

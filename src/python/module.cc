@@ -54,6 +54,23 @@ auto with_view(const Array& values, const NamedArrays& coordinates, const nb::di
                              : use(points_view(values, coordinates, layout));
 }
 
+/// Of bytes, floats or doubles, by their width. DLPack's consumers take it.
+nb::object empty_on_device(Engine& engine, const std::vector<std::size_t>& shape, int width,
+                           int device) {
+  using Memory = std::shared_ptr<void>;
+  std::int64_t bytes = width;
+  for (const std::size_t length : shape) bytes *= static_cast<std::int64_t>(length);
+  auto memory =
+      std::make_unique<Memory>(without_gil([&] { return engine.allocate_on_device(bytes); }));
+  const nb::capsule owner(memory.get(),
+                          [](void* held) noexcept { delete static_cast<Memory*>(held); });
+  const nb::dlpack::dtype real = width == 4 ? nb::dtype<float>() : nb::dtype<double>();
+  return nb::ndarray<nb::array_api>(memory.release()->get(), shape.size(), shape.data(), owner,
+                                    nullptr, width == 1 ? nb::dtype<std::uint8_t>() : real,
+                                    nb::device::cuda::value, device)
+      .cast();
+}
+
 void bind_engine(nb::module_& module) {
   nb::class_<Engine>(module, "Engine")
       .def("__init__",
@@ -80,6 +97,7 @@ void bind_engine(nb::module_& module) {
                return self.fit_batch(batch, options, outputs);
              }));
            })
+      .def("empty_on_device", empty_on_device)
       .def("decode",
            [](Engine& self, const Array& values, const NamedArrays& coordinates, int degree,
               int faults, const std::string& locator) {

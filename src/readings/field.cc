@@ -25,6 +25,10 @@ void Field::store_many_flags(std::span<const Region> regions,
   for (std::size_t i = 0; i < regions.size(); ++i) store_flags(regions[i], flags[i]);
 }
 
+void Field::route(const Region& /*region*/, Route& route) const {
+  for_each_wanted(outputs(), [&](int number, auto /*output*/) { route.comes_down[number] = true; });
+}
+
 void TileReadings::load(const Field& field, const Region& region) {
   space_ = &field.space();
   box_ = region.box;

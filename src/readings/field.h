@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "kernels/backend.h"
 #include "src/model/evaluator.h"
 #include "src/model/nodata.h"
 #include "src/readings/outputs.h"
@@ -70,6 +71,8 @@ class Field {
   /// Where the results go; only which of them are empty matters to a caller.
   [[nodiscard]] virtual const Outputs& outputs() const = 0;
   [[nodiscard]] GridSink wanted() const { return wanted_of(outputs()); }
+  /// Says which of a region's outputs a device must send down, and which it can deliver itself.
+  virtual void route(const Region& region, Route& route) const;
   /// `results` are in the region's order.
   virtual void publish(const Region& region, const Outputs& results) = 0;
 

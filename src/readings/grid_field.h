@@ -10,7 +10,7 @@ namespace tilefit::detail {
 /// unit of an axis takes the remainder, so no half is thinner than a unit.
 Halves halve_box(const Box& box, const Extents& unit);
 
-class GridField final : public Field {
+class GridField : public Field {
  public:
   /// `outputs` are laid out by `output_layout`; `unit` is the least tile.
   GridField(const Space& space, Numbers values, const Layout& layout, const Outputs& outputs,
@@ -27,7 +27,7 @@ class GridField final : public Field {
   }
   /// Into an array that holds more than the box, and whose rows run along `axis`. The box is one
   /// reading thick on any later axis.
-  void copy_into(const Box& box, int axis, void* out, const Layout& to) const {
+  virtual void copy_into(const Box& box, int axis, void* out, const Layout& to) const {
     copy_box(values_, layout_, box, axis + 1, out, &to);
   }
   void copy_many_values(std::span<const Region> regions, char* out) const override;

@@ -49,6 +49,23 @@ void for_each_output(const Outputs& from, const Outputs& to, Visit visit) {
   both(from.qartod, to.qartod);
 }
 
+/// Calls visit(number, output) for each that is not empty, with its number among a sheet's.
+template <class Visit>
+void for_each_wanted(const Outputs& o, Visit visit) {
+  int number = 0;
+  const auto kind = [&](auto... outputs) {
+    ((outputs.empty() ? void() : visit(number, outputs)), ...);
+    ++number;
+  };
+  kind(o.flags);
+  kind(o.fitted, o.fitted_float);
+  kind(o.cleaned, o.cleaned_float);
+  kind(o.deltas, o.deltas_float);
+  kind(o.scores);
+  kind(o.reasons);
+  kind(o.qartod);
+}
+
 class OutputRoom {
  public:
   /// They hold until the next call, and are not cleared.

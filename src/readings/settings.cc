@@ -150,6 +150,20 @@ Index Settings::tile_readings() const {
   return all ? info.counts.readings : product_of(tile);
 }
 
+bool Settings::suits_shelf() const {
+  return space.is_even() && options.method != Method::wb && options.sample == 0 &&
+         tile_readings() <= kLargestSearched;
+}
+
+bool Settings::suits_device() const {
+  const bool is_plain = options.basis == Basis::chebyshev && options.degree && options.sample == 0;
+  if (reviewed()) return space.is_grid() && is_plain;
+  // The other bases have only the general kernels.
+  const int most_degree = std::array{0, 5, 5, 3, 0}[variables()];
+  return suits_shelf() && !adaptive() && is_plain && options.method == Method::automatic &&
+         degree <= most_degree;
+}
+
 void Settings::check_wanted(const GridSink& wanted) const {
   expect(reviewed() || !wants_explanations(wanted), "scores, reasons and QARTOD's flags need {}",
          kReviewNeeds);

@@ -9,6 +9,9 @@ namespace tilefit::detail {
 /// The highest degree that `degree auto` tries.
 constexpr int kHighestAutomaticDegree = 6;
 
+/// A tile with more readings is searched on a sample, and then refined on all of them.
+constexpr Index kLargestSearched = Index{1} << 15;
+
 struct Settings {
   /// `info` describes the input; `lengths` is the extent of each axis, the default period.
   /// Throws InvalidArgument.
@@ -25,6 +28,13 @@ struct Settings {
   [[nodiscard]] int variables() const;
   /// The readings of a fixed tile, or of the least automatic one.
   [[nodiscard]] Index tile_readings() const;
+
+  /// Whether a device can cut all the tiles of the paper's rule from a box of readings that it
+  /// holds. Decoding and sampling look at each tile on the host, and uneven tiles have their own
+  /// positions.
+  [[nodiscard]] bool suits_shelf() const;
+  /// Whether the job leaves the host so little work that a device can win; see docs/cuda.md.
+  [[nodiscard]] bool suits_device() const;
 
   /// The fewest points that a half of a tile may have.
   [[nodiscard]] Index least_points() const;

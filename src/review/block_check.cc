@@ -7,74 +7,112 @@
 namespace tilefit::detail {
 namespace {
 
-/// About the readings that one of a device's threads takes at a time.
-constexpr int kStripReadings = 1024;
-
-void add_strips(const Sheet& sheet, Strip strip, std::vector<Strip>& strips) {
-  int a = 0;
-  while (a + 1 < kAxes && strip.extent.size[a] == 1) ++a;
-  const int size = strip.extent.size[a];
-  const int across = std::max(strip.extent.readings() / std::max(size, 1), 1);
-  // Rows are swept a pack at a time.
-  const int most = padded(std::max(kStripReadings / across, 1));
-  for (int done = 0; done < size; done += most) {
-    Strip& part = strips.emplace_back(strip);
-    part.extent.lo[a] += done;
-    part.extent.size[a] = std::min(most, size - done);
-    if (strip.spot < 0) continue;
-    part.spot += done * sheet.lattice.stride[a];
-    part.out += done * sheet.out_stride[a];
-  }
-}
-
 /// `start` is where the patch's tile lies in a batch.
-Strip strip_of_box(const Page& page, const Layout& outs, const Box& box, Index start) {
-  Extents at{};
-  for (int a = 0; a < kAxes; ++a) at[a] = static_cast<Index>(box.lo[a]);
-  Strip strip{{{}, {1, 1, 1, 1}},
-              0,
+Order order_for_box(const Page& page, const Layout& outs, const Box& box, Index start) {
+  const Extents at = box.corner();
+  Order order{{{}, {1, 1, 1, 1}},
               static_cast<Spot>(page.spot_at(at) + start),
               static_cast<std::int32_t>(outs(at) + start)};
   for (int a = 0; a < page.sheet.lattice.rank; ++a) {
     const int axis = page.axes[a];
-    strip.extent.lo[a] = static_cast<std::int32_t>(box.lo[axis] - page.sheet.lattice.first[a]);
-    strip.extent.size[a] = static_cast<std::int32_t>(box.hi[axis] - box.lo[axis]);
+    order.extent.lo[a] = static_cast<std::int32_t>(box.lo[axis] - page.sheet.lattice.first[a]);
+    order.extent.size[a] = static_cast<std::int32_t>(box.hi[axis] - box.lo[axis]);
   }
-  return strip;
+  return order;
 }
 
-Strip strip_of_range(const Page& page, Index first, Index last) {
-  Strip strip{
-      {{static_cast<std::int32_t>(first)}, {static_cast<std::int32_t>(last - first), 1, 1, 1}},
-      0,
-      -1};
+Order order_for_range(const Page& page, Index first, Index last) {
+  Order order{
+      {{static_cast<std::int32_t>(first)}, {static_cast<std::int32_t>(last - first), 1, 1, 1}}, -1};
   // With no members, the points are a series in order and with no gap.
   if (page.rooms.members.empty() && last > first) {
-    strip.out = static_cast<std::int32_t>(first);
-    strip.spot = page.sheet.spots[first];
-    strip.extent.lo[0] = strip.spot - page.sheet.lattice.origin;
+    order.out = static_cast<std::int32_t>(first);
+    order.spot = page.sheet.spots[first];
+    order.extent.lo[0] = order.spot - page.sheet.lattice.origin;
   }
-  return strip;
+  return order;
 }
 
-Trial trial_of(const PatchSet& set, const PatchData& patch, int basis, double least_delta) {
-  Trial trial{.delta = patch.delta,
-              .least_delta = least_delta,
-              .basis = basis,
-              .coefficients = -1,
-              .is_open = true};
-  for (int a = 0; a < patch.terms->view().dims; ++a) {
-    trial.span.centre[a] = patch.frame.centre[patch.terms->axis(a)];
-    trial.span.half[a] = patch.frame.half[patch.terms->axis(a)];
+/// Lists a page's patches for the check. What a device knows, or can work out, is left out.
+class OrderTaker {
+ public:
+  OrderTaker(Page& page, const BlockPatches& patches, const Layout& outs)
+      : page_(page), rooms_(page.rooms), patches_(patches), outs_(outs) {
+    rooms_.bases.clear();
+    rooms_.orders.clear();
+    rooms_.particulars.clear();
+    rooms_.coefficients.clear();
+    const auto chosen = std::ranges::find_if(patches.choices, [](int k) { return k >= 0; });
+    if (chosen != patches.choices.end())
+      basis_for(patches.set.patches[chosen - patches.choices.begin()]);
   }
-  if (!patch.fitted()) return trial;
-  trial.coefficients = static_cast<std::int32_t>(patch.numbers);
-  trial.threshold =
-      scalar::threshold({}, patch.delta, set.coefficients(patch), patch.terms->size());
-  trial.stuck_ranges = patch.stuck_ranges;
-  std::ranges::copy(set.stuck(patch), trial.stuck);
-  return trial;
-}
+
+  /// Returns its strips.
+  int add(std::size_t p) {
+    const PatchData& patch = patches_.set.patches[p];
+    const auto [first, last] =
+        patches_.ranges.empty() ? std::pair<Index, Index>() : patches_.ranges[p];
+    Order order = {};
+    bool has_span = true;
+    if (!page_.is_grid) {
+      order = order_for_range(page_, first, last);
+    } else if (const Box box = patch.box.clipped(page_.region.box); !box.empty()) {
+      order = order_for_box(page_, outs_, box, first);
+      has_span = !page_.sheet.lattice.is_even || box != patch.box;
+    }
+    if (!has_span && !patches_.choices.empty() && patches_.choices[p] >= 0) {
+      order.particulars = ~patches_.choices[p];
+    } else {
+      order.particulars = particulars_for(p, has_span);
+      order.coefficients = patch.fitted() ? static_cast<int>(rooms_.coefficients.size()) : -1;
+      const double* c = patches_.set.coefficients(patch);
+      if (patch.fitted())
+        rooms_.coefficients.insert(rooms_.coefficients.end(), c, c + patch.terms->size());
+    }
+    rooms_.orders.push_back(order);
+    return Cutting(order.extent).strips;
+  }
+
+ private:
+  int basis_for(const PatchData& patch) {
+    const auto basis = static_cast<int>(std::ranges::find(known_, patch.terms) - known_.begin());
+    if (basis < std::ssize(known_)) return basis;
+    known_.push_back(patch.terms);
+    rooms_.bases.push_back(page_.basis_of(*patch.terms));
+    return basis;
+  }
+
+  int particulars_for(std::size_t p, bool has_span) {
+    const PatchData& patch = patches_.set.patches[p];
+    const int basis = basis_for(patch);
+    const double least_delta = patches_.least_deltas.empty() ? kNan : patches_.least_deltas[p];
+    const auto is_plain = [&](const auto& of) {
+      return of.stuck_ranges == 0 && of.delta == patch.delta;
+    };
+    std::vector<Particulars>& all = rooms_.particulars;
+    const bool is_known = !has_span && !all.empty() && !all.back().has_span && is_plain(patch) &&
+                          is_plain(all.back()) && all.back().basis == basis &&
+                          key_of(all.back().least_delta) == key_of(least_delta);
+    if (is_known) return static_cast<int>(all.size()) - 1;
+    Particulars& added = all.emplace_back(Particulars{.delta = patch.delta,
+                                                      .least_delta = least_delta,
+                                                      .stuck_ranges = patch.stuck_ranges,
+                                                      .basis = basis,
+                                                      .has_span = has_span});
+    std::ranges::copy(patches_.set.stuck(patch), added.stuck);
+    for (int a = 0; a < patch.terms->view().dims; ++a) {
+      added.span.centre[a] = patch.frame.centre[patch.terms->axis(a)];
+      added.span.half[a] = patch.frame.half[patch.terms->axis(a)];
+    }
+    return static_cast<int>(all.size()) - 1;
+  }
+
+  const Page& page_;
+  Page::Rooms& rooms_;
+  const BlockPatches& patches_;
+  Layout outs_;
+  std::vector<const Terms*> known_;
+};
 
 void evaluate_on_host(const Space& space, Page& page, const PatchSet& set) {
   page.sheet.evaluated = page.rooms.evaluated.take(page.readings);
@@ -142,58 +180,42 @@ void order_check(const Settings& settings, Page& page, const BlockPatches& patch
   for (int a = 0; a < sheet.lattice.rank; ++a)
     sheet.out_stride[a] = static_cast<int>(outs.stride[page.axes[a]]);
 
-  rooms.bases.clear();
-  rooms.trials.clear();
-  rooms.strips.clear();
-  std::vector<const Terms*> known;
-  for (std::size_t p = 0; p < set.patches.size(); ++p) {
-    const PatchData& patch = set.patches[p];
-    const auto basis = static_cast<int>(std::ranges::find(known, patch.terms) - known.begin());
-    if (basis == std::ssize(known)) {
-      known.push_back(patch.terms);
-      rooms.bases.push_back(page.basis_of(*patch.terms));
-    }
-    rooms.trials.push_back(
-        trial_of(set, patch, basis, patches.least_deltas.empty() ? kNan : patches.least_deltas[p]));
-    const auto [first, last] =
-        patches.ranges.empty() ? std::pair<Index, Index>() : patches.ranges[p];
-    const Box box = patch.box.clipped(page.region.box);
-    if (page.is_grid && box.empty()) continue;
-    Strip strip =
-        page.is_grid ? strip_of_box(page, outs, box, first) : strip_of_range(page, first, last);
-    strip.trial = static_cast<std::int32_t>(p);
-    add_strips(sheet, strip, rooms.strips);
-  }
-  rooms.coefficients = set.numbers;
+  OrderTaker taker(page, patches, outs);
+  sheet.strips = {};
+  for (std::size_t p = 0; p < set.patches.size(); ++p) sheet.strips.size += taker.add(p);
+  for (SheetBasis& basis : rooms.bases) basis.bind(&basis);
   sheet.members = page.is_grid ? Array<std::int32_t>{} : array_of(rooms.members);
   sheet.bases = array_of(rooms.bases);
-  sheet.trials = array_of(rooms.trials);
-  sheet.strips = array_of(rooms.strips);
+  sheet.orders = array_of(rooms.orders);
+  sheet.particulars = array_of(rooms.particulars);
+  sheet.trials = {nullptr, sheet.orders.size};
   sheet.coefficients = array_of(rooms.coefficients);
   sheet.repairs = array_of(rooms.repairs);
   if (settings.options.basis == Basis::trig) evaluate_on_host(settings.space, page, set);
 
   sheet.in_double = !wanted.in_float;
   const Index bytes = page.readings * static_cast<Index>(width_of(sheet.in_double));
-  sheet.flags = rooms.flags.take(page.readings);
-  sheet.fitted = rooms.fitted.take(wanted.fitted ? bytes : 0);
-  sheet.cleaned = rooms.cleaned.take(wanted.cleaned ? bytes : 0);
-  sheet.deltas = rooms.deltas.take(wanted.deltas ? bytes : 0);
-  sheet.scores = rooms.scores.take(wanted.scores ? bytes : 0);
-  sheet.reasons = rooms.reasons.take(wanted.reasons ? page.readings : 0);
-  sheet.qartod = rooms.qartod.take(wanted.qartod ? page.readings : 0);
+  sheet.flags = {nullptr, page.readings};
+  sheet.fitted = {nullptr, wanted.fitted ? bytes : 0};
+  sheet.cleaned = {nullptr, wanted.cleaned ? bytes : 0};
+  sheet.deltas = {nullptr, wanted.deltas ? bytes : 0};
+  sheet.scores = {nullptr, wanted.scores ? bytes : 0};
+  sheet.reasons = {nullptr, wanted.reasons ? page.readings : 0};
+  sheet.qartod = {nullptr, wanted.qartod ? page.readings : 0};
 }
 
-void take_counts(const Page& page, PatchSet& set) {
+void take_counts(const Page& page, PatchSet& set, bool are_new) {
   for (std::size_t p = 0; p < set.patches.size(); ++p) {
-    const Trial& trial = page.rooms.trials[p];
+    const Trial& trial = page.sheet.trials[static_cast<Index>(p)];
     PatchData& patch = set.patches[p];
-    if (patch.fitted() && trial.coefficients < 0) patch.status = Status::no_agreement;
+    if (patch.fitted() && trial.coefficients == nullptr) patch.status = Status::no_agreement;
     patch.delta = trial.delta;
     patch.present = trial.count.present;
     patch.kept = trial.count.kept;
     patch.faulty = trial.count.faulty;
-    patch.bound = trial.count.kept > 0 ? value_of(trial.count.bound) : 0;
+    // A saved bound decides which values are given out.
+    if (are_new || !patch.has_support)
+      patch.bound = trial.count.kept > 0 ? value_of(trial.count.bound) : 0;
     if (std::isnan(trial.least_delta) || !patch.fitted()) continue;
     // The model names invalid readings as it does stuck ones, so that it shows which are kept.
     constexpr double kLargest = std::numeric_limits<double>::max();
@@ -209,21 +231,15 @@ void take_counts(const Page& page, PatchSet& set) {
 
 Outputs outputs_of(const Page& page) {
   const Sheet& sheet = page.sheet;
-  const auto as = [&]<class T>(const Array<char>& output, T /*zero*/) {
-    const bool is_so = sheet.in_double == std::is_same_v<T, double>;
+  const auto as = [&]<class T>(const auto& output, T /*zero*/) {
+    const bool is_so =
+        output.data != nullptr && (sizeof(T) == 1 || sheet.in_double == std::is_same_v<T, double>);
     return std::span(reinterpret_cast<T*>(output.data), is_so ? output.size / sizeof(T) : 0);
   };
-  return {
-      {reinterpret_cast<Flag*>(sheet.flags.data), static_cast<std::size_t>(sheet.flags.size)},
-      as(sheet.fitted, 0.0),
-      as(sheet.cleaned, 0.0),
-      as(sheet.deltas, 0.0),
-      as(sheet.fitted, 0.0F),
-      as(sheet.cleaned, 0.0F),
-      as(sheet.deltas, 0.0F),
-      as(sheet.scores, 0.0),
-      {reinterpret_cast<Reason*>(sheet.reasons.data), static_cast<std::size_t>(sheet.reasons.size)},
-      {sheet.qartod.data, static_cast<std::size_t>(sheet.qartod.size)}};
+  return {as(sheet.flags, Flag()),         as(sheet.fitted, 0.0),  as(sheet.cleaned, 0.0),
+          as(sheet.deltas, 0.0),           as(sheet.fitted, 0.0F), as(sheet.cleaned, 0.0F),
+          as(sheet.deltas, 0.0F),          as(sheet.scores, 0.0),  as(sheet.reasons, Reason()),
+          as(sheet.qartod, std::uint8_t())};
 }
 
 }  // namespace tilefit::detail

@@ -12,11 +12,14 @@ struct BlockPatches {
   std::vector<std::pair<Index, Index>> ranges;
   /// For a review's new patches: how far each one's delta may be lowered.
   std::vector<double> least_deltas;
+  /// The same: the number of each one's Choice, or -1 if the cascade has fitted it.
+  std::vector<int> choices;
 
   void clear() {
     set.clear();
     ranges.clear();
     least_deltas.clear();
+    choices.clear();
   }
 };
 
@@ -29,18 +32,17 @@ void order_check(const Settings& settings, Page& page, const BlockPatches& patch
 
 /// After it: gives the patches their counts, and new ones their last delta, status and stuck
 /// values.
-void take_counts(const Page& page, PatchSet& set);
+void take_counts(const Page& page, PatchSet& set, bool are_new);
 
-/// What the check has written, in the order of the block's readings.
+/// What the check has written, in the order of the block's readings, as far as the host has it.
 Outputs outputs_of(const Page& page);
 
 /// Calls visit(spot, out) for the readings of a patch.
 template <class Visit>
 void each_member(const Page& page, std::size_t patch, Visit visit) {
-  const auto strips = std::ranges::equal_range(page.rooms.strips, static_cast<std::int32_t>(patch),
-                                               {}, &Strip::trial);
-  for (const Strip& strip : strips)
-    each_reading(page.sheet, strip, [&](Spot i, int out, int /*k*/) { visit(i, out); });
+  const Order& order = page.rooms.orders[patch];
+  each_reading(page.sheet, {order.extent, 0, order.spot, order.out},
+               [&](Spot i, int out, int /*k*/) { visit(i, out); });
 }
 
 /// A reading's model coordinates.

@@ -176,7 +176,9 @@ class HoleFiller {
 }  // namespace
 
 void fill_holes(Page& page) {
-  if (page.rooms.tally.deep > 0) HoleFiller(page).run();
+  if (page.rooms.tally.deep == 0) return;
+  page.load_readings();
+  HoleFiller(page).run();
 }
 
 }  // namespace tilefit::detail

@@ -112,13 +112,23 @@ void Page::start(const Settings& settings, const Field* field, const Region& blo
   readings = block.last > block.first || !is_grid ? block.last - block.first : block.box.volume();
   std::iota(axes.begin(), axes.end(), 0);
   sheet = {.lattice = shape, .is_double = field == nullptr || field->is_double()};
-  sheet.readings = rooms.readings.take(shape.spots * static_cast<Index>(width_of(sheet.is_double)));
+  sheet.readings.size = shape.spots * static_cast<Index>(width_of(sheet.is_double));
+  field_ = field;
   rooms.nodata = settings.options.nodata;
   sheet.nodata = array_of(rooms.nodata);
   rooms.repairs.clear();
 }
 
-void Page::take_ticks(const Space& space, const Box& window) {
+void Page::load_readings() {
+  if (sheet.readings.data != nullptr) return;
+  sheet.readings = rooms.readings.take(sheet.readings.size);
+  if (sheet.standings.size == 0) return field_->copy_values(region, sheet.readings.data);
+  fill_with_nan(sheet.readings, sheet.is_double);
+  static_cast<const GridField*>(field_)->copy_into(window, axes[sheet.lattice.dims - 1],
+                                                   sheet.readings.data, spots_at);
+}
+
+void Page::take_ticks(const Space& space) {
   Lattice& lattice = sheet.lattice;
   Index count = 0;
   for (int a = 0; a < lattice.dims; ++a) {
@@ -151,12 +161,9 @@ void Page::take_plain(const Settings& settings, const Field& field, const Region
     lattice.stride[a] = static_cast<int>(spots_at.stride[a]);
   }
   start(settings, &field, block, lattice);
-  if (const void* values = field.values_in_place(block)) {
-    sheet.readings.data = const_cast<char*>(static_cast<const char*>(values));
-  } else {
-    field.copy_values(block, sheet.readings.data);
-  }
-  if (is_grid) return take_ticks(space, block.box);
+  sheet.readings.data = const_cast<char*>(static_cast<const char*>(field.values_in_place(block)));
+  window = block.box;
+  if (is_grid) return take_ticks(space);
   sheet.coordinates = rooms.coordinates.take(readings * space.dims());
   for (int a = 0; a < space.dims(); ++a)
     field.copy_coordinates(block, a, &sheet.coordinates[a * readings]);
@@ -171,12 +178,13 @@ void Page::make_room_for_review(const Settings& settings) {
   sheet.side = std::array{0, 1, -1}[static_cast<int>(settings.options.side)];
   std::tie(sheet.valid[0], sheet.valid[1]) = settings.valid;
   sheet.tally = {&rooms.tally, 1};
-  sheet.standings = rooms.standings.take(lattice.spots);
-  sheet.near = rooms.near.take(lattice.scattered ? Index{lattice.spots} * lattice.witnesses : 0);
+  sheet.standings.size = lattice.spots;
+  sheet.near.size = lattice.scattered ? Index{lattice.spots} * lattice.witnesses : 0;
 }
 
 void Page::take_window(const Settings& settings, const GridField& field, const Box& block,
-                       const Box& window) {
+                       const Box& with_halo) {
+  window = with_halo;
   std::array<int, kAxes> spanned = {-1, -1, -1, -1};
   Extents size = {};
   int dims = 0;
@@ -199,9 +207,7 @@ void Page::take_window(const Settings& settings, const GridField& field, const B
     lattice.rim[1][a] = goes_on ? static_cast<int>(size[a]) - 1 : -1;
   }
   spots_at.origin[axes[dims - 1]] -= lattice.origin;
-  fill_with_nan(sheet.readings, sheet.is_double);
-  field.copy_into(window, axes[dims - 1], sheet.readings.data, spots_at);
-  take_ticks(settings.space, window);
+  take_ticks(settings.space);
   make_room_for_review(settings);
 }
 
@@ -280,6 +286,7 @@ void Page::take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo) {
   sort_into_runs(order, places);
   sheet.coordinates = rooms.coordinates.take(Index{lattice.spots} * cloud.dims);
   sheet.zones = rooms.zones.take(lattice.spots);
+  sheet.readings = rooms.readings.take(sheet.readings.size);
   fill_with_nan(sheet.readings, true);
   std::fill_n(sheet.coordinates.data, sheet.coordinates.size, 0);
   for (Spot i = lattice.origin; const auto& [place, k] : order) {

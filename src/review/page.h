@@ -35,15 +35,18 @@ class Page {
   void take_plain(const Settings& settings, const Field& field, const Region& block);
   /// For a review: a block of a grid that is one slice thick, and a box that holds it.
   void take_window(const Settings& settings, const GridField& field, const Box& block,
-                   const Box& window);
+                   const Box& with_halo);
   /// For a review: some of a cloud's points, and those around them.
   void take_points(const Settings& settings, const Cloud& cloud, const Region& block,
                    std::span<const HaloPoint> halo);
 
+  /// A grid's readings are copied only on this request, as a device takes them from its shelf.
+  void load_readings();
+
   [[nodiscard]] SheetBasis basis_of(const Terms& terms) const;
   /// Of a grid's indices.
   [[nodiscard]] Spot spot_at(const Extents& at) const { return static_cast<Spot>(spots_at(at)); }
-  /// As it came.
+  /// As it came, once the readings are loaded.
   [[nodiscard]] double reading(Spot i) const {
     return numbers_in(sheet.readings.data, sheet.is_double)[i];
   }
@@ -54,20 +57,18 @@ class Page {
   Index readings = 0;             // of the block
   std::array<int, kAxes> axes{};  // the input's, for each of the sheet's
   Layout spots_at;                // a grid's
+  Box window;                     // the same: the block with its halo
 
   struct Rooms {
-    ArrayRoom<char> readings, fitted, cleaned, deltas, scores;
-    ArrayRoom<double> coordinates, evaluated, chosen;
-    ArrayRoom<Spot> spots, near;
+    ArrayRoom<char> readings;
+    ArrayRoom<double> coordinates, evaluated;
+    ArrayRoom<Spot> spots;
     ArrayRoom<Zone> zones;
-    ArrayRoom<Standing> standings;
-    ArrayRoom<Choice> choices;
-    ArrayRoom<std::uint8_t> flags, reasons, qartod;
     std::vector<double> nodata, coefficients;
     std::vector<std::int32_t> members;
     std::vector<SheetBasis> bases;
-    std::vector<Trial> trials;
-    std::vector<Strip> strips;
+    std::vector<Order> orders;
+    std::vector<Particulars> particulars;
     std::vector<Repair> repairs;
     Tally tally;
   } rooms;
@@ -75,10 +76,12 @@ class Page {
  private:
   void start(const Settings& settings, const Field* field, const Region& block,
              const Lattice& shape);
-  void take_ticks(const Space& space, const Box& window);
+  void take_ticks(const Space& space);
   void make_room_for_review(const Settings& settings);
   void take_series(const Cloud& cloud, std::span<const HaloPoint> halo);
   void take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo);
+
+  const Field* field_ = nullptr;
 };
 
 }  // namespace tilefit::detail

@@ -86,7 +86,7 @@ void add_supports(const Space& space, const Page& page, PatchSet& set) {
 Index guard_outputs(const Settings& settings, const Page& page, const PatchSet& set) {
   const Sheet& sheet = page.sheet;
   Index unrepaired = 0;
-  for (const Trial& trial : page.rooms.trials) unrepaired += trial.count.unrepaired;
+  for (const Trial& trial : page.sheet.trials) unrepaired += trial.count.unrepaired;
   for (std::size_t p = 0; sheet.fitted.size + sheet.cleaned.size > 0 && p < set.patches.size();
        ++p) {
     if (!set.patches[p].has_support) continue;

@@ -1,63 +1,85 @@
 #include "src/solve/device_grid.h"
 
-#include "src/readings/field.h"
-#include "src/readings/view_source.h"
-
 namespace tilefit::detail {
-namespace {
 
-DeviceBox device_box(const void* array, Index width, const Layout& layout, const Box& box) {
-  Extents first{};
+DeviceBox device_box(const void* array, std::size_t width, const Layout& layout, const Box& box) {
   DeviceBox found{.width = static_cast<int>(width)};
-  for (int a = 0; a < kAxes; ++a) {
-    first[a] = static_cast<Index>(box.lo[a]);
-    found.extent[a] = box.extents()[a];
-    found.stride[a] = layout.stride[a];
-  }
-  found.first = const_cast<char*>(static_cast<const char*>(array)) + layout(first) * width;
+  std::ranges::copy(box.extents(), found.extent);
+  std::ranges::copy(layout.stride, found.stride);
+  if (array != nullptr)
+    found.first = static_cast<char*>(const_cast<void*>(array)) + layout(box.corner()) * found.width;
   return found;
 }
 
-}  // namespace
-
-DeviceGrid::DeviceGrid(const Runtime& runtime, const GridView& view)
+DeviceGrid::DeviceGrid(const Runtime& runtime, const GridView& view, const Outputs& outputs)
     : info_(info_of(view)),
       values_(view.values),
       layout_(layout_of(view)),
-      reader_(runtime.open_device_memory()),
-      writer_(runtime.open_device_memory()) {
-  if (!reader_->holds(values_.data()))
+      outputs_(outputs),
+      output_layout_(Layout::dense(Box::of({{}, info_.shape}))),
+      memory_(runtime.open_device_memory()) {
+  if (!memory_->holds(values_.data()))
     throw InvalidArgument("the readings are not in the memory of a device");
-}
-
-void DeviceGrid::read(const Window& window, void* values) {
-  const auto width = static_cast<Index>(width_of(info_.is_double));
-  reader_->read(device_box(values_.data(), width, layout_, Box::of(window)), values);
-}
-
-template <class From, class T>
-void DeviceGrid::write(const Window& window, std::span<From> from, std::span<T> to) {
-  if constexpr (!std::is_same_v<From, T>) {
-    std::vector<T> converted(from.begin(), from.end());
-    return write(window, std::span(converted), to);
-  }
-  const Box box = Box::of(window);
-  const Layout layout = Layout::dense(Box::of({{}, info_.shape}));
-  if (writer_->holds(to.data()))
-    return writer_->write(device_box(to.data(), sizeof(T), layout, box), from.data());
-  const From* row = from.data();
-  for_each_row(box, static_cast<int>(info_.shape.size()), [&](const Extents& at) {
-    std::copy_n(row, window.shape.back(), to.data() + layout(at));
-    row += window.shape.back();
+  for_each_wanted(outputs, [&](int /*number*/, auto output) {
+    if (memory_->holds(output.data())) on_device_.push_back(output.data());
   });
 }
 
-GridSink DeviceGrid::sink(const Outputs& outputs) {
-  GridSink sink = wanted_of(outputs);
-  sink.write = [this, outputs](const Window& window, const Outputs& slab) {
-    for_each_output(slab, outputs, [&](auto from, auto to) { write(window, from, to); });
-  };
+bool DeviceGrid::is_on_device(const void* output) const {
+  return std::ranges::count(on_device_, output) > 0;
+}
+
+void DeviceGrid::read(const Window& window, void* values) {
+  memory_->read(device_box(values_.data(), width_of(info_.is_double), layout_, Box::of(window)),
+                values);
+}
+
+template <class From, class T>
+void DeviceGrid::write(const Box& box, std::span<From> from, std::span<T> to) const {
+  if constexpr (!std::is_same_v<From, T>) {
+    std::vector<T> converted(from.begin(), from.end());
+    return write(box, std::span(converted), to);
+  }
+  if (is_on_device(to.data()))
+    return memory_->write(device_box(to.data(), sizeof(T), output_layout_, box), from.data());
+  const auto dims = static_cast<int>(info_.shape.size());
+  const Index columns = box.extents()[dims - 1];
+  const From* row = from.data();
+  for_each_row(box, dims, [&](const Extents& at) {
+    std::copy_n(row, columns, to.data() + output_layout_(at));
+    row += columns;
+  });
+}
+
+void DeviceGrid::write(const Box& box, const Outputs& results) const {
+  for_each_output(results, outputs_, [&](auto from, auto to) { write(box, from, to); });
+}
+
+GridSink DeviceGrid::sink() {
+  GridSink sink = wanted_of(outputs_);
+  sink.write = [this](const Window& window, const Outputs& slab) { write(Box::of(window), slab); };
   return sink;
+}
+
+DeviceBox DeviceField::readings_in(const Box& box) const {
+  return device_box(grid_.values_.data(), width_of(is_double()), grid_.layout_, box);
+}
+
+void DeviceField::copy_into(const Box& box, int axis, void* out, const Layout& to) const {
+  std::vector<double> dense(box.volume());
+  copy_values({box}, dense.data());
+  copy_box(numbers_in(dense.data(), is_double()), Layout::dense(box), box, axis + 1, out, &to);
+}
+
+void DeviceField::route(const Region& region, Route& route) const {
+  for_each_wanted(outputs(), [&](int number, auto output) {
+    if (!grid_.is_on_device(output.data())) {
+      route.comes_down[number] = true;
+      return;
+    }
+    route.deliveries.push_back(
+        {number, device_box(output.data(), sizeof output[0], grid_.output_layout_, region.box)});
+  });
 }
 
 }  // namespace tilefit::detail

@@ -21,7 +21,21 @@ using DeviceOpener = std::function<std::unique_ptr<Device>(int device, int offse
 /// Loads the CUDA backend if the driver reports a device. Throws NoDevice or DeviceError.
 std::unique_ptr<Device> open_cuda(int device, int offset, int workers);
 
-enum class Family { cubic, general, decoder, noise_search };
+/// The first are in the order of Form.
+enum class Family {
+  general,
+  series,
+  cubic,
+  quartic,
+  quintic,
+  volume,
+  decoder,
+  noise_search,
+  review
+};
+
+/// So many threads submit to a GPU: while it works for one, the other copies or waits for the host.
+constexpr int kFeedersOfGpu = 2;
 
 /// Solves a small batch on both devices, and throws DeviceError if they disagree.
 void compare_devices(Device& cpu, Device& gpu, Family family);
@@ -34,6 +48,8 @@ class Gpu {
   [[nodiscard]] Device& device() const { return *device_; }
   /// The same for the other kernels that these steps need, on their first use.
   void try_kernels(const BatchView& batch, const Params& params, std::span<const Step> steps);
+  /// Calls `compare`, unless the family has passed.
+  void try_kernels(Family family, const std::function<void()>& compare);
 
  private:
   Device& cpu_;
@@ -42,7 +58,7 @@ class Gpu {
   unsigned passed_ = 0;  // a bit for each Family
 };
 
-/// Those that the options ask for, which `threads` share. Throws NoDevice or DeviceError.
+/// Those that the options ask for, no more than `threads`. Throws NoDevice or DeviceError.
 std::vector<std::unique_ptr<Gpu>> open_gpus(const EngineOptions& options, int threads, Device& cpu,
                                             const DeviceOpener& open);
 

@@ -24,6 +24,13 @@ void mask_nodata(std::span<const double> nodata, void* values, Index count) {
     value = static_cast<T>(unless_nodata(nodata, value));
 }
 
+/// The `count` values of some regions, one after another, with NaN for nodata.
+void copy_readings(const Field& field, std::span<const Region> regions, Index count, void* out) {
+  field.copy_many_values(regions, static_cast<char*>(out));
+  if (const std::span<const double> nodata = field.space().nodata(); !nodata.empty())
+    (field.is_double() ? mask_nodata<double> : mask_nodata<float>)(nodata, out, count);
+}
+
 /// The place of a reading along a Z-order curve through its tile.
 std::uint64_t z_order(const BatchView& batch, Index tile, Index i) {
   std::uint64_t key = 0;
@@ -38,12 +45,6 @@ std::uint64_t z_order(const BatchView& batch, Index tile, Index i) {
 
 }  // namespace
 
-void copy_readings(const Field& field, std::span<const Region> regions, Index count, void* out) {
-  field.copy_many_values(regions, static_cast<char*>(out));
-  if (const std::span<const double> nodata = field.space().nodata(); !nodata.empty())
-    (field.is_double() ? mask_nodata<double> : mask_nodata<float>)(nodata, out, count);
-}
-
 void PackedBatch::make_room(Index readings, bool positions) {
   view_.offsets = offsets_.data();
   view_.tiles = std::ssize(offsets_) - 1;
@@ -52,13 +53,14 @@ void PackedBatch::make_room(Index readings, bool positions) {
     view_.longest = std::max(view_.longest, view_.readings(tile));
   view_.states = at_least(states_, view_.tiles);
   view_.coefficients = at_least(coefficients_, view_.tiles * view_.basis.terms);
-  view_.flags = at_least(flags_, readings + 1);
   view_.scattered = positions;
   view_.plane_stride = readings + 8;
   if (positions)
     view_.positions =
         at_least(positions_, view_.plane_stride * view_.basis.dims * view_.basis.planes());
 }
+
+void PackedBatch::use_own_flags() { view_.flags = at_least(flags_, offsets_.back() + 1); }
 
 void PackedBatch::ask_for_sums() { view_.sums = at_least(sums_, view_.tiles); }
 
@@ -178,6 +180,7 @@ void PackedBatch::pick(const PackedBatch& whole, Index most, std::uint64_t seed,
   view_.basis = from.basis;
   view_.is_double = true;
   make_room(offsets_.back(), true);
+  use_own_flags();
   auto* values = reinterpret_cast<double*>(at_least(values_, offsets_.back() / 8 + 1));
   view_.values = view_.trusted = values;
   const int planes = from.basis.planes();

@@ -16,6 +16,7 @@ class PackedBatch {
   void pack(const Field& field, std::span<const Region> regions, std::span<const Frame> frames,
             const Terms& terms, bool masked) {
     lay_out(field, regions, frames, terms);
+    use_own_flags();
     pack_values(field, regions, masked);
   }
   /// The two halves of that: all but the values, and the values.
@@ -28,7 +29,7 @@ class PackedBatch {
   void pick(const PackedBatch& whole, Index most, std::uint64_t seed, bool by_place);
 
   [[nodiscard]] const BatchView& view() const { return view_; }
-  /// Where the backend writes the flags; by default, memory of the batch's own.
+  /// After `lay_out`: where the backend writes the flags.
   void send_flags_to(std::uint8_t* flags) { view_.flags = flags; }
   void ask_for_sums();
 
@@ -37,6 +38,7 @@ class PackedBatch {
     char bytes[64];
   };
 
+  void use_own_flags();
   void make_room(Index readings, bool positions);
   void pack_grid(const Space& space, const Region& region, const Frame& frame, const Terms& terms);
   void pack_positions(const Field& field, std::span<const Region> regions,
@@ -53,8 +55,5 @@ class PackedBatch {
   std::vector<double> coefficients_;
   std::vector<std::uint8_t> flags_;
 };
-
-/// The `count` values of some regions, one after another, with NaN for nodata.
-void copy_readings(const Field& field, std::span<const Region> regions, Index count, void* out);
 
 }  // namespace tilefit::detail

@@ -34,6 +34,7 @@ int count_threads(const EngineOptions& options) {
 struct Runtime::Pool {
   tbb::task_arena arena;
   std::vector<std::unique_ptr<Workspace>> workspaces;
+  std::vector<std::unique_ptr<Workspace>> helpers;  // by the arena's numbers of its threads
 };
 
 Workspace::Workspace(Runtime& runtime, int number)
@@ -44,32 +45,84 @@ Workspace::Workspace(Runtime& runtime, int number)
 
 Workspace::~Workspace() = default;
 
-Gpu& Workspace::gpu_for(bool on_device) const {
-  return *runtime_.gpus_[on_device ? 0 : number_ % runtime_.gpus_.size()];
+/// Holds a seat for a workspace. Readings that are on a device are on the first.
+class Workspace::Sitting {
+ public:
+  Sitting(Workspace& workspace, bool on_first) : workspace_(workspace) {
+    Runtime& runtime = workspace.runtime_;
+    std::vector<Seat>& seats = runtime.seats_;
+    std::unique_lock lock(runtime.seat_mutex_);
+    runtime.seat_freed_.wait(lock, [&] {
+      for (std::size_t k = 0; k < seats.size(); ++k) {
+        Seat& seat = seats[(workspace.number_ + k) % seats.size()];
+        if (seat.is_taken || (on_first && seat.gpu != seats.front().gpu)) continue;
+        workspace.seat_ = &seat;
+        return seat.is_taken = true;
+      }
+      return false;
+    });
+  }
+  Sitting(const Sitting&) = delete;
+  Sitting& operator=(const Sitting&) = delete;
+  ~Sitting() {
+    const std::scoped_lock lock(workspace_.runtime_.seat_mutex_);
+    std::exchange(workspace_.seat_, nullptr)->is_taken = false;
+    workspace_.runtime_.seat_freed_.notify_all();
+  }
+
+ private:
+  Workspace& workspace_;
+};
+
+bool Workspace::feeds_gpu() const {
+  return number_ != kCpuOnly && runtime_.wants_gpu_ && !runtime_.gpus_.empty();
 }
 
-std::shared_ptr<Worker> Workspace::worker_on(const Gpu& gpu) {
-  if (std::exchange(owner_, &gpu) != &gpu) gpu_.reset();
-  if (!gpu_) gpu_ = gpu.device().make_worker();
-  return gpu_;
+Index Workspace::batch_readings() const {
+  return feeds_gpu() ? runtime_.batch_readings() : runtime_.cpu_->batch_readings();
+}
+
+Workspace& Workspace::on_cpu() {
+  if (!feeds_gpu()) return *this;
+  if (!twin_) twin_ = std::make_unique<Workspace>(runtime_, kCpuOnly);
+  return *twin_;
+}
+
+void Workspace::spread(Index count, const std::function<void(Index, Workspace&)>& body) {
+  if (!feeds_gpu() || runtime_.threads() == 1 || count <= 1) {
+    for (Index k = 0; k < count; ++k) body(k, on_cpu());
+    return;
+  }
+  const auto help = [&](Index k) {
+    auto& helper = runtime_.pool_->helpers[tbb::this_task_arena::current_thread_index()];
+    if (!helper) helper = std::make_unique<Workspace>(runtime_, kCpuOnly);
+    tbb::this_task_arena::isolate([&] { body(k, *helper); });
+  };
+  // A thread that waits here must not start on other work, as it may hold a seat.
+  runtime_.pool_->arena.execute(
+      [&] { tbb::this_task_arena::isolate([&] { tbb::parallel_for(Index{0}, count, help); }); });
 }
 
 void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)>& work,
                     bool device_only) {
+  if (seat_ != nullptr) return work(*seat_->worker, 0, items);
   Index done = 0;
-  for (Index part = items; done < items && runtime_.on_gpu();) {
+  // The memory that the worker has kept from other batches may be all that is in the way.
+  int tries_left = 2;
+  for (Index part = items; done < items && feeds_gpu() && runtime_.on_gpu();) {
+    const Sitting sitting(*this, device_only);
     try {
-      work(*worker_on(gpu_for(device_only)), done, std::min(part, items - done));
+      if (!seat_->worker) seat_->worker = seat_->gpu->device().make_worker();
+      work(*seat_->worker, done, std::min(part, items - done));
       done += part;
       runtime_.used_gpu_ = true;
     } catch (const DeviceError& error) {
-      gpu_.reset();  // frees its memory, and drops whatever state the failure left
-      if (dynamic_cast<const OutOfDeviceMemory*>(&error) != nullptr && part > 1) {
+      seat_->worker.reset();  // frees its memory, and drops whatever state the failure left
+      if (dynamic_cast<const OutOfDeviceMemory*>(&error) != nullptr &&
+          (part > 1 || --tries_left > 0)) {
         part = (part + 1) / 2;
       } else if (device_only || runtime_.options_.backend == tilefit::Backend::cuda) {
-        constexpr std::string_view kFailed = "the CUDA backend failed: ";
-        if (std::string_view(error.what()).starts_with(kFailed)) throw;
-        throw DeviceError(fmt::format("{}{}", kFailed, error.what()));
+        throw DeviceError(fmt::format("the CUDA backend failed: {}", error.what()));
       } else if (!runtime_.gpu_failed_.exchange(true)) {
         runtime_.warn(
             fmt::format("the CUDA backend failed, and the CPU took over: {}", error.what()));
@@ -79,33 +132,22 @@ void Workspace::run(Index items, const std::function<void(Worker&, Index, Index)
   if (done >= items) return;
   if (device_only) runtime_.refuse_device_readings();
   work(*cpu_, done, items - done);
-  runtime_.used_cpu_ = true;
+  if (feeds_gpu()) runtime_.used_cpu_ = true;
+}
+
+void Workspace::try_kernels(Family family, const std::function<void()>& compare) const {
+  if (seat_ != nullptr) seat_->gpu->try_kernels(family, compare);
 }
 
 void Workspace::solve(const BatchView& batch, const Params& params, std::span<const Step> steps) {
   const auto work = [&](Worker& worker, Index first, Index count) {
-    if (&worker != cpu_.get()) gpu_for(batch.on_device).try_kernels(batch, params, steps);
+    if (is_device(worker)) seat_->gpu->try_kernels(batch, params, steps);
     worker.solve(batch.part(first, count), params, steps);
   };
   const auto all = [&] { run(batch.tiles, std::cref(work), batch.on_device); };
   // The noise search spreads over the engine's threads by itself.
   const bool spreads = std::ranges::count(steps, Stage::kNoiseSearch, &Step::stage) > 0;
   spreads ? runtime_.pool_->arena.execute(all) : all();
-}
-
-bool Workspace::solve_held(const BatchView& batch, const Params& params,
-                           std::span<const Step> steps) {
-  if (!runtime_.on_gpu()) return false;
-  try {
-    Gpu& gpu = gpu_for(false);
-    gpu.try_kernels(batch, params, steps);
-    worker_on(gpu)->solve(batch, params, steps);
-  } catch (const DeviceError&) {
-    gpu_.reset();
-    return false;
-  }
-  runtime_.used_gpu_ = true;
-  return true;
 }
 
 Runtime::Runtime(const EngineOptions& options, DeviceOpener open_gpu, Index least_for_device)
@@ -116,22 +158,26 @@ Runtime::Runtime(const EngineOptions& options, DeviceOpener open_gpu, Index leas
       least_for_device_(least_for_device),
       wants_gpu_(options.backend == tilefit::Backend::cuda) {
   if (wants_gpu_) start_gpus();
-  pool_ = std::make_unique<Pool>(
-      Pool{tbb::task_arena(threads_), std::vector<std::unique_ptr<Workspace>>(threads_)});
+  pool_ = std::make_unique<Pool>(Pool{tbb::task_arena(threads_),
+                                      std::vector<std::unique_ptr<Workspace>>(threads_),
+                                      std::vector<std::unique_ptr<Workspace>>(threads_)});
 }
 
 Runtime::~Runtime() = default;
 
-void Runtime::choose_backend(Index readings, Index readings_of_tile, bool on_device) {
+void Runtime::choose_backend(Index readings, bool suits_device, bool on_device) {
   if (options_.backend != tilefit::Backend::automatic) return;
-  // A tile has one block, so a few huge ones would leave most of a device idle.
-  wants_gpu_ = on_device || (readings >= least_for_device_ && readings_of_tile <= kLargestInLanes);
+  wants_gpu_ =
+      on_device || least_for_device_ == 0 || (readings >= least_for_device_ && suits_device);
   if (wants_gpu_ && open_gpu_) start_gpus();
 }
 
 void Runtime::start_gpus() {
   try {
     gpus_ = open_gpus(options_, threads_, *cpu_, std::exchange(open_gpu_, nullptr));
+    for (int k = 0; k < kFeedersOfGpu; ++k) {
+      for (const std::unique_ptr<Gpu>& gpu : gpus_) seats_.push_back({gpu.get()});
+    }
   } catch (const Error& error) {
     if (options_.backend == tilefit::Backend::cuda)
       throw Error(fmt::format("cannot use the CUDA backend: {}", error.what()));
@@ -148,6 +194,11 @@ void Runtime::refuse_device_readings() const {
   throw InvalidArgument("readings on a device need an engine whose backend is CUDA");
 }
 
+std::shared_ptr<void> Runtime::allocate_on_device(Index bytes) const {
+  if (!on_gpu()) refuse_device_readings();
+  return device().allocate(bytes);
+}
+
 std::unique_ptr<DeviceMemory> Runtime::open_device_memory() const {
   if (!on_gpu()) refuse_device_readings();
   return device().open_memory();
@@ -159,7 +210,8 @@ void Runtime::warn(const std::string& warning) {
     warnings_.push_back(warning);
 }
 
-void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>& body) {
+void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>& body,
+                       int most_threads) {
   // Items are handed out in order, so that blocks finish roughly in order too.
   std::atomic<Index> next = 0;
   const auto work = [&](int slot) {
@@ -172,7 +224,8 @@ void Runtime::for_each(Index count, const std::function<void(Index, Workspace&)>
       throw;
     }
   };
-  const auto slots = static_cast<int>(std::min<Index>(threads_, count));
+  const auto slots =
+      static_cast<int>(std::min<Index>(most_threads > 0 ? most_threads : threads_, count));
   // Starting TBB takes as long as a small input's review.
   if (slots <= 1) return work(0);
   pool_->arena.execute([&] { tbb::parallel_for(0, slots, work, tbb::simple_partitioner()); });

@@ -9,24 +9,45 @@
 namespace tilefit::detail {
 namespace {
 
-constexpr Index kSide = 12;
 constexpr Index kTiles = 3;
 constexpr double kDelta = 0.01;
 
+struct Exercise {
+  const char* name;
+  std::vector<Index> shape;
+  int degree;
+};
+
+Exercise exercise_for(Family family) {
+  const Exercise all[] = {{"general kernels", {4, 3, 3, 4}, 2},
+                          {"kernels for series", {144}, 3},
+                          {"kernels for cubics", {12, 12}, 2},
+                          {"kernels for degree 4", {16, 16}, 4},
+                          {"kernels for degree 5", {20, 20}, 5},
+                          {"kernels for volumes", {6, 6, 6}, 2},
+                          {"decoder", {12, 12}, 2},
+                          {"noise search", {12, 12}, 2}};
+  return all[static_cast<int>(family)];
+}
+
 /// For the cascade, tiles that need in turn only the estimate, the minimax stage too, and the
 /// search. For decoding, the last tile has a gap, and so positions of its own.
-std::vector<double> make_readings(Family family) {
+std::vector<double> make_readings(Family family, const std::vector<Index>& shape, Index size) {
   const bool exact = family >= Family::decoder;
+  const Index across = size / shape.front();
   std::vector<double> values;
-  for (Index i = 0; i < kTiles * kSide * kSide; ++i) {
-    const Index tile = i / (kSide * kSide);
-    const double x = static_cast<double>(i % kSide) / kSide;
-    const double y = static_cast<double>(i / kSide % kSide) / kSide;
+  for (Index i = 0; i < kTiles * size; ++i) {
+    const Index tile = i / size;
+    const double x = static_cast<double>(i % shape.back()) / static_cast<double>(shape.back());
+    const auto row = static_cast<double>(i / across % shape.front());
+    const double y = row / static_cast<double>(shape.front());
     const double draw = static_cast<double>(mix(i) >> 40U) * 0x1p-23 - 1;
     double noise = draw * (tile == 0 ? 0.3 : 0.99);
     if (exact) noise = family == Family::decoder ? 0 : std::copysign(1, draw);
-    const bool fault =
-        tile == 2 && !exact ? x + y < (family == Family::cubic ? 0.7 : 0.3) : i % 11 == 5;
+    // A block of faults would leave a higher degree a second answer, and rounding would choose.
+    const bool fault = tile == 2 && family == Family::cubic
+                           ? x + y < 0.7
+                           : i % 11 == 5 || (tile == 2 && !exact && i % 7 == 3);
     values.push_back(x * x - x * y + 0.5 * y + noise * kDelta +
                      (fault ? (exact ? 0.4 + draw * draw : 0.4) : 0));
   }
@@ -49,19 +70,19 @@ Cascade plan_trial(Family family, const Settings& settings, const BatchView& bat
 }  // namespace
 
 void compare_devices(Device& cpu, Device& gpu, Family family) {
-  const std::vector<double> values = make_readings(family);
-  const int degree = family == Family::general ? 4 : 2;
-  Options options{.delta = kDelta, .degree = degree, .tiling = Tiling::fixed({kSide})};
+  const auto [name, shape, degree] = exercise_for(family);
+  const Box box = Box::of({{}, shape});
+  const std::vector<double> values = make_readings(family, shape, box.volume());
+  Options options{.delta = kDelta, .degree = degree, .tiling = Tiling::fixed(shape)};
   if (family >= Family::decoder) options.method = Method::wb;
   options.exhaustive = family == Family::noise_search;
   options.noise_levels = options.exhaustive ? 2 : 1;
-  const Settings settings = grid_settings(options, {{kSide, kSide}, {}, true});
+  const Settings settings = grid_settings(options, {shape, {}, true});
   const ListField field(settings.space, values.data(), {}, {});
   std::vector<Region> regions;
   regions.reserve(kTiles);
   for (Index tile = 0; tile < kTiles; ++tile)
-    regions.push_back(
-        {Box::of({{}, {kSide, kSide}}), tile * kSide * kSide, (tile + 1) * kSide * kSide});
+    regions.push_back({box, tile * box.volume(), (tile + 1) * box.volume()});
   const std::vector<Frame> frames(kTiles, field.frame(regions[0]));
   const Terms& terms = Terms::of(Basis::chebyshev, degree, field.extents(regions[0]));
 
@@ -82,10 +103,8 @@ void compare_devices(Device& cpu, Device& gpu, Family family) {
   for (Index k = 0; k < kTiles * terms.size(); ++k)
     agree = agree && std::abs(found.coefficients[k] - expected.coefficients[k]) < kDelta;
   if (agree) return;
-  constexpr const char* kNames[] = {"kernels for cubics", "general kernels", "decoder",
-                                    "noise search"};
-  throw DeviceError(fmt::format("{} disagrees with the CPU on a test batch for the {}",
-                                gpu.description(), kNames[static_cast<int>(family)]));
+  throw DeviceError(
+      fmt::format("{} disagrees with the CPU on a test batch for the {}", gpu.description(), name));
 }
 
 }  // namespace tilefit::detail

@@ -8,8 +8,7 @@
 namespace tilefit::detail {
 namespace {
 
-/// A tile with more readings is searched on a sample, and then refined on all of them.
-constexpr Index kLargestSearched = Index{1} << 15;
+/// For a tile of more than kLargestSearched.
 constexpr Index kSearchSample = Index{1} << 13;
 
 /// Tiles share a batch only if they are treated alike, so that no result depends on its company.
@@ -20,16 +19,6 @@ int size_class(Index readings, int terms) {
 }
 
 }  // namespace
-
-void Solver::hold(std::span<const Region> blocks) {
-  // The CPU reads the field where it lies.
-  if (!workspace_.runtime().on_gpu() || !field_.space().is_even()) return;
-  Index readings = 0;
-  for (const Region& block : blocks) readings += field_.readings(block);
-  // Decoding and sampling look at each tile on the host.
-  if (settings_.options.method != Method::wb && settings_.options.sample == 0 && readings < 1 << 30)
-    held_.emplace(field_, blocks);
-}
 
 void Solver::solve(std::span<const Region> regions, const Recipe& recipe, Fits& fits) {
   if (recipe.degree || settings_.options.degree)
@@ -68,7 +57,7 @@ void Solver::solve_at_degree(std::span<const Region> regions, const Recipe& reci
       readings += size;
       const bool fills_lanes = members.size() % 16 == 0 || size > kLargestInLanes;
       if (std::ssize(members) == most_tiles ||
-          (readings >= runtime.batch_readings() && fills_lanes))
+          (readings >= workspace_.batch_readings() && fills_lanes))
         flush();
     }
     flush();
@@ -90,9 +79,15 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
   if (recipe.with_sums) batch.ask_for_sums();
   const BatchView& view = batch.view();
   const Index readings = view.offsets[view.tiles];
-  batch.send_flags_to(at_least(fits.flags, fits.flags_used + readings + 1) + fits.flags_used);
+  batch.send_flags_to(recipe.with_flags
+                          ? at_least(fits.flags, fits.flags_used + readings + 1) + fits.flags_used
+                          : nullptr);
   const double delta = recipe.delta.value_or(settings_.delta());
-  if (!run_held(view, buffers.regions, recipe)) {
+  if (shelf_ != nullptr && !samples(view, recipe.effort)) {
+    BatchView held = view;
+    held.held = &shelf_->tiles(field_, buffers.regions, recipe.masked);
+    run_cascade(held, recipe, recipe.effort, view.longest);
+  } else {
     batch.pack_values(field_, buffers.regions, recipe.masked);
     run_method(batch, recipe);
   }
@@ -115,7 +110,7 @@ void Solver::solve_batch(std::span<const Region> regions, std::span<const std::s
     fit.patch.exposure = state.exposure;
     fit.patch.faulty = fit.patch.fitted() ? state.present - state.kept : 0;
     fit.flags = fits.flags_used + view.offsets[tile];
-    if (fit.patch.fitted()) continue;
+    if (fit.patch.fitted() || !recipe.with_flags) continue;
     std::replace_if(
         view.flags + view.offsets[tile], view.flags + view.offsets[tile + 1],
         [](std::uint8_t flag) { return flag != kMissing; }, kUnjudged);
@@ -150,15 +145,6 @@ bool Solver::samples(const BatchView& batch, Effort effort) const {
   const Options& options = settings_.options;
   return effort != Effort::keep_all && (options.sample > 0 || batch.longest > kLargestSearched ||
                                         (options.method == Method::lp && batch.scattered));
-}
-
-bool Solver::run_held(BatchView batch, std::span<const Region> regions, const Recipe& recipe) {
-  if (!held_ || samples(batch, recipe.effort)) return false;
-  batch.held = &held_->tiles(regions, recipe.masked);
-  const Cascade cascade = cascade_for(batch, recipe, recipe.effort, batch.longest);
-  if (workspace_.solve_held(batch, cascade.params, cascade.steps)) return true;
-  held_.reset();
-  return false;
 }
 
 void Solver::run_method(const PackedBatch& batch, const Recipe& recipe) {

@@ -5,9 +5,9 @@
 
 #include "src/solve/cascade.h"
 #include "src/solve/codes.h"
-#include "src/solve/held_grid.h"
 #include "src/solve/packing.h"
 #include "src/solve/runtime.h"
+#include "src/solve/shelf.h"
 
 namespace tilefit::detail {
 
@@ -58,16 +58,16 @@ struct Recipe {
   /// estimate has room for the noise already, and what lies beyond it would pull the fit aside.
   bool least_squares = false;
   bool with_sums = false;
-  bool wary = false;  // as in Params
+  bool wary = false;       // as in Params
+  bool with_flags = true;  // only tiles on a shelf can do without
 };
 
 class Solver {
  public:
-  Solver(const Settings& settings, Workspace& workspace, const Field& field)
-      : settings_(settings), workspace_(workspace), field_(field) {}
+  /// `shelf` has all the regions, or is null.
+  Solver(const Settings& settings, Workspace& workspace, const Field& field, Shelf* shelf = nullptr)
+      : settings_(settings), workspace_(workspace), field_(field), shelf_(shelf) {}
 
-  /// Says that the regions of all later calls lie within these, whose values stay as they are.
-  void hold(std::span<const Region> blocks);
   /// Appends a fit for each region to `fits`, in order.
   void solve(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
 
@@ -77,8 +77,6 @@ class Solver {
   void solve_with_least_degree(std::span<const Region> regions, const Recipe& recipe, Fits& fits);
   void solve_batch(std::span<const Region> regions, std::span<const std::size_t> members,
                    const Recipe& recipe, const Terms& terms, Fit* results, Fits& fits);
-  /// Returns whether a device did the batch from the readings that it holds.
-  bool run_held(BatchView batch, std::span<const Region> regions, const Recipe& recipe);
   void run_method(const PackedBatch& batch, const Recipe& recipe);
   /// Whether the cascade starts on a sample, which the host draws.
   [[nodiscard]] bool samples(const BatchView& batch, Effort effort) const;
@@ -89,7 +87,7 @@ class Solver {
   const Settings& settings_;
   Workspace& workspace_;
   const Field& field_;
-  std::optional<HeldGrid> held_;
+  Shelf* shelf_;
 };
 
 }  // namespace tilefit::detail

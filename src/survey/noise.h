@@ -9,8 +9,12 @@ namespace tilefit::detail {
 /// Runs body(item, workspace) for each of so many items, on one thread or on several.
 using ForEach = std::function<void(Index, const std::function<void(Index, Workspace&)>&)>;
 
+/// On the CPU, as a survey's batches are too small for a device.
 inline ForEach on_all_threads(Runtime& runtime) {
-  return [&runtime](Index count, const auto& body) { runtime.for_each(count, body); };
+  return [&runtime](Index count, const auto& body) {
+    runtime.for_each(count,
+                     [&](Index item, Workspace& workspace) { body(item, workspace.on_cpu()); });
+  };
 }
 
 /// The one delta of the paper's rule.

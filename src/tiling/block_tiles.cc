@@ -23,6 +23,11 @@ bool needs_cascade(const Settings& settings) {
 
 }  // namespace
 
+PlanBook& PlanBook::of(Runtime& runtime) {
+  std::call_once(runtime.has_plans, [&] { runtime.plans = std::make_shared<PlanBook>(); });
+  return *runtime.plans;
+}
+
 void BlockTiles::open(const Settings& settings, Page& page, const Cloud* cloud, PlanBook& book) {
   constexpr std::size_t kMostPlans = 32;
   settings_ = &settings;
@@ -49,19 +54,22 @@ void BlockTiles::open(const Settings& settings, Page& page, const Cloud* cloud, 
     for (int a = 0; a < kAxes; ++a)
       key.insert(key.end(),
                  {block.box.extents()[a], settings.tile[a], lattice.core[0][a], page.axes[a]});
-    if (book.size() > kMostPlans) book.clear();
-    const auto known = lattice.is_even ? book.find(key) : book.end();
-    plan_ = known != book.end()
-                ? known->second
-                : std::make_shared<TilePlan>(settings, *field_, block, page, lattice.is_even);
-    if (plan_->view().spans.size == 0) book[key] = plan_;
+    std::unique_lock lock(book.mutex, std::defer_lock);
+    if (lattice.is_even) lock.lock();
+    if (lattice.is_even && book.plans.contains(key)) {
+      plan_ = book.plans[key];
+    } else {
+      plan_ = std::make_shared<TilePlan>(settings, *field_, block, page, lattice.is_even);
+      if (lattice.is_even && book.plans.size() > kMostPlans) book.plans.clear();
+      if (plan_->view().name != 0) book.plans[key] = plan_;
+    }
   }
   sheet.plan = plan_->view();
   sheet.inliers = settings.options.inliers;
   sheet.rounds = !settings.exact;
   sheet.is_refitted = needs_cascade(settings);
-  sheet.choices = page.rooms.choices.take((sheet.plan.nodes.size + 1) / 2);
-  sheet.chosen = page.rooms.chosen.take(sheet.choices.size * terms.size());
+  sheet.choices.size = (sheet.plan.nodes.size + 1) / 2;
+  sheet.chosen.size = sheet.choices.size * terms.size();
 }
 
 /// Only the cascade needs room for the readings.
@@ -113,11 +121,11 @@ bool BlockTiles::mend(Workspace& workspace) {
   std::vector<Entry*> needy;
   std::size_t patch = 0;
   for (Entry& entry : entries_) {
-    const Trial& trial = page_->rooms.trials[patch];
+    const Trial& trial = page_->sheet.trials[static_cast<Index>(patch)];
     patch += std::max<std::size_t>(entry.last - entry.first, 1);
     if (!entry.is_refitted && entry.choice.kind == Choice::kFitted &&
         (level.is_given || level.is_tight(trial.delta)) &&
-        (trial.count.lost > 0 || trial.coefficients < 0))
+        (trial.count.lost > 0 || trial.coefficients == nullptr))
       needy.push_back(&entry);
   }
   if (needy.empty()) return false;
@@ -142,6 +150,7 @@ void BlockTiles::hide_faults(const Region& region, Standing first_hidden) {
 
 void BlockTiles::refit(Workspace& workspace, std::span<Entry* const> wanted) {
   if (wanted.empty()) return;
+  page_->load_readings();
   if (page_->is_grid) open_grid(page_->readings);
   std::vector<Region> regions;
   std::vector<double> deltas;
@@ -150,7 +159,8 @@ void BlockTiles::refit(Workspace& workspace, std::span<Entry* const> wanted) {
                 entry->choice.kind == Choice::kHasNoField ? Standing::missing : Standing::unheard);
     deltas.push_back(entry->choice.robust_delta);
   }
-  TileTree tree(*settings_, *field_, workspace, regions, deltas, &page_->rooms.tally.level);
+  TileTree tree(*settings_, *field_, workspace, regions, nullptr, deltas,
+                &page_->rooms.tally.level);
   split_tiles(tree);
   merge_tiles(tree);
   for (int k = 0; Entry * entry : wanted) {
@@ -179,6 +189,7 @@ void BlockTiles::list_patches() {
       patches.set.add(refitted_.set, refitted_.set.patches[k]);
       patches.ranges.push_back(refitted_.ranges[k]);
       patches.least_deltas.push_back(refitted_.set.patches[k].delta);
+      patches.choices.push_back(-1);
     }
     if (entry.last > entry.first) continue;
     const Choice& choice = entry.choice;
@@ -193,6 +204,7 @@ void BlockTiles::list_patches() {
         &page_->sheet.chosen[Index{entry.number} * terms.size()]);
     patches.ranges.emplace_back(region.first, region.last);
     patches.least_deltas.push_back(choice.least_delta);
+    patches.choices.push_back(entry.number);
   }
   for (PatchData& patch : patches.set.patches) patch.reviewed = true;
 }

@@ -8,8 +8,13 @@
 
 namespace tilefit::detail {
 
-/// A thread's plans for even grids, which it keeps from one block and one call to the next.
-using PlanBook = std::map<std::vector<Index>, std::shared_ptr<TilePlan>>;
+/// An engine's plans for even grids, which it keeps from one block and one call to the next.
+struct PlanBook {
+  static PlanBook& of(Runtime& runtime);
+
+  std::mutex mutex;
+  std::map<std::vector<Index>, std::shared_ptr<TilePlan>> plans;
+};
 
 class BlockTiles {
  public:

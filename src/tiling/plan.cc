@@ -35,9 +35,10 @@ TilePlan::TilePlan(const Settings& settings, Field& field, const Region& block, 
                        terms_.size() <=
                    16 * kLargestDesign),
       in_float_(!page.sheet.is_double && !settings.exact),
-      name_(++plans_made),
+      name_(is_even_ && page.is_grid ? ++plans_made : 0),
       basis_(page.basis_of(terms_)),
       noise_tile_(static_cast<int>(std::min(product_of(probe_size(settings)), page.readings))) {
+  basis_.bind(&basis_);
   nodes_.reserve(2 * page.readings / std::max<Index>(product_of(settings.tile), 1));
   add_node(block, -1);
   level_end_.resize(heights_.front() + 2);
@@ -83,13 +84,10 @@ int TilePlan::add_node(const Region& region, int parent) {
 }
 
 Span TilePlan::even_span(const Extent& extent) const {
-  Frame frame;
   Span span{};
   for (int a = 0; a < terms_.view().dims; ++a) {
     const int axis = basis_.axis[a];
-    frame.span(a, extent.lo[axis], extent.lo[axis] + extent.size[axis] - 1);
-    span.centre[a] = frame.centre[a];
-    span.half[a] = frame.half[a];
+    span.cover(a, extent.lo[axis], extent.lo[axis] + extent.size[axis] - 1);
   }
   return span;
 }

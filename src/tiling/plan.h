@@ -33,7 +33,7 @@ class TilePlan {
   const Page* page_;
   bool is_even_;
   bool in_float_;
-  std::uint64_t name_;
+  std::uint64_t name_;  // 0 unless it serves many blocks
   SheetBasis basis_;
   std::vector<Region> regions_;  // only for points
   std::vector<TileNode> nodes_;

@@ -14,6 +14,9 @@ constexpr double kTermCost = 3;
 /// In deltas: a miss this near may be real structure.
 constexpr double kNearMiss = 2.5;
 
+/// No mark may look like a flag.
+constexpr int kFirstMark = kUnjudged + 1;
+
 struct Outcome {
   double cost = 0;     // of the readings
   double squares = 0;  // the part of that from the kept ones
@@ -31,7 +34,7 @@ struct Outcome {
 };
 
 /// The field's flags hold *marks*: 0 for a reading that fits may use, and else the level of
-/// splitting from which on it is distrusted.
+/// splitting from which on it is distrusted, counted from kFirstMark.
 class Splitter {
  public:
   explicit Splitter(TileTree& tree)
@@ -137,7 +140,8 @@ class Splitter {
       field_.copy_flags(nodes_[node].region, marks);
     }
     for (const Miss& miss : misses_) {
-      if (marks[miss.reading] == 0) marks[miss.reading] = static_cast<std::uint8_t>(level + 1);
+      if (marks[miss.reading] == 0)
+        marks[miss.reading] = static_cast<std::uint8_t>(kFirstMark + level);
     }
     field_.store_flags(nodes_[node].region, marks);
   }
@@ -164,7 +168,8 @@ class Splitter {
     std::uint8_t* marks = at_least(marks_, readings(node));
     field_.copy_flags(nodes_[node].region, marks);
     std::replace_if(
-        marks, marks + readings(node), [&](std::uint8_t mark) { return mark > level; }, 0);
+        marks, marks + readings(node),
+        [&](std::uint8_t mark) { return mark >= kFirstMark + level; }, 0);
     field_.store_flags(nodes_[node].region, marks);
   }
 

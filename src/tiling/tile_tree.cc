@@ -5,16 +5,15 @@
 namespace tilefit::detail {
 
 TileTree::TileTree(const Settings& given, Field& readings, Workspace& workspace,
-                   std::span<const Region> blocks, std::span<const double> deltas,
+                   std::span<const Region> blocks, Shelf* shelf, std::span<const double> deltas,
                    const Level* level)
     : settings(given),
       field(readings),
       fits(workspace.buffers().fits),
-      solver_(given, workspace, readings),
+      solver_(given, workspace, readings, shelf),
       blocks_(static_cast<int>(blocks.size())),
       level_(level) {
   fits.clear();
-  solver_.hold(blocks);
   for (int b = 0; b < blocks_; ++b)
     nodes.push_back({blocks[b], deltas.empty() ? given.delta() : deltas[b]});
 }

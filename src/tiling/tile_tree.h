@@ -19,7 +19,7 @@ class TileTree {
  public:
   /// Within a review, the blocks are the tiles that need the cascade, and each has its own delta.
   TileTree(const Settings& given, Field& readings, Workspace& workspace,
-           std::span<const Region> blocks, std::span<const double> deltas = {},
+           std::span<const Region> blocks, Shelf* shelf, std::span<const double> deltas = {},
            const Level* level = nullptr);
 
   [[nodiscard]] int blocks() const { return blocks_; }

@@ -1,9 +1,12 @@
 // cuBLAS and cuSOLVER as plain loops, held to their documented contracts: where each argument
 // lives, the leading dimensions, one right-hand side, and what a routine may destroy.
-#include <cusolverDn.h>
+#include "kernels/cuda/libraries.h"
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
+#include <deque>
+#include <mutex>
 
 namespace {
 
@@ -91,12 +94,16 @@ void solve_cholesky(Matrix l, int n, double* x) {
 
 cublasStatus_t cublasCreate(cublasHandle_t* handle) {
   if (fails()) return CUBLAS_STATUS_ALLOC_FAILED;
-  *handle = new SimulatedLibrary;
+  static auto* const kHandles = new std::deque<SimulatedLibrary>;
+  static std::mutex mutex;
+  const std::scoped_lock lock(mutex);
+  *handle = &kHandles->emplace_back();
   return CUBLAS_STATUS_SUCCESS;
 }
 
 cublasStatus_t cublasDestroy(cublasHandle_t handle) {
-  delete handle;
+  if (tilefit::sim::settings().has_unloaded) std::abort();
+  handle->stream = nullptr;
   return CUBLAS_STATUS_SUCCESS;
 }
 
@@ -157,7 +164,7 @@ cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) {
 }
 
 cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t handle) {
-  delete handle;
+  cublasDestroy(handle);
   return CUSOLVER_STATUS_SUCCESS;
 }
 
@@ -188,3 +195,22 @@ cusolverStatus_t cusolverDnDpotrsBatched(cusolverDnHandle_t handle, cublasFillMo
   });
   return CUSOLVER_STATUS_SUCCESS;
 }
+
+namespace tilefit::detail::cuda {
+
+Libraries load_libraries() {
+  // Real ones take themselves down at exit, in the reverse order of loading.
+  static_cast<void>(std::atexit([] { sim::settings().has_unloaded = true; }));
+  return {cublasCreate,
+          cublasDestroy,
+          cublasSetStream,
+          cublasDgemmStridedBatched,
+          cublasDgeqrfBatched,
+          cusolverDnCreate,
+          cusolverDnDestroy,
+          cusolverDnSetStream,
+          cusolverDnDpotrfBatched,
+          cusolverDnDpotrsBatched};
+}
+
+}  // namespace tilefit::detail::cuda

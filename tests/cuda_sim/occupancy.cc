@@ -1,13 +1,13 @@
 // For tools/kernel_resources.py: a kernel's shared bytes a block, and the warps that a
 // multiprocessor holds, by the toolkit's own calculator.
 //
-//   tilefit_occupancy ARCHITECTURE REGISTERS [SIDE check | SIDE STAGE float|double DEGREE]
+//   tilefit_occupancy ARCHITECTURE REGISTERS [SIDE check | SIDE float|double DIMS DEGREE]
 #include <cuda_occupancy.h>
 
 #include <cstdio>
 #include <map>
 
-#include "kernels/cuda/cubic_team.h"
+#include "kernels/cuda/fixed_team.h"
 #include "kernels/cuda/general_team.h"
 #include "src/geometry/basis.h"
 
@@ -16,22 +16,36 @@ namespace {
 
 template <class Team>
 Shape shape_of(const Job& job) {
-  return team_shape<Team>({}, job, Team::lay_out(job.batch, job.step.stage));
+  return team_shape<Team>({}, job, Team::lay_out(job.batch));
 }
 
 Shape shape_for(const std::vector<std::string>& arguments) {
   if (arguments.size() <= 2) return Shape::for_items(1);
   const Index side = std::stoi(arguments[2]);
-  Job job{.count = 1};
+  Job job;
+  job.batch.tiles = 1;
   job.batch.longest = side * side;
-  if (arguments.at(3) == "check") return shape_for_tiles({}, job, threads_for(side * side), 8);
-  job.step.stage = static_cast<Stage>(std::stoi(arguments[3]));
-  job.batch.basis =
-      Terms::of(Basis::chebyshev, std::stoi(arguments.at(5)), {side, side, 1, 1}).view();
-  const bool narrow = arguments[4] == "float";
-  if (is_for_cubic_team(job.batch.basis, job.params, job.step.stage))
-    return narrow ? shape_of<CubicTeam<float>>(job) : shape_of<CubicTeam<double>>(job);
-  return narrow ? shape_of<GeneralTeam<float>>(job) : shape_of<GeneralTeam<double>>(job);
+  if (arguments.at(3) == "check")
+    return shape_for_tiles({}, 1, threads_for(side * side, kHalfWarp), sizeof(double));
+  Extents extents = {1, 1, 1, 1};
+  std::fill_n(extents.begin(), std::stoi(arguments.at(4)), side);
+  job.batch.basis = Terms::of(Basis::chebyshev, std::stoi(arguments.at(5)), extents).view();
+  const bool in_double = arguments[3] == "double";
+  switch (form_for(job.batch.basis, {}, Stage::kEstimate, in_double)) {
+    case Form::series:
+      return shape_of<FixedTeam<float, Series>>(job);
+    case Form::cubic:
+      return in_double ? shape_of<FixedTeam<double, Cubic>>(job)
+                       : shape_of<FixedTeam<float, Cubic>>(job);
+    case Form::quartic:
+      return shape_of<FixedTeam<float, Quartic>>(job);
+    case Form::quintic:
+      return shape_of<FixedTeam<float, Quintic>>(job);
+    case Form::volume:
+      return shape_of<FixedTeam<float, Volume>>(job);
+    default:
+      return in_double ? shape_of<GeneralTeam<double>>(job) : shape_of<GeneralTeam<float>>(job);
+  }
 }
 
 int run(const std::vector<std::string>& arguments) {
@@ -56,13 +70,14 @@ int run(const std::vector<std::string>& arguments) {
   kernel.numRegs = std::stoi(arguments.at(1));
 
   const Shape shape = shape_for(arguments);
+  const int threads = shape.threads * shape.teams;
   const cudaOccDeviceState state;
   cudaOccResult result{};
-  if (cudaOccMaxActiveBlocksPerMultiprocessor(&result, &device, &kernel, &state, shape.threads,
+  if (cudaOccMaxActiveBlocksPerMultiprocessor(&result, &device, &kernel, &state, threads,
                                               shape.shared_bytes) != CUDA_OCC_SUCCESS)
     return 1;
   std::printf("%zu %d\n", shape.shared_bytes,
-              result.activeBlocksPerMultiprocessor * shape.threads / kWarp);
+              result.activeBlocksPerMultiprocessor * threads / kWarp);
   return 0;
 }
 

@@ -1,4 +1,4 @@
-// Memory, streams and events.
+// Memory and streams.
 #include <cuda.h>
 #include <cuda_runtime.h>
 #include <sanitizer/asan_interface.h>
@@ -14,21 +14,12 @@
 
 struct SimulatedStream {
   std::deque<std::function<void()>> waiting;
-  std::size_t done = 0;
 
-  void run_until(std::size_t place) {
-    for (; done < place; ++done) {
-      const std::function<void()> work = std::move(waiting.front());
-      waiting.pop_front();
-      if (cudaGetLastError() == cudaSuccess) work();
+  void run() {
+    for (; !waiting.empty(); waiting.pop_front()) {
+      if (cudaGetLastError() == cudaSuccess) waiting.front()();
     }
   }
-  [[nodiscard]] std::size_t end() const { return done + waiting.size(); }
-};
-
-struct SimulatedEvent {
-  SimulatedStream* stream = nullptr;
-  std::size_t place = 0;
 };
 
 struct SimulatedContext {};
@@ -62,6 +53,7 @@ int current_device() {
 
 cudaError_t status() {
   const std::scoped_lock lock(state().mutex);
+  if (settings().has_unloaded) return cudaErrorCudartUnloading;
   return state().fault == nullptr ? cudaSuccess : cudaErrorIllegalAddress;
 }
 
@@ -98,6 +90,7 @@ struct Pages {
 };
 
 void protect(int access) {
+  if (!settings().is_strict) return;
   for (const auto& [memory, bytes] : state().device) {
     const Pages pages(memory, bytes);
     mprotect(pages.first, pages.size, access);
@@ -111,7 +104,7 @@ cudaError_t run(const std::set<SimulatedStream*>& streams) {
                   [](const SimulatedStream* stream) { return !stream->waiting.empty(); })) {
     as_device([&] {
       protect(PROT_READ | PROT_WRITE);
-      for (SimulatedStream* stream : streams) stream->run_until(stream->end());
+      for (SimulatedStream* stream : streams) stream->run();
       protect(PROT_NONE);
     });
   }
@@ -140,9 +133,10 @@ bool on_device(const void* memory, std::size_t bytes) {
   return within(state().device, memory, bytes);
 }
 
-std::vector<std::span<const char>> device_allocations() {
-  std::vector<std::span<const char>> all;
-  for (const auto& [memory, bytes] : state().device) all.emplace_back(memory, bytes);
+std::vector<std::span<char>> device_allocations() {
+  std::vector<std::span<char>> all;
+  for (const auto& [memory, bytes] : state().device)
+    all.emplace_back(const_cast<char*>(memory), bytes);
   return all;
 }
 
@@ -171,7 +165,8 @@ bool admit_launch() {
 using namespace tilefit::sim;  // NOLINT(google-build-using-namespace)
 
 const char* cudaGetErrorString(cudaError_t error) {
-  const char* const messages[] = {"no error", "invalid argument", "out of memory", state().fault};
+  const char* const messages[] = {"no error", "invalid argument", "out of memory", state().fault,
+                                  "driver shutting down"};
   return messages[error];
 }
 
@@ -224,11 +219,12 @@ cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
   auto* first = static_cast<char*>(
       mmap(nullptr, size + kPage, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
   if (first == MAP_FAILED) return cudaErrorMemoryAllocation;
-  as_device([&] { std::fill_n(first, size, '\xff'); });
+  if (settings().is_strict) std::fill_n(first, size, '\xff');
   char* start = first + (size - bytes) / 16 * 16;
   ASAN_POISON_MEMORY_REGION(first, size);
   ASAN_UNPOISON_MEMORY_REGION(start, bytes);
-  mprotect(first, size + kPage, PROT_NONE);
+  mprotect(first + size, kPage, PROT_NONE);
+  if (settings().is_strict) mprotect(first, size, PROT_NONE);
   state().device[start] = bytes;
   counts().bytes_held += bytes;
   *memory = start;
@@ -237,7 +233,7 @@ cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
 
 cudaError_t cudaFree(void* memory) {
   const std::scoped_lock lock(state().mutex);
-  static_cast<void>(cudaDeviceSynchronize());
+  if (settings().has_unloaded) return status();
   const auto allocation = state().device.extract(static_cast<char*>(memory));
   if (allocation.empty()) return cudaErrorInvalidValue;
   const Pages pages(allocation.key(), allocation.mapped());
@@ -261,7 +257,7 @@ cudaError_t cudaHostAlloc(void** memory, std::size_t bytes, unsigned /*flags*/) 
 
 cudaError_t cudaFreeHost(void* memory) {
   const std::scoped_lock lock(state().mutex);
-  static_cast<void>(cudaDeviceSynchronize());
+  if (settings().has_unloaded) return status();
   if (state().pinned.erase(static_cast<char*>(memory)) == 0) return cudaErrorInvalidValue;
   delete[] static_cast<char*>(memory);
   return cudaSuccess;
@@ -297,12 +293,13 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) 
   const std::scoped_lock lock(state().mutex);
   if (status() != cudaSuccess) return status();
   state().streams.insert(*stream = new SimulatedStream);
+  counts().most_streams = std::max(counts().most_streams, state().streams.size());
   return cudaSuccess;
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
   const std::scoped_lock lock(state().mutex);
-  static_cast<void>(cudaDeviceSynchronize());
+  if (run({stream}) == cudaErrorCudartUnloading) return status();
   state().streams.erase(stream);
   delete stream;
   return cudaSuccess;
@@ -310,26 +307,8 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) { return run({stream}); }
 
-cudaError_t cudaDeviceSynchronize() { return run(state().streams); }
-
-cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
-  *event = new SimulatedEvent;
-  return cudaSuccess;
-}
-
-cudaError_t cudaEventDestroy(cudaEvent_t event) {
-  delete event;
-  return cudaSuccess;
-}
-
-cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+cudaError_t cudaDeviceSynchronize() {
   const std::scoped_lock lock(state().mutex);
-  *event = {stream, stream->end()};
-  return cudaSuccess;
-}
-
-cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
-  if (event->stream != nullptr)
-    enqueue(stream, [recorded = *event] { recorded.stream->run_until(recorded.place); });
-  return cudaSuccess;
+  ++counts().waits_for_all;
+  return run(state().streams);
 }

@@ -2,6 +2,7 @@
 // stricter than a real one:
 //
 //   - a stream does its work only when it is waited for;
+//   - freeing memory does not wait for the work that uses it;
 //   - the host cannot touch device memory, and a kernel is refused a host pointer;
 //   - after a fault, every call fails until `reset`, as a real one does until the process ends;
 //   - new memory is poisoned, and the threads of a block run one after another, in a chosen order.
@@ -22,7 +23,8 @@ enum class Order { forward, reverse, random };
 struct Launch {
   const void* kernel;
   unsigned blocks;
-  unsigned threads;
+  unsigned threads;  // of each row of a block
+  unsigned rows;
   std::size_t shared_bytes;
   std::vector<std::string> arguments;  // the bytes of each
 };
@@ -33,6 +35,8 @@ struct Settings {
   std::size_t free_memory = std::size_t{1} << 30U;  // as reported
   std::size_t capacity = std::size_t{1} << 30U;     // past this, allocations fail
   bool garble_flags = false;                        // a device that computes wrongly
+  bool is_strict = true;      // if not, device memory is not poisoned or kept from the host
+  bool has_unloaded = false;  // as the libraries have when a process exits
   // The calls of each kind that succeed before one fails; negative for no failure.
   std::int64_t allocations_left = -1;
   std::int64_t launches_left = -1;
@@ -49,6 +53,8 @@ struct Counts {
   std::size_t bytes_down = 0;
   std::size_t bytes_held = 0;
   std::int64_t waits = 0;
+  std::int64_t waits_for_all = 0;  // those of them that are for the whole device
+  std::size_t most_streams = 0;
   double device_seconds = 0;  // of the calling threads' time, for work that a device would do
   int last_device = 0;
   std::array<std::int64_t, 4> launches_on = {};  // [device]
@@ -60,7 +66,7 @@ Counts& counts();
 /// A new process, as far as faults go.
 void reset();
 
-std::vector<std::span<const char>> device_allocations();
+std::vector<std::span<char>> device_allocations();
 
 // For the stand-ins.
 
@@ -73,7 +79,7 @@ void enqueue(void* stream, std::function<void()> work);
 bool admit_launch();
 /// Makes all later calls fail, as a fault in a running kernel does.
 void report_fault(const char* what);
-void run_grid(unsigned blocks, unsigned count, std::size_t shared_bytes,
+void run_grid(unsigned blocks, unsigned columns, unsigned rows, std::size_t shared_bytes,
               const std::function<void()>& thread);
 
 }  // namespace tilefit::sim

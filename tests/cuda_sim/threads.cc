@@ -42,6 +42,7 @@ struct Turns {
   std::vector<unsigned> order;
   unsigned numbers[kWarp];
   unsigned next = 0;
+  unsigned current = 0;
   context::fiber scheduler;
   context::fiber* last = nullptr;  // where the fiber that last jumped is to be kept
 } turns;
@@ -68,8 +69,10 @@ class Thread {
 
   static void hand_over(context::fiber& from) {
     if (turns.next == kWarp) return jump(from, turns.scheduler);
-    threadIdx.x = turns.numbers[turns.next++];
-    jump(from, threads[threadIdx.x]->fiber);
+    turns.current = turns.numbers[turns.next++];
+    threadIdx.y = turns.current < blockDim.x ? 0 : turns.current / blockDim.x;
+    threadIdx.x = turns.current - threadIdx.y * blockDim.x;
+    jump(from, threads[turns.current]->fiber);
   }
   void pause(Stop why) {
     stop = why;
@@ -146,13 +149,14 @@ bool run_block(unsigned count, const std::function<void()>& body) {
 
 }  // namespace
 
-void run_grid(unsigned blocks, unsigned count, std::size_t shared_bytes,
+void run_grid(unsigned blocks, unsigned columns, unsigned rows, std::size_t shared_bytes,
               const std::function<void()>& thread) {
+  const unsigned count = columns * rows;
   if (count % kWarp != 0) return report_fault("only whole warps are simulated");
   auto* shared = reinterpret_cast<unsigned char*>(detail::cuda::shared_memory);
   constexpr std::size_t kGuard = 1024;
   gridDim.x = blocks;
-  blockDim.x = count;
+  blockDim = {columns, rows};
   for (const unsigned block : Arranger::numbers(blocks)) {
     blockIdx.x = block;
     std::fill_n(shared, shared_bytes + kGuard, kPoison);
@@ -166,17 +170,37 @@ void run_grid(unsigned blocks, unsigned count, std::size_t shared_bytes,
   }
 }
 
+namespace {
+
+/// Returns once the warp's threads have all made their offers, with the place of those.
+unsigned offer(std::uint64_t bits) {
+  Thread& thread = *threads[turns.current];
+  const unsigned turn = thread.shuffles++ % 2;
+  thread.offered[turn] = bits;
+  thread.pause(Stop::shuffle);
+  return turn;
+}
+
+}  // namespace
+
 std::uint64_t exchange_across(std::uint64_t bits, int gap) {
-  const unsigned number = threadIdx.x;
-  const unsigned turn = threads[number]->shuffles++ % 2;
-  threads[number]->offered[turn] = bits;
-  threads[number]->pause(Stop::shuffle);
-  return threads[number ^ static_cast<unsigned>(gap)]->offered[turn];
+  const unsigned turn = offer(bits);
+  return threads[turns.current ^ static_cast<unsigned>(gap)]->offered[turn];
 }
 
 }  // namespace tilefit::sim
 
-void __syncwarp() { tilefit::sim::threads[threadIdx.x]->pause(tilefit::sim::Stop::warp_barrier); }
-void __syncthreads() {
-  tilefit::sim::threads[threadIdx.x]->pause(tilefit::sim::Stop::block_barrier);
+using namespace tilefit::sim;  // NOLINT(google-build-using-namespace)
+
+void __syncwarp() { threads[turns.current]->pause(Stop::warp_barrier); }
+void __syncthreads() { threads[turns.current]->pause(Stop::block_barrier); }
+
+int __any_sync(unsigned mask, bool where) {
+  if (mask != 0xffffffffU) report_fault("only whole warps are simulated");
+  const unsigned turn = offer(where ? 1 : 0);
+  Thread* const* warp = threads + turns.current / kWarp * kWarp;
+  return std::any_of(warp, warp + kWarp,
+                     [&](const Thread* thread) { return thread->offered[turn] != 0; })
+             ? 1
+             : 0;
 }

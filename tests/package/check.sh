@@ -17,6 +17,7 @@ for part in bin/tilefit include/tilefit/tilefit.h lib/libtilefit.so lib/libtilef
   [[ -e root/usr/$part ]] || { echo "The .deb lacks /usr/$part" >&2 && exit 1; }
 done
 if grep -rl "$checkout" root; then echo "These files name the checkout" >&2 && exit 1; fi
+"$checkout/tests/package/runpaths.sh" root
 dpkg-deb --field package/tilefit_*.deb Depends | tr -d , | xargs dpkg-query -W >/dev/null
 root/usr/bin/tilefit demo
 

@@ -1,179 +1,258 @@
 """Runs PTX, one block at a time, with a thread to each element of an array.
 
-It knows the instructions that nvcc uses for the cubic kernels, and refuses any other; so a generic
-or a local access is an error. Of the threads that can go on, those at the earliest instruction do.
+Of the threads that can go on, those at the earliest instruction do. A function lies before those
+that call it, so threads that have parted meet again. No function may call itself.
 """
 
 import re
-from collections import Counter
+from collections import defaultdict
 
 import numpy as np
+from arithmetic import TYPES, operation
+from memory import Memory
 
-TYPES = {"pred": np.dtype("?"), "f32": np.dtype("f4"), "f64": np.dtype("f8")}
-for letter, code in ("bu", "uu", "si"):
-    TYPES |= {f"{letter}{8 * size}": np.dtype(f"{code}{size}") for size in (1, 2, 4, 8)}
-PLAIN = {
-    "add": np.add, "sub": np.subtract, "mul": np.multiply, "neg": np.negative, "abs": np.abs,
-    "min": np.fmin, "max": np.fmax, "sqrt": np.sqrt, "rcp": np.reciprocal, "rem": np.fmod,
-    "and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor, "not": np.invert,
-    "mov": np.copy, "cvta": np.copy, "mad": lambda a, b, c: a * b + c,
-}  # fmt: skip
-TESTS = {
-    "eq": np.equal, "ne": lambda a, b: (a < b) | (a > b), "lt": np.less, "le": np.less_equal,
-    "gt": np.greater, "ge": np.greater_equal, "nan": lambda a, b: (a != a) | (b != b),
-}  # fmt: skip
-ROUNDINGS = {"rzi": np.trunc, "rni": np.rint, "rmi": np.floor, "rpi": np.ceil}
-
-
-class Memory:
-    """Allocations by their addresses. An access must be aligned, and lie within one."""
-
-    def __init__(self, allocations):
-        self.allocations = {
-            at: np.frombuffer(data, "u1").copy() for at, data in allocations.items()
-        }
-
-    def locate(self, addresses, width):
-        first = int(addresses.min())
-        start = max(at for at in self.allocations if at <= first)
-        assert not (addresses % width).any(), "a misaligned access"
-        return self.allocations[start], (addresses - start)[:, None] + np.arange(width)
+# Where the data lie that are not the host's allocations.
+SHARED, ARGUMENTS, CONSTANTS, LOCAL = (number << 24 for number in range(1, 5))
+# Each thread's local memory begins with a call's parameters and its result.
+PARAMETER_BYTES, PARAMETERS = 128, 16
+ATOMICS = {"add": np.add, "min": min, "max": max, "or": np.bitwise_or, "xor": np.bitwise_xor}
+MEETINGS = ("bar", "shfl", "vote")
 
 
 class Kernel:
     def __init__(self, text, name):
-        head, body = re.search(rf"\.entry {name}\((.*?)\).*?\{{(.*?)\n\}}", text, re.S).groups()
-        self.symbols = {word: (int(number) + 1) << 16 for word, number in
-                        re.findall(r"(\w+_param_(\d+))", head)}  # fmt: skip
-        self.symbols |= dict.fromkeys(re.findall(r"\.shared .* (\w+)\[\]", text), 0)
-        self.code = []
-        for line in re.findall(r"\$\w+:|[@a-z.][^;]*;", re.sub(r"//.*", "", body)):
+        self.text = text
+        self.code = []  # guard, words, operands, and the number of its function
+        self.labels, self.entries = {}, {}
+        self.symbols = dict.fromkeys(re.findall(r"\.shared .* (\w+)\[\]", text), SHARED)
+        self.own = {}  # the symbols of each thread's local memory
+        self.local_bytes = PARAMETERS * PARAMETER_BYTES
+        self.constants = b""
+        for symbol, size, listed in re.findall(r"\.global .*b8 (\S+)\[(\d+)\](?: = {(.*)})?", text):
+            self.symbols[symbol] = CONSTANTS + len(self.constants)
+            given = bytes(map(int, re.findall(r"\d+", listed)))
+            self.constants += given.ljust(int(size) + -int(size) % 16, b"\0")
+        for number in range(PARAMETERS):
+            self.symbols[f"{name}_param_{number}"] = ARGUMENTS + (number << 16)
+        self.start = self.add_function(name)
+        self.stops = set(self.labels.values())
+
+    def add_function(self, name):
+        head = rf"{re.escape(name)}\([^;{{]*\n{{"
+        body = re.search(head + r"(.*?)\n}\n", self.text, re.S)[1]
+        body = re.sub(r"//.*", "", body)
+        for callee in re.findall(r"call\S*\s+(?:\(\w+\),\s+)?(\w+)", body):
+            if callee not in self.entries:
+                self.entries[callee] = self.add_function(callee)
+        for depot, size in re.findall(r"\.local .* (\w+)\[(\d+)\]", body):
+            self.own[depot] = self.local_bytes
+            self.local_bytes += int(size) + -int(size) % 16
+        start = len(self.code)
+        for line in re.findall(r"\$\w+:|[@a-z.][^;]*;", body):
             if line.endswith(":"):
-                self.symbols[line[:-1]] = len(self.code)
+                self.labels[line[:-1]] = len(self.code)
             elif not line.startswith("."):
                 guard, words, rest = re.match(r"(?:@(\S+)\s+)?([\w.]+)(.*);", line, re.S).groups()
-                self.code.append((guard, words.split("."), re.findall(r"[^\s,{}]+", rest)))
+                self.code.append((guard, words.split("."), rest, start))
+        return start
 
-    def run(self, memory, blocks, threads, shared_bytes, arguments):
-        """Returns how often a warp executed each instruction."""
-        counts = Counter()
-        parameters = Memory({(i + 1) << 16: data for i, data in enumerate(arguments)})
-        for number in range(blocks):
-            spaces = {"global": memory, "param": parameters}
-            spaces["shared"] = Memory({0: b"\xff" * shared_bytes})
-            with np.errstate(all="ignore"):
-                Block(self, spaces, number, blocks, threads).run(counts)
-        return counts
+    def run(self, allocations, blocks, shape, shared_bytes, arguments):
+        """`shape` is a block's. Returns the memory, and the instructions that warps executed."""
+        others = {ARGUMENTS + (number << 16): data for number, data in enumerate(arguments)}
+        others |= {SHARED: bytes(shared_bytes), CONSTANTS: self.constants}
+        others[LOCAL] = b"\xff" * (self.local_bytes * shape[0] * shape[1])
+        memory = Memory(allocations | others)
+        threads = Threads(self, memory, blocks, shape)
+        with np.errstate(all="ignore"):
+            return memory, sum(threads.run_block(number) for number in range(blocks))
 
 
-class Block:
-    def __init__(self, kernel, spaces, number, blocks, threads):
-        self.kernel, self.spaces, self.size = kernel, spaces, threads
-        special = {"tid": np.arange(threads), "ntid": threads, "ctaid": number, "nctaid": blocks}
-        self.registers = {f"%{name}.x": np.full(threads, x, "u8") for name, x in special.items()}
-        self.active = np.arange(threads)
+class Threads:
+    def __init__(self, kernel, memory, blocks, shape):
+        self.kernel, self.memory, self.size = kernel, memory, shape[0] * shape[1]
+        self.registers = defaultdict(lambda: np.zeros(self.size, "u8"))
+        y, x = np.divmod(np.arange(self.size), shape[0])
+        special = {"tid.x": x, "tid.y": y, "ntid.x": shape[0], "ntid.y": shape[1]}
+        for name, value in (special | {"nctaid.x": blocks}).items():
+            self.registers[f"%{name}"][:] = value
+        self.compiled = {}
 
-    def run(self, counts):
-        end = len(self.kernel.code)
-        places = np.zeros(self.size, int)
+    def run_block(self, number):
+        code, end = self.kernel.code, len(self.kernel.code)
+        self.registers["%ctaid.x"][:] = number
+        self.registers["return", self.kernel.start][:] = end
+        self.memory.allocation(SHARED)[:] = 0xFF
+        places = np.full(self.size, self.kernel.start)
         waiting = np.zeros(self.size, bool)
+        executed = 0
         while places.min() < end:
-            place = np.where(waiting, end, places).min()
+            place = first = int(np.where(waiting, end, places).min())
             assert place < end, "threads wait at different barriers"
             here = places == place
-            guard, words, operands = self.kernel.code[place]
-            if words[0] in ("bar", "shfl"):
-                group = 32 if words[0] == "shfl" or "warp" in words else self.size
+            if code[place][1][0] in MEETINGS:
+                group = self.size if code[place][1] == ["bar", "sync"] else 32
                 whole = here.reshape(-1, group).all(1).repeat(group)
                 waiting[here] = ~whole[here]
                 here = whole
-            counts[place] += int(here.reshape(-1, 32).any(1).sum())
-            places[here] += 1
-            self.active = np.flatnonzero(here)
-            if guard:
-                self.active = self.active[self.get(guard.lstrip("!"), "pred") ^ (guard[0] == "!")]
-            if words[0] in ("bra", "ret"):
-                places[self.active] = self.kernel.symbols[operands[0]] if operands else end
-            elif words[0] != "bar" and len(self.active):
-                self.execute(words, operands)
+            active = np.flatnonzero(here)
+            onward = None
+            while onward is None and len(active):
+                if place not in self.compiled:
+                    self.compiled[place] = self.compile(place)
+                onward = self.compiled[place](active)
+                place += 1
+                if onward is None and (place in self.kernel.stops or code[place][1][0] in MEETINGS):
+                    onward = place
+            if len(active):
+                places[active] = onward
+            executed += (place - first) * int(here.reshape(-1, 32).any(1).sum())
+        return executed
 
-    def get(self, operand, kind):
-        kind = TYPES.get(kind, kind)
+    def compile(self, place):
+        """Returns a function of the active threads, which gives their next places if it jumps."""
+        guard, words, rest, function = self.kernel.code[place]
+        operands = re.findall(r"[^\s,{}()]+", rest)
+        if words[0] in ("bra", "call", "ret"):
+            step = self.compile_jump(words[0], operands, function, place)
+        else:
+            step = self.compile_work(words, operands, rest, function)
+        if not guard:
+            return step
+        holds = self.reader(guard.lstrip("!"), TYPES["pred"], function)
+
+        def guarded(active):
+            taken = holds(active) ^ (guard[0] == "!")
+            if words[0] == "bra":
+                return np.where(taken, step(active), place + 1)
+            assert words[0] not in ("call", "ret")
+            return step(active[taken]) if taken.any() else None
+
+        return guarded
+
+    def compile_jump(self, name, operands, function, place):
+        if name == "bra":
+            return lambda _: self.kernel.labels[operands[0]]
+        if name == "ret":
+            return lambda active: self.registers["return", function][active]
+        entry = next(self.kernel.entries[x] for x in operands if x in self.kernel.entries)
+
+        def call(active):
+            self.registers["return", entry][active] = place + 1
+            return entry
+
+        return call
+
+    def register(self, name, function):
+        return self.registers[name if "." in name else (name, function)]
+
+    def reader(self, operand, kind, function):
         if operand[0] == "%":
-            bits = self.registers.setdefault(operand, np.zeros(self.size, "u8"))[self.active]
+            bits = self.register(operand, function)
         else:
-            number = int(operand[2:], 16) if operand[:2] in ("0f", "0d") else None
-            if number is None:
-                number = self.kernel.symbols[operand] if operand[0] == "_" else int(operand, 0)
-            bits = np.full(len(self.active), number % 2**64, "u8")
-        return bits != 0 if kind == TYPES["pred"] else bits.astype(f"u{kind.itemsize}").view(kind)
+            bits = np.zeros(self.size, "u8") + self.constant(operand)
+        if kind == TYPES["pred"]:
+            return lambda active: bits[active] != 0
+        return bits.view(kind)[:: 8 // kind.itemsize].__getitem__
 
-    def put(self, register, values):
-        bits = values.view(f"u{values.itemsize}") if values.dtype.kind == "f" else values
-        self.registers.setdefault(register, np.zeros(self.size, "u8"))[self.active] = bits
-
-    def access(self, words, place, width):
-        base, _, offset = place[1:-1].partition("+")
-        addresses = self.get(base, "s32" if re.match(r"%r\d", base) else "s64").astype(int)
-        space = next((self.spaces[word] for word in words if word in self.spaces), None)
-        assert space, f"{'.'.join(words)} is not known to be global, shared or a parameter"
-        return space.locate(addresses + int(offset or 0), width)
-
-    def execute(self, words, operands):
-        name, kind = words[0], TYPES[words[-1]]
-        if name == "ld":
-            data, at = self.access(words, operands[-1], kind.itemsize * (len(operands) - 1))
-            for register, values in zip(operands[:-1], data[at].view(kind).T, strict=True):
-                self.put(register, values.copy())
-        elif name == "st":
-            values = np.stack([self.get(operand, kind) for operand in operands[1:]], 1).view("u1")
-            data, at = self.access(words, operands[0], values.shape[1])
-            data[at] = values
-        elif name == "atom" and "add" in words:
-            data, at = self.access(words, operands[1], kind.itemsize)
-            before = []
-            for where, value in zip(at, self.get(operands[2], kind), strict=True):
-                before.append(data[where].view(kind)[0])
-                data[where] = np.array([before[-1] + value], kind).view("u1")
-            self.put(operands[0], np.array(before, kind))
-        elif name == "shfl" and "bfly" in words:
-            source = self.registers[operands[1]][self.active ^ self.get(operands[2], "s32")]
-            self.put(operands[0].split("|")[0], source)
-        elif name == "mov" and len(operands) == 3:  # between 64 bits and a pair of 32
-            if re.match(r"%[rf]d", operands[0]):
-                low, high = (self.get(half, "u32").astype("u8") for half in operands[1:])
-                self.put(operands[0], low | high << np.uint64(32))
-            else:
-                halves = self.get(operands[2], "u64").view("u4")
-                self.put(operands[0], halves[::2])
-                self.put(operands[1], halves[1::2])
+    def constant(self, word):
+        kernel = self.kernel
+        if word in kernel.symbols:
+            return np.uint64(kernel.symbols[word])
+        if word[0] in "-0123456789":
+            is_real = word[:2] in ("0f", "0d")
+            return np.uint64((int(word[2:], 16) if is_real else int(word.rstrip("U"), 0)) % 2**64)
+        if word in kernel.own:
+            offset = kernel.own[word]
         else:
-            self.put(operands[0], self.compute(words, kind, operands[1:]))
+            number = re.search(r"param_?(\d+)$|retval0$", word)[1]
+            offset = PARAMETER_BYTES * (PARAMETERS - 1 if number is None else int(number))
+        return (LOCAL + offset + kernel.local_bytes * np.arange(self.size)).astype("u8")
 
-    def compute(self, words, kind, sources):
+    def writer(self, operand, function):
+        bits = self.register(operand, function)
+
+        def write(active, values):
+            bits[active] = values.view(f"u{values.itemsize}") if values.dtype.kind == "f" else values
+
+        return write
+
+    def locator(self, operand, kind, count, function):
+        base, _, offset = operand[1:-1].partition("+")
+        read = self.reader(base, TYPES["s32" if re.match(r"%r\d", base) else "s64"], function)
+        shift = np.int64(offset or 0)
+        return lambda active: self.memory.locate(read(active).astype("i8") + shift, kind, count)
+
+    def compile_work(self, words, operands, rest, function):
         name = words[0]
-        if name == "selp":
-            yes, no = (self.get(source, kind) for source in sources[:2])
-            return np.where(self.get(sources[2], "pred"), yes, no)
-        if name in ("shl", "shr"):
-            shift = np.left_shift if name == "shl" else np.right_shift
-            return shift(self.get(sources[0], kind), self.get(sources[1], "u32").astype(kind))
-        a, *rest = (self.get(source, kind) for source in sources)
-        if name == "setp":
-            unordered = words[1] not in TESTS and TESTS["nan"](a, *rest)
-            return TESTS[words[1].removesuffix("u")](a, *rest) | unordered
-        if name == "cvt":
-            rounded = ROUNDINGS.get(words[1], np.copy)(a)
-            return rounded.astype(TYPES[words[-2]])
-        if name == "fma":  # in a wider type, which all but never rounds otherwise
-            return (a.astype(np.longdouble) * rest[0] + rest[1]).astype(kind)
-        if name == "div":
-            return a / rest[0] if kind.kind == "f" else (a - np.fmod(a, *rest)) // rest[0]
-        if name == "mul" and words[1] in ("wide", "hi"):
-            product = a.astype(object) * rest[0].astype(object)
-            return ((product >> (8 * kind.itemsize if "hi" in words else 0)) % 2**64).astype("u8")
-        if name == "bfi":  # a's low bits go into rest[0], from bit rest[1] on
-            mask = ((kind.type(1) << rest[2]) - kind.type(1)) << rest[1]
-            return rest[0] & ~mask | a << rest[1] & mask
-        assert not {"wide", "hi", "sat", "cc"} & set(words), words
-        return PLAIN[name](a, *rest)
+        if name == "bar":
+            return lambda _: None
+        kind = TYPES[words[-1]]
+        if name in ("ld", "st", "atom"):
+            return self.compile_access(words, kind, operands, function)
+        if name == "mov" and len(operands) == 3:
+            return self.compile_halves(kind, operands, rest.strip()[0] == "{", function)
+        write = self.writer(operands[0].split("|")[0], function)
+        if name == "shfl":
+            assert "bfly" in words
+            value, gap = (self.reader(x, TYPES["u32"], function) for x in operands[1:3])
+            return lambda active: write(active, value(active ^ gap(active)))
+        if name == "vote":
+            assert "any" in words
+            vote = self.reader(operands[1], kind, function)
+            return lambda active: write(active, vote(active).reshape(-1, 32).any(1).repeat(32))
+        compute, kinds = operation(words)
+        sources = [self.reader(x, k, function) for x, k in zip(operands[1:], kinds, strict=False)]
+        return lambda active: write(active, compute(*[read(active) for read in sources]))
+
+    def compile_halves(self, kind, operands, splits, function):
+        """Between a register and a pair of half its width."""
+        half = np.dtype(f"u{kind.itemsize // 2}")
+        if not splits:
+            write = self.writer(operands[0], function)
+            parts = [self.reader(x, half, function) for x in operands[1:]]
+            return lambda active: write(
+                active, np.stack([part(active) for part in parts], 1).view(kind)[:, 0]
+            )
+        whole = self.reader(operands[2], kind, function)
+        writers = [self.writer(x, function) for x in operands[:2]]
+
+        def split(active):
+            halves = whole(active).view(half)
+            for side, write in enumerate(writers):
+                write(active, halves[side::2])
+
+        return split
+
+    def compile_access(self, words, kind, operands, function):
+        place = next(x for x in operands if x[0] == "[")
+        others = [x for x in operands if x != place]
+        locate = self.locator(place, kind, 1 if words[0] == "atom" else len(others), function)
+        if words[0] == "ld":
+            writers = [self.writer(x, function) for x in others]
+
+            def load(active):
+                data, at = locate(active)
+                for k, write in enumerate(writers):
+                    write(active, data[at + k])
+
+            return load
+        readers = [self.reader(x, kind, function) for x in others]
+
+        def store(active):
+            data, at = locate(active)
+            for k, read in enumerate(readers):
+                data[at + k] = read(active)
+
+        if words[0] == "st":
+            return store
+        combine, write = ATOMICS[words[-2]], self.writer(others[0], function)
+
+        def update(active):
+            data, at = locate(active)
+            before = np.empty(len(active), kind)
+            for k, value in enumerate(readers[1](active)):
+                before[k] = data[at[k]]
+                data[at[k]] = combine(before[k], value)
+            write(active, before)
+
+        return update

@@ -1,65 +1,102 @@
-// Prints what the CUDA backend would ask of a device for some cubic tiles, for interpreter.py.
+// Makes a fit whose kernels are run by another process: replay.py, which interprets nvcc's PTX.
 //
-//   tilefit_record SIDE TILES spikes|edge grid|points float|double DEGREE SEED
+//   tilefit_record tiles SIDE TILES spikes|edge grid|points float|double DIMS DEGREE SEED
+//   tilefit_record review grid|points float|double LENGTH...
 //
-// Lines are `memory ADDRESS BYTES`, as it is before the first kernel; `launch NAME BLOCKS THREADS
-// SHARED ARGUMENT...`; and `flags ADDRESS BYTES`, with the CPU's flags. Bytes are in hexadecimal.
+// For each kernel it prints `launch NAME BLOCKS THREADS ROWS SHARED ALLOCATIONS ARGUMENT...`, with
+// the arguments in hexadecimal. Each allocation follows as a line `ADDRESS SIZE` and its bytes, and
+// is then read back. The last line is `flags FOUND EXPECTED`, with the CPU's for the latter.
 #include <dlfcn.h>
 
 #include <fmt/core.h>
 
-#include "kernels/cuda/job.h"
 #include "tests/cuda_sim/engine.h"
+#include "tests/cuda_sim/sim.h"
+#include "tests/support/random.h"
 #include "tests/support/workload.h"
 
 namespace tilefit::testing {
 namespace {
 
-std::string hexadecimal(std::span<const char> bytes) {
+using Words = std::vector<std::string>;
+
+std::string hexadecimal(const auto& bytes) {
   std::string text;
-  for (const unsigned char byte : bytes)
-    text += {"0123456789abcdef"[byte / 16], "0123456789abcdef"[byte % 16]};
+  for (const auto byte : bytes) text += fmt::format("{:02x}", static_cast<unsigned char>(byte));
   return text;
 }
 
-std::uintptr_t address(const void* memory) { return reinterpret_cast<std::uintptr_t>(memory); }
+bool run_elsewhere(const sim::Launch& launch) {
+  const std::vector<std::span<char>> allocations = sim::device_allocations();
+  Dl_info symbol{};
+  dladdr(launch.kernel, &symbol);
+  fmt::print("launch {} {} {} {} {} {}", symbol.dli_sname, launch.blocks, launch.threads,
+             launch.rows, launch.shared_bytes, allocations.size());
+  for (const std::string& argument : launch.arguments) fmt::print(" {}", hexadecimal(argument));
+  fmt::print("\n");
+  for (const std::span<char> memory : allocations) {
+    fmt::print("{} {}\n{}", reinterpret_cast<std::uintptr_t>(memory.data()), memory.size(),
+               std::string_view(memory.data(), memory.size()));
+  }
+  std::fflush(stdout);
+  for (const std::span<char> memory : allocations) {
+    if (std::fread(memory.data(), 1, memory.size(), stdin) != memory.size()) std::_Exit(1);
+  }
+  return true;
+}
 
-void record(const std::vector<std::string>& words) {
-  Spec spec{.fault = words.at(2) == "edge" ? Fault::edge : Fault::spikes,
-            .share = words[2] == "edge" ? 0.3 : 0.1,
-            .tiles = std::stoi(words[1]),
-            .side = std::stoi(words[0]),
-            .degree = std::stoi(words.at(5))};
-  spec.scattered = words[3] == "points";
-  spec.is_double = words[4] == "double";
+std::vector<Flag> fit_tiles(Engine& engine, const Words& words, int seed) {
+  Spec spec{.fault = words.at(3) == "edge" ? Fault::edge : Fault::spikes,
+            .share = words[3] == "edge" ? 0.3 : 0.1,
+            .tiles = std::stoi(words[2]),
+            .side = std::stoi(words[1]),
+            .dims = std::stoi(words.at(6)),
+            .degree = std::stoi(words.at(7))};
+  spec.scattered = words[4] == "points";
+  spec.is_double = words[5] == "double";
   if (spec.is_double) spec.delta = 1e-7;  // beyond float
-  Engine simulated = simulated_engine();
-  // Other readings go first, so that all memory is there, and holds no right answer.
-  spec.seed = std::stoi(words.at(6)) + 1000;
-  const Workload other(spec);
-  static_cast<void>(other.solve(simulated, other.options()));
-
-  detail::cuda::Job job;
-  sim::settings().on_launch = [&](const sim::Launch& launch) {
-    for (const std::span<const char> memory : sim::device_allocations()) {
-      if (job.count == 0) fmt::print("memory {} {}\n", address(memory.data()), hexadecimal(memory));
-    }
-    std::memcpy(static_cast<void*>(&job), launch.arguments.front().data(), sizeof job);
-    Dl_info symbol{};
-    dladdr(launch.kernel, &symbol);
-    fmt::print("launch {} {} {} {}", symbol.dli_sname, launch.blocks, launch.threads,
-               launch.shared_bytes);
-    for (const std::string& argument : launch.arguments) fmt::print(" {}", hexadecimal(argument));
-    fmt::print("\n");
-    return false;
-  };
-  spec.seed -= 1000;
+  spec.seed = std::stoi(words.at(8)) + seed;
   const Workload work(spec);
-  static_cast<void>(work.solve(simulated, work.options()));
+  return work.solve(engine, work.options()).flags;
+}
+
+/// A slope with normal noise, spikes, and a run of one value.
+std::vector<Flag> review(Engine& engine, const Words& words, int seed) {
+  std::vector<std::int64_t> shape;
+  std::int64_t count = 1;
+  for (std::size_t k = 3; k < words.size(); ++k) count *= shape.emplace_back(std::stoi(words[k]));
+  Random random(seed);
+  std::vector<std::vector<double>> places(shape.size());
+  std::vector<double> values;
+  for (std::int64_t i = 0; i < count; ++i) {
+    double value = 0.01 * random.normal() + (i % 37 == 20 ? random.uniform(0.5, 1) : 0);
+    for (std::int64_t a = std::ssize(shape) - 1, rest = i; a >= 0; rest /= shape[a--]) {
+      places[a].push_back(static_cast<double>(rest % shape[a]) + random.uniform(-0.3, 0.3));
+      value += 0.003 * places[a].back();
+    }
+    values.push_back(i >= 100 && i < 110 ? 5 : value);
+  }
+  const std::vector<float> narrow(values.begin(), values.end());
+  const Numbers numbers = words[2] == "float" ? Numbers(narrow.data()) : Numbers(values.data());
+  std::vector<Flag> flags(count);
+  std::vector<Column> columns;
+  columns.reserve(places.size());
+  for (const std::vector<double>& axis : places) columns.push_back({axis.data()});
+  words[1] == "points" ? engine.fit(PointsView{count, columns, {numbers}}, {}, {flags})
+                       : engine.fit(GridView{numbers, shape}, {}, {flags});
+  return flags;
+}
+
+void record(const Words& words) {
+  const auto fit = words.at(0) == "review" ? review : fit_tiles;
+  Engine simulated = simulated_engine();
+  // Other readings go first, so that the kernels have had their trial, and no memory holds a right
+  // answer.
+  static_cast<void>(fit(simulated, words, 1000));
+  sim::settings().on_launch = run_elsewhere;
+  const std::vector<Flag> found = fit(simulated, words, 0);
   Engine cpu({.backend = Backend::cpu});
-  const std::vector<Flag> flags = work.solve(cpu, work.options()).flags;
-  fmt::print("flags {} {}\n", address(job.batch.flags),
-             hexadecimal({reinterpret_cast<const char*>(flags.data()), flags.size()}));
+  fmt::print("flags {} {}\n", hexadecimal(found), hexadecimal(fit(cpu, words, 0)));
 }
 
 }  // namespace

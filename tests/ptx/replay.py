@@ -1,53 +1,57 @@
-"""Runs nvcc's kernels on launches that the CUDA backend made, and counts their instructions.
+"""Runs nvcc's kernels for the CUDA backend's launches, and counts their instructions.
 
-Usage: tests/ptx/replay.py BUILD_FOLDER    (prints the counts for a tile of each usual size)
+Usage: tests/ptx/replay.py BUILD_FOLDER    (prints the counts for a tile of each usual shape)
 """
 
 import re
-import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import numpy as np
-from interpreter import Kernel, Memory
-
-STAGES = "survey estimate search minimax duel".split()
+from interpreter import Kernel
 
 
-def ptx_files(build):
-    kept = Path(build, "kernels", "cuda", "kept")
-    return [min(kept.glob(f"{stem}*.ptx")) for stem in ("cubic_stages", "check", "work_list")]
+def ptx_of(build, stem):
+    return min(Path(build, "kernels", "cuda", "kept").glob(f"{stem}*.ptx")).read_text()
 
 
-def short_name(mangled):
-    stage = re.search(r"StageE(\d)", mangled)
-    return STAGES[int(stage[1])] if stage else "check" if "check" in mangled else "list"
+@cache
+def kernel_named(build, name):
+    stems = "boxes check cubic_stages larger_stages shelf review".split()
+    text = next(text for stem in stems if f".entry {name}(" in (text := ptx_of(build, stem)))
+    return Kernel(text, name)
 
 
 def replay(build, case):
     """Returns the PTX's flags, the CPU's, and the warp instructions of each kind of kernel."""
-    command = [Path(build, "tests", "tilefit_record"), *case.split()]
-    lines = [line.split() for line in subprocess.check_output(command, text=True).splitlines()]
-    memory = Memory({int(x[1]): bytes.fromhex(x[2]) for x in lines if x[0] == "memory"})
-    text = "".join(path.read_text() for path in ptx_files(build))
-    launches = [line[1:] for line in lines if line[0] == "launch"]
-    kernels = {name: Kernel(text, name) for name in {launch[0] for launch in launches}}
     counts = Counter()
-    for name, blocks, threads, shared, *words in launches:
-        arguments = [bytes.fromhex(word) for word in words]
-        if short_name(name) == "list":  # the backend clears its last argument first
-            data, at = memory.locate(np.frombuffer(arguments[-1], "i8"), 4)
-            data[at] = 0
-        executed = kernels[name].run(memory, int(blocks), int(threads), int(shared), arguments)
-        counts[short_name(name)] += executed.total()
-    expected = np.frombuffer(bytes.fromhex(lines[-1][2]), "u1")
-    data, at = memory.locate(int(lines[-1][1]) + np.arange(len(expected)), 1)
-    return data[at].ravel(), expected, counts
+    command = [Path(build, "tests", "tilefit_record"), *case.split()]
+    with Popen(command, stdin=PIPE, stdout=PIPE) as host:
+        while (words := host.stdout.readline().decode().split())[0] == "launch":
+            blocks, threads, rows, shared, count = map(int, words[2:7])
+            allocations = {}
+            for _ in range(count):
+                address, size = map(int, host.stdout.readline().split())
+                allocations[address] = host.stdout.read(size)
+            memory, executed = kernel_named(build, words[1]).run(
+                allocations, blocks, (threads, rows), shared, list(map(bytes.fromhex, words[7:]))
+            )
+            counts[re.search(r"cuda\d+([a-z]+)", words[1])[1]] += executed
+            host.stdin.write(b"".join(memory.allocation(at).tobytes() for at in allocations))
+            host.stdin.flush()
+    found, expected = (np.frombuffer(bytes.fromhex(word), "u1") for word in words[1:])
+    return found, expected, counts
 
 
 if __name__ == "__main__":
-    for side, tiles in [(16, 32), (32, 8), (64, 4)]:
-        *_, totals = replay(sys.argv[1], f"{side} {tiles} spikes grid float 3 1")
-        each = {name: round(count / tiles) for name, count in totals.items()}
-        print(f"{side} x {side}: {round(totals.total() / tiles)} warp instructions a tile:", each)
+    print("| Tile, with 10% spikes | Degree | Warp instructions |\n|---|---|---|")
+    for side, dims, degree, tiles in [
+        (8, 2, 3, 32), (16, 2, 3, 32), (32, 2, 3, 8), (64, 2, 3, 4), (16, 2, 4, 16), (16, 2, 5, 8),
+        (256, 1, 3, 16), (8, 3, 3, 8),
+    ]:  # fmt: skip
+        case = f"tiles {side} {tiles} spikes grid float {dims} {degree} 1"
+        each = replay(sys.argv[1], case)[2].total() / tiles
+        print(f"| {' x '.join([str(side)] * dims)} | {degree} | {each:,.0f} |", flush=True)

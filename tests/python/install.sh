@@ -13,7 +13,10 @@ cd "$away"
 use() {
   /usr/bin/python3 -m venv "$1"
   "$1/bin/pip" install --quiet "$2"
+  "$checkout/tests/package/runpaths.sh" "$1"/lib/python*/site-packages/tilefit
   "$1/bin/python" user.py "$1"
 }
+/usr/bin/python3 -m zipfile --extract "$checkout"/build/wheel/*.whl unpacked
+"$checkout/tests/package/runpaths.sh" unpacked
 use wheel "$checkout"/build/wheel/*.whl
 if [[ ${1:-} == --git ]]; then use git "git+file://$checkout"; fi

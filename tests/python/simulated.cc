@@ -11,22 +11,29 @@ namespace {
 
 namespace nb = nanobind;
 
+void check(cudaError_t status) {
+  if (status != cudaSuccess) throw std::runtime_error("the simulated device failed");
+}
+
+void copy(void* to, const void* from, std::size_t bytes, bool up) {
+  void* pinned = nullptr;
+  cudaStream_t stream = nullptr;
+  check(cudaHostAlloc(&pinned, bytes, 0));
+  check(cudaStreamCreateWithFlags(&stream, 0));
+  if (up) std::memcpy(pinned, from, bytes);
+  check(up ? cudaMemcpyAsync(to, pinned, bytes, cudaMemcpyHostToDevice, stream)
+           : cudaMemcpyAsync(pinned, from, bytes, cudaMemcpyDeviceToHost, stream));
+  check(cudaStreamSynchronize(stream));
+  if (!up) std::memcpy(to, pinned, bytes);
+  check(cudaStreamDestroy(stream));
+  check(cudaFreeHost(pinned));
+}
+
 /// Takes an array whose numbers fill its memory, in any order of its axes.
 nb::object to_device(const nb::ndarray<nb::ro, nb::device::cpu>& array) {
   void* device = nullptr;
-  void* pinned = nullptr;
-  cudaStream_t stream = nullptr;
-  const auto check = [](cudaError_t status) {
-    if (status != cudaSuccess) throw std::runtime_error("the simulated device failed");
-  };
   check(cudaMalloc(&device, array.nbytes()));
-  check(cudaHostAlloc(&pinned, array.nbytes(), 0));
-  check(cudaStreamCreateWithFlags(&stream, 0));
-  std::memcpy(pinned, array.data(), array.nbytes());
-  check(cudaMemcpyAsync(device, pinned, array.nbytes(), cudaMemcpyHostToDevice, stream));
-  check(cudaStreamSynchronize(stream));
-  check(cudaStreamDestroy(stream));
-  check(cudaFreeHost(pinned));
+  copy(device, array.data(), array.nbytes(), true);
   const nb::capsule owner(device,
                           [](void* memory) noexcept { static_cast<void>(cudaFree(memory)); });
   const std::vector<std::size_t> shape(array.shape_ptr(), array.shape_ptr() + array.ndim());
@@ -40,5 +47,10 @@ nb::object to_device(const nb::ndarray<nb::ro, nb::device::cpu>& array) {
 NB_MODULE(simulated, module) {
   module.def("engine", [] { return tilefit::testing::simulated_engine(); });
   module.def("to_device", to_device);
+  module.def("to_host", [](const nb::ndarray<nb::ro, nb::device::cuda>& from,
+                           const nb::ndarray<nb::device::cpu>& to) {
+    copy(to.data(), from.data(), from.nbytes(), false);
+  });
+  module.def("bytes_down", [] { return tilefit::sim::counts().bytes_down; });
   module.def("bytes_up", [] { return tilefit::sim::counts().bytes_up; });
 }

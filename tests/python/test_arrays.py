@@ -145,6 +145,23 @@ def test_a_grid_on_a_device_is_fitted_there(hills, on_device):
         tilefit.fit(OnDevice(readings), backend="cpu")
 
 
+def test_outputs_stay_on_the_device_if_asked(hills, on_device):
+    readings = hills(256, 256)[0].astype("f4")
+    expected = on_device.fit(OnDevice(readings))
+    before = simulated.bytes_down()
+    result = on_device.fit(OnDevice(readings), keep_on_device=True)
+    assert simulated.bytes_down() - before < readings.nbytes
+    del on_device._core  # the arrays outlive it
+    for name in ("flags", "fitted", "cleaned", "deltas"):
+        kept = getattr(result, name)
+        assert kept.__dlpack_device__() == (2, 0)
+        assert kept.__dlpack__(stream=1) is not None
+        simulated.to_host(kept, found := np.empty(kept.shape, kept.dtype))
+        assert np.array_equal(found, getattr(expected, name), equal_nan=True)
+    with pytest.raises(ValueError, match="on a GPU"):
+        tilefit.fit(readings, keep_on_device=True)
+
+
 def test_tiles_on_a_device_are_not_sent_to_it(hills, on_device):
     readings, _, faulty = hills(12, 16, 16)
     tiles = OnDevice(readings)

@@ -1,5 +1,6 @@
 """Arrays of any real type as the engine's floats, and back."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,22 @@ def gpu_of(data: Any) -> int | None:
     cuda, managed = 2, 13
     kind, number = data.__dlpack_device__()
     return int(number) if kind in (cuda, managed) else None
+
+
+@dataclass(frozen=True)
+class DeviceArray:
+    """An output on a GPU. `cupy.from_dlpack` and `torch.from_dlpack` take it with no copy."""
+
+    _tensor: Any = field(repr=False)
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __dlpack__(self, *, stream: Any = None, **wishes: Any) -> Any:
+        """The engine has finished with it, so there is nothing for `stream` to wait for."""
+        return self._tensor.__dlpack__(**wishes)
+
+    def __dlpack_device__(self) -> Any:
+        return self._tensor.__dlpack_device__()
 
 
 def as_array(data: Any) -> Array:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 _Named = Sequence[tuple[str, Any]]
 _Fields = dict[str, Any]
-_Outputs = dict[str, NDArray[Any]]
+_Outputs = dict[str, Any]
 _Progress = Callable[[int, int], object]
 
 version: str
@@ -47,6 +47,7 @@ class Engine:
         progress: _Progress,
         /,
     ) -> _Fields: ...
+    def empty_on_device(self, shape: Sequence[int], width: int, device: int, /) -> Any: ...
     def decode(
         self, values: Any, coordinates: _Named, degree: int, faults: int, locator: str, /
     ) -> _Fields: ...

@@ -8,7 +8,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from tilefit import _core, _options
-from tilefit._arrays import Array, gpu_of
+from tilefit._arrays import Array, DeviceArray, gpu_of
 from tilefit._inputs import readings_of
 from tilefit._lazy import fit_lazily, is_lazy
 from tilefit._messages import shown, warn, with_keywords
@@ -74,6 +74,11 @@ class Engine:
         if readings.gpu not in (None, own := self._hardware.get("device", 0)):
             raise ValueError(f"the array is on GPU {readings.gpu}, and the engine has device={own}")
 
+    def _empty_on_device(self, shape: tuple[int, ...], kind: type) -> DeviceArray:
+        dtype: np.dtype[Any] = np.dtype(kind)
+        tensor = self._core.empty_on_device(shape, dtype.itemsize, self._hardware.get("device", 0))
+        return DeviceArray(tensor, shape, dtype)
+
     def fit(self, data: Any, **options: Unpack[FitOptions]) -> Result:
         """As `tilefit.fit`, on this engine."""
         given = checked(options, FitOptions)
@@ -83,18 +88,24 @@ class Engine:
         readings = readings_of(data, take(given, Layout))
         self._check_device(readings)
         shape = tuple(readings.values.shape)
-        flags, fitted, deltas = np.empty(shape, np.uint8), np.empty(shape), np.empty(shape)
-        cleaned = np.empty(shape, readings.cleaned_type())
+        stays = given.pop("keep_on_device", False)
+        if stays and readings.gpu is None:
+            raise ValueError("keep_on_device needs readings that are on a GPU")
+        empty: Any = self._empty_on_device if stays else np.empty
+        kinds = np.uint8, np.float64, np.float64, readings.cleaned_type()
+        flags, fitted, deltas, cleaned = (empty(shape, kind) for kind in kinds)
         asked = given.pop("progress", False)
         arguments = _options.with_tiling(given) | {"each": readings.each}
         run = partial(self._core.fit, readings.values, readings.coordinates, readings.layout)
         wanted = {"flags": flags, "fitted": fitted, "deltas": deltas}
         with shown(asked) as progress:
             model, fields = run(arguments, wanted | {"cleaned": cleaned}, progress)
-        outputs = readings.as_outputs(wanted)
-        outputs["cleaned"] = readings.as_cleaned(
-            readings.unfolded(flags), readings.unfolded(cleaned), given.get("fill_gaps", False)
-        )
+        outputs = wanted | {"cleaned": cleaned}
+        if not stays:
+            outputs = readings.as_outputs(wanted)
+            outputs["cleaned"] = readings.as_cleaned(
+                readings.unfolded(flags), readings.unfolded(cleaned), given.get("fill_gaps", False)
+            )
         explain = partial(_explain, self._hardware, readings, arguments, fields)
         places = readings.coordinates or readings.layout["axes"]
         values = readings.values if readings.gpu is None else None
@@ -204,6 +215,7 @@ def fit(data: Any, **keywords: Unpack[FitKeywords]) -> Result:
     side: "high" or "low", if faults lie on that side only.
     threshold: the least score of a fault. By default it follows how spiky the record is.
     tile: a size for fixed tiles, or "whole". By default tiles follow the data.
+    keep_on_device: for an array on a GPU, leaves the outputs there too, for DLPack's consumers.
     progress: True for a bar, or a function of the readings done and their total.
 
     Every other option of `tilefit fit` is a keyword too, with _ for -. Bad arguments raise

@@ -57,6 +57,7 @@ class FitOptions(TileOptions, Layout, total=False):
     threshold: float | Literal["auto"]
     valid: tuple[float | None, float | None]
     side: Literal["both", "high", "low"]
+    keep_on_device: bool
 
 
 class FitKeywords(FitOptions, Hardware):
@@ -143,6 +144,7 @@ _CHECKS: dict[str, Check] = {
     **dict.fromkeys(("device", "threads", "batch", "sample", "seed"), whole),
     **dict.fromkeys(("noise_levels", "budget", "largest_fault"), whole),
     **dict.fromkeys(("full_precision", "fill_gaps", "exhaustive", "strict"), _truth),
+    "keep_on_device": _truth,
     **dict.fromkeys(("nodata", "period", "origin"), _several(real)),
     **dict.fromkeys(("each", "coords", "value"), lambda given: given),
     "devices": _or_words(whole, all=0),

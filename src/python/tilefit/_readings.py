@@ -125,12 +125,8 @@ class Readings:
         return {name: self.as_output(name, self.unfolded(x)) for name, x in outputs.items()}
 
     def cleaned_type(self) -> type:
-        is_float = self.gpu is None and self.given.dtype == np.float32
+        is_float = str(getattr(self.given, "dtype", "")).endswith("float32")
         return np.float32 if is_float else np.float64
 
     def as_cleaned(self, flags: Array, cleaned: Array, fill_gaps: bool) -> Any:
-        if self.gpu is None:
-            return like(self.given, flags, cleaned, fill_gaps)
-        return (
-            cleaned.astype(np.float32) if "32" in str(getattr(self.given, "dtype", "")) else cleaned
-        )
+        return like(self.given, flags, cleaned, fill_gaps) if self.gpu is None else cleaned

@@ -22,20 +22,21 @@ enum cudaError_t {
   cudaSuccess,
   cudaErrorInvalidValue,
   cudaErrorMemoryAllocation,
-  cudaErrorIllegalAddress
+  cudaErrorIllegalAddress,
+  cudaErrorCudartUnloading
 };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
 enum cudaMemoryType { cudaMemoryTypeUnregistered, cudaMemoryTypeDevice, cudaMemoryTypeManaged };
 constexpr unsigned cudaStreamNonBlocking = 1;
-constexpr unsigned cudaEventDisableTiming = 2;
 constexpr unsigned cudaHostAllocDefault = 0;
 
 using cudaStream_t = struct SimulatedStream*;
-using cudaEvent_t = struct SimulatedEvent*;
 
 struct dim3 {
-  dim3(unsigned length = 1) noexcept : x(length) {}  // NOLINT(*-explicit-constructor)
+  // NOLINTNEXTLINE(*-explicit-constructor)
+  dim3(unsigned length = 1, unsigned rows = 1) noexcept : x(length), y(rows) {}
   unsigned x;
+  unsigned y;
 };
 
 struct cudaLaunchConfig_t {
@@ -74,10 +75,6 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
 cudaError_t cudaStreamDestroy(cudaStream_t stream);
 cudaError_t cudaStreamSynchronize(cudaStream_t stream);
 cudaError_t cudaDeviceSynchronize();
-cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned flags);
-cudaError_t cudaEventDestroy(cudaEvent_t event);
-cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream);
-cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned flags);
 
 extern dim3 threadIdx;
 extern dim3 blockIdx;
@@ -86,6 +83,7 @@ extern dim3 gridDim;
 
 void __syncwarp();
 void __syncthreads();
+int __any_sync(unsigned mask, bool where);
 
 namespace tilefit::sim {
 
@@ -107,16 +105,14 @@ bool is_for_device(const T& x) {
   } else if constexpr (std::is_same_v<T, detail::Step>) {
     return all(x.start, x.code.term, x.code.subset, x.code.projector);
   } else if constexpr (requires { x.batch; }) {
-    return all(x.batch, x.step, x.tiles, x.length);
+    return all(x.batch, x.steps, x.step, x.tiles);
   } else if constexpr (requires { x.readings_held; }) {
-    return all(x.readings_held, x.mask, x.strides, x.places, x.values, x.trusted);
-  } else if constexpr (requires { x.first; }) {
-    return all(x.first);
+    return all(x.readings_held, x.mask, x.places, x.nodata, x.offsets, x.values, x.trusted);
   } else if constexpr (requires { x.tree; }) {
     return all(x.tree, x.coordinates, x.order, x.offsets);
   } else {
     static_assert(
-        std::is_arithmetic_v<T> || requires { x.size; }, "list this argument's pointers here");
+        std::is_scalar_v<T> || requires { x.size; }, "list this argument's pointers here");
     return true;
   }
 }
@@ -154,8 +150,8 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
   namespace sim = tilefit::sim;
   static_assert((sizeof(Parameters) + ...) <= 4096, "a kernel takes at most 4 KiB of arguments");
   const cudaLaunchConfig_t c = *config;
-  if (c.gridDim.x < 1 || c.gridDim.x >= 1U << 31U || c.blockDim.x < 1 || c.blockDim.x > 1024 ||
-      c.dynamicSmemBytes > 48U << 10U)
+  if (c.gridDim.x < 1 || c.gridDim.x >= 1U << 31U || c.blockDim.x < 1 ||
+      c.blockDim.x * c.blockDim.y > 1024 || c.dynamicSmemBytes > 48U << 10U)
     return cudaErrorInvalidValue;
   if (!(sim::is_for_device(arguments) && ...))
     sim::report_fault("a kernel was given a host pointer");
@@ -166,12 +162,13 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
           reinterpret_cast<const void*>(kernel),
           c.gridDim.x,
           c.blockDim.x,
+          c.blockDim.y,
           c.dynamicSmemBytes,
           {std::string(reinterpret_cast<const char*>(&each), sizeof(decltype(each)))...}};
     };
     if (sim::settings().on_launch && sim::settings().on_launch(std::apply(describe, copies)))
       return;
-    sim::run_grid(c.gridDim.x, c.blockDim.x, c.dynamicSmemBytes,
+    sim::run_grid(c.gridDim.x, c.blockDim.x, c.blockDim.y, c.dynamicSmemBytes,
                   [&] { std::apply(kernel, copies); });
   });
   return cudaSuccess;
