@@ -18,7 +18,7 @@ Array = NDArray[Any]
 
 def run(*command: object, quiet: bool = False) -> str:
     words = [str(word) for word in command]
-    warnings = subprocess.DEVNULL if quiet else None
+    warnings = subprocess.PIPE if quiet else None
     return subprocess.run(
         words, check=True, stdout=subprocess.PIPE, stderr=warnings, text=True
     ).stdout

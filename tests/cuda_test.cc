@@ -248,7 +248,8 @@ TEST_F(SimulatedDevice, OnlyLargeJobsThatLeaveTheHostLittleWorkGoToIt) {
   EXPECT_EQ(opened, 0);
   EXPECT_EQ(backend(32, Tiling::fixed({16})), "cuda");
   EXPECT_EQ(backend(31, Tiling::fixed({16})), "cpu");  // whatever came before
-  EXPECT_EQ(backend(32, {}), "cuda");
+  EXPECT_EQ(backend(32, {}), "cpu");  // a given delta may send many patches back to the host
+  EXPECT_EQ(Fitted(engine, Grid(32, 32, hills, 0.008).view(), {}).report.backend, "cuda");
   EXPECT_EQ(opened, 1);
 }
 

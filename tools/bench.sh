@@ -14,13 +14,8 @@ if [[ $1 == counts ]]; then
   /usr/bin/python3 -B tests/ptx/replay.py build
   exec build/bench/tilefit_host_share "${@:2}"
 fi
-cmake --build build --parallel "$(nproc)" --target tilefit_benchmarks tilefit_native_peers
+[[ $1 == gpu ]] || cmake --build build --parallel "$(nproc)" --target tilefit_benchmarks tilefit_native_peers
 case $1 in
   suites) build/bench/tilefit_benchmarks "${@:2}" ;;
-  gpu)
-    build/tilefit bench --backend cuda # fails, with the reason, if there is no usable device
-    ctest --test-dir build --label-regex '^gpu$' --output-on-failure
-    build/bench/tilefit_benchmarks --benchmark_filter=^cuda/
-    ;;
   *) PYTHONPATH=build/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 /usr/bin/python3 "bench/$1.py" "${@:2}" ;;
 esac

@@ -93,6 +93,7 @@ class CpuTeam {
   static TILEFIT_INLINE Share share(int first, int stop) { return {first, stop, 1}; }
   static TILEFIT_INLINE Share share(int stop) { return {0, stop, 1}; }
   static TILEFIT_INLINE bool leader() { return true; }
+  static const Start* starts_of(const Step& step) { return step.start; }
   static TILEFIT_INLINE void sync() {}
   static TILEFIT_INLINE bool any(M where) { return !hn::AllFalse(D(), where.raw); }
   static TILEFIT_INLINE V sum(V value) { return value; }

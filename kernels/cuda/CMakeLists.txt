@@ -49,7 +49,8 @@ target_compile_options(tilefit_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Xcompile
 set_source_files_properties(check.cu review.cu PROPERTIES COMPILE_OPTIONS --fmad=false)
 if(TILEFIT_TESTS)  # tests/ptx runs the very PTX that goes into the plugin
   file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/kept)
-  set_property(SOURCE boxes.cu check.cu cubic_stages.cu larger_stages.cu review.cu shelf.cu
+  set_property(SOURCE boxes.cu check.cu cubic_stages.cu general_stages.cu larger_stages.cu review.cu
+                      shelf.cu
                APPEND PROPERTY COMPILE_OPTIONS --keep --keep-dir=${CMAKE_CURRENT_BINARY_DIR}/kept)
 endif()
 if(TILEFIT_WERROR)

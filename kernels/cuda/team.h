@@ -86,6 +86,17 @@ class BlockTeam {
     return static_cast<V>(of_lane(0));
   }
 
+  /// nvcc cannot see by itself that a pointer in a list of parameters is to global memory.
+  static TILEFIT_INLINE const Start* starts_of(const Step& step) {
+#ifdef __CUDA_ARCH__
+    std::size_t address = __cvta_generic_to_global(step.start);
+    asm("" : "+l"(address));  // or the two conversions cancel
+    return static_cast<const Start*>(__cvta_global_to_generic(address));
+#else
+    return step.start;
+#endif
+  }
+
   // A tile with no readings is asked for its reading 0 too.
   [[nodiscard]] TILEFIT_INLINE V entry_of(const V* array, V reading) const {
     return readings_ > 0 ? array[static_cast<int>(reading)] : V(0);

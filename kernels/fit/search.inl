@@ -151,7 +151,7 @@ TILEFIT_STAGE void search(Team& t, const Step& step) {
       parked[2] = rival_points;
       parked[3] = confirmations;
     }
-    run_start(t, step.start[s], fit);
+    run_start(t, t.starts_of(step)[s], fit);
     lead.points = parked[0];
     lead.count = parked[1];
     rival_points = parked[2];

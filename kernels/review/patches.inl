@@ -57,11 +57,10 @@ TILEFIT_STEP bool merges(const Level& level, const NodeFit& fit, const NodeFit& 
   const double allowed = level.is_given ? level.delta * level.scale / kDeviationsInDelta : 0;
   const double loose = level.is_given ? allowed * allowed : usual;
   const double hidden = 2 * kDeviationsInDelta * ::sqrt(variance);
-  // A delta at the noise's hard edge leaves little room at a patch's corners.
-  const double strain = !level.is_given && level.is_tight(level.delta) ? kStrain / 4 : kStrain;
-  const bool is_rough = leaf_variance(fit) * (1 + strain) < variance;
-  if (variance <= (1 + strain) * loose &&
-      (level.is_given || (!is_scattered && is_rough && hidden <= fit.least_fault)))
+  const bool is_tight = !level.is_given && level.is_tight(level.delta);
+  const bool is_rough = leaf_variance(fit) * (1 + (is_tight ? kTightStrain : kStrain)) < variance;
+  if (variance <= (1 + kStrain) * loose &&
+      (level.is_given || (!is_tight && !is_scattered && is_rough && hidden <= fit.least_fault)))
     return true;
 
   // One delta cannot serve noise of two sizes.

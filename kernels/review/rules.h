@@ -100,14 +100,17 @@ constexpr int kMostRounds = 40;
 /// Delta is this many standard deviations of noise that has tails: 7 honest readings in a million
 /// lie beyond it.
 constexpr double kDeviationsInDelta = 4.5;
-/// Uniform noise reaches 1.73 deviations.
-constexpr double kDeviationsToHardEdge = 2.1;
+/// Uniform noise reaches 1.73 deviations, and the rest is for a patch's own error.
+constexpr double kDeviationsToHardEdge = 2.3;
 /// Residuals of uniform noise have a kurtosis of about 2.1, and those of normal noise 2.9.
 constexpr double kHardEdgeKurtosis = 2.25;
 /// A hard edge leaves no room for error, and fewer readings do not show it surely enough.
 constexpr int kFewestForHardEdge = 1024;
 /// A patch may raise the variance of its residuals by this share. Beyond, it misses the field.
 constexpr double kStrain = 0.25;
+/// Where delta is at the noise's hard edge. A patch's corners miss by several times its mean error,
+/// and one that loses a reading there is fitted again by the cascade, which takes far longer.
+constexpr double kTightStrain = 0.01;
 /// In standard errors: what chance does not give in a block's thousand merges.
 constexpr double kBeyondChance = 9;
 /// A tile whose residuals are this many times its links' noise has a step through it.

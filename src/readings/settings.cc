@@ -157,7 +157,8 @@ bool Settings::suits_shelf() const {
 
 bool Settings::suits_device() const {
   const bool is_plain = options.basis == Basis::chebyshev && options.degree && options.sample == 0;
-  if (reviewed()) return space.is_grid() && is_plain;
+  // A given delta may be tight, and the host then fits many patches again.
+  if (reviewed()) return space.is_grid() && is_plain && !options.delta;
   // The other bases have only the general kernels.
   const int most_degree = std::array{0, 5, 5, 3, 0}[variables()];
   return suits_shelf() && !adaptive() && is_plain && options.method == Method::automatic &&

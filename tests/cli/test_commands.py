@@ -146,7 +146,7 @@ def test_a_broken_driver_gets_a_warning_and_only_a_large_job_asks_it(tilefit, st
     subprocess.run(command, input=source, text=True, check=True)
     env = os.environ | {"LD_LIBRARY_PATH": os.getcwd()}
     assert "libcuda" not in tilefit("fit small.npy", env=env | {"LD_DEBUG": "files"}).stderr
-    np.save("large.npy", np.zeros((4096, 4096), "u1"))
+    np.save("large.npy", np.zeros((8192, 4096), "u1"))
     done = tilefit("fit large.npy --tile 16 --delta 1", env=env)
     assert ("CUDA status 803" in done.stderr) if warns else done.stderr == ""
 

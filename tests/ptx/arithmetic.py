@@ -27,6 +27,8 @@ TESTS = {
     "num": lambda a, b: (a == a) & (b == b),
 }  # fmt: skip
 ROUNDINGS = {"rzi": np.trunc, "rni": np.rint, "rmi": np.floor, "rpi": np.ceil}
+WIDER = {kind: np.dtype(f"{kind[0]}{2 * int(kind[1])}") for kind in ("u2", "i2", "u4", "i4", "f4")}
+WIDER["f8"] = np.dtype(np.longdouble)
 U32 = TYPES["u32"]
 
 
@@ -34,7 +36,7 @@ def operation(words):
     """Returns a function of the source operands, and their types."""
     name, kind = words[0], TYPES[words[-1]]
     bits, same = 8 * kind.itemsize, [kind] * 3
-    wide = np.dtype(np.longdouble if kind == "f8" else f"{kind.kind}{min(2 * kind.itemsize, 8)}")
+    wide = WIDER.get(kind.str[1:])
     if name == "selp":
         return lambda yes, no, where: np.where(where, yes, no), [kind, kind, TYPES["pred"]]
     if name in ("shl", "shr"):
@@ -57,8 +59,11 @@ def operation(words):
     if name == "clz":
         return each(lambda a: bits - a.bit_length(), U32), same
     if name == "bfi":  # a's low bits go into b
-        return each(
-            lambda a, b, at, n: b & ~((1 << n) - 1 << at) | a % (1 << n) << at, kind
-        ), [kind, kind, U32, U32]
+        return each(lambda a, b, at, n: b & ~((1 << n) - 1 << at) | a % (1 << n) << at, kind), [
+            kind,
+            kind,
+            U32,
+            U32,
+        ]
     assert not {"hi", "sat", "cc"} & set(words), words
     return PLAIN[name], same

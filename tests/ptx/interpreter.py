@@ -13,8 +13,9 @@ from memory import Memory
 
 # Where the data lie that are not the host's allocations.
 SHARED, ARGUMENTS, CONSTANTS, LOCAL = (number << 24 for number in range(1, 5))
-# Each thread's local memory begins with a call's parameters and its result.
+# Each thread's local memory begins with a call's result, and holds each function's parameters.
 PARAMETER_BYTES, PARAMETERS = 128, 16
+CALL = r"\scall(?:\.uni)?\s+(?:\(\w+\),\s+)?(\w+)"
 ATOMICS = {"add": np.add, "min": min, "max": max, "or": np.bitwise_or, "xor": np.bitwise_xor}
 MEETINGS = ("bar", "shfl", "vote")
 
@@ -25,8 +26,8 @@ class Kernel:
         self.code = []  # guard, words, operands, and the number of its function
         self.labels, self.entries = {}, {}
         self.symbols = dict.fromkeys(re.findall(r"\.shared .* (\w+)\[\]", text), SHARED)
-        self.own = {}  # the symbols of each thread's local memory
-        self.local_bytes = PARAMETERS * PARAMETER_BYTES
+        self.own = {"retval0": 0, "func_retval0": 0}  # the symbols of each thread's local memory
+        self.local_bytes = PARAMETER_BYTES
         self.constants = b""
         for symbol, size, listed in re.findall(r"\.global .*b8 (\S+)\[(\d+)\](?: = {(.*)})?", text):
             self.symbols[symbol] = CONSTANTS + len(self.constants)
@@ -41,12 +42,17 @@ class Kernel:
         head = rf"{re.escape(name)}\([^;{{]*\n{{"
         body = re.search(head + r"(.*?)\n}\n", self.text, re.S)[1]
         body = re.sub(r"//.*", "", body)
-        for callee in re.findall(r"call\S*\s+(?:\(\w+\),\s+)?(\w+)", body):
+        for callee in re.findall(CALL, body):
             if callee not in self.entries:
                 self.entries[callee] = self.add_function(callee)
-        for depot, size in re.findall(r"\.local .* (\w+)\[(\d+)\]", body):
-            self.own[depot] = self.local_bytes
-            self.local_bytes += int(size) + -int(size) % 16
+        # A caller writes its arguments straight into the parameters of the next function it calls.
+        body = re.sub(rf"\[param(?=\d.*?{CALL})", r"[\1_param_", body, flags=re.S)
+        arrays = re.findall(r"\.local .*\s(\w+)\[(\d+)\]", body)
+        arrays += [(x, PARAMETER_BYTES) for x in set(re.findall(r"\[(\w+_param_\d+)", body))]
+        for symbol, size in arrays:
+            if symbol not in self.own:
+                self.own[symbol] = self.local_bytes
+                self.local_bytes += int(size) + -int(size) % 16
         start = len(self.code)
         for line in re.findall(r"\$\w+:|[@a-z.][^;]*;", body):
             if line.endswith(":"):
@@ -161,18 +167,15 @@ class Threads:
         if word[0] in "-0123456789":
             is_real = word[:2] in ("0f", "0d")
             return np.uint64((int(word[2:], 16) if is_real else int(word.rstrip("U"), 0)) % 2**64)
-        if word in kernel.own:
-            offset = kernel.own[word]
-        else:
-            number = re.search(r"param_?(\d+)$|retval0$", word)[1]
-            offset = PARAMETER_BYTES * (PARAMETERS - 1 if number is None else int(number))
-        return (LOCAL + offset + kernel.local_bytes * np.arange(self.size)).astype("u8")
+        return (LOCAL + kernel.own[word] + kernel.local_bytes * np.arange(self.size)).astype("u8")
 
     def writer(self, operand, function):
         bits = self.register(operand, function)
 
         def write(active, values):
-            bits[active] = values.view(f"u{values.itemsize}") if values.dtype.kind == "f" else values
+            bits[active] = (
+                values.view(f"u{values.itemsize}") if values.dtype.kind == "f" else values
+            )
 
         return write
 

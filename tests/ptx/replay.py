@@ -20,7 +20,7 @@ def ptx_of(build, stem):
 
 @cache
 def kernel_named(build, name):
-    stems = "boxes check cubic_stages larger_stages shelf review".split()
+    stems = "boxes check cubic_stages larger_stages shelf general_stages review".split()
     text = next(text for stem in stems if f".entry {name}(" in (text := ptx_of(build, stem)))
     return Kernel(text, name)
 
