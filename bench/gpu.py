@@ -15,9 +15,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-import tilefit
 from common import BUILD, Array, best_in_turns, fit, print_head, print_row
 from inputs import wavy, with_spikes
+
+import tilefit
 
 LOGS = BUILD / "gpu-report"
 TESTS = BUILD / "tests" / "tilefit_tests"

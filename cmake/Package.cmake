@@ -28,7 +28,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
   set(CPACK_DEBIAN_PACKAGE_SECTION science)
   # Debian 12's names. They are listed, since a scan would make CUDA's libraries a requirement.
-  set(depends libc6 libstdc++6 libfmt9 libtbb12 libxxhash0 libzstd1)
+  set(depends libc6 libstdc++6 libfmt9 libtbb12 libxxhash0 libzstd1 zlib1g)
   foreach(pair netcdf:libnetcdf19 gdal:libgdal32 fits:libcfitsio10 picture:libcairo2 picture:fonts-dejavu-core)
     string(REPLACE ":" ";" pair ${pair})
     list(POP_FRONT pair plugin)

@@ -3,6 +3,9 @@ tilefit_add_unit(tilefit model
   base/bytes.cc
   base/file.cc
   base/plugin.cc
+  columns/meaning.cc
+  columns/names.cc
+  columns/sample.cc
   geometry/basis.cc
   geometry/space.cc
   model/chunk.cc

@@ -64,14 +64,13 @@ Result Engine::fit(const PointsView& points, const Options& options, const Outpu
       options.each == std::vector{static_cast<int>(points.coordinates.size()) - 1};
   if (has_series) own.each.clear();
   const GridInfo described{.attributes = points.attributes};
-  // With series, this only checks the arguments.
-  detail::Settings settings =
+  // This only checks the arguments.
+  const detail::Settings settings =
       detail::point_settings(has_series ? Options{} : own, points, described);
   detail::check_outputs(settings, outputs, points.count);
-  if (!has_series) runtime_->choose_backend(settings.info.counts.readings, settings.suits_device());
   Result result = has_series ? fit_point_slices(*runtime_, own, points, described,
                                                 detail::label_slices(points), outputs)
-                             : fit_points(*runtime_, settings, points, outputs);
+                             : fit_all_points(*runtime_, own, points, described, outputs);
   call.finish(result.report);
   return result;
 }

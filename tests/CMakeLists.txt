@@ -88,7 +88,7 @@ if(TARGET tilefit_cuda)
     "TILEFIT_BUILD=${PROJECT_BINARY_DIR};CUDA_HOME=${CUDAToolkit_LIBRARY_DIR}/..")
 endif()
 
-foreach(topic axes commands fits grids jobs loggers netcdf rasters reference_data review saved_models tables)
+foreach(topic axes commands copies fits grids jobs loggers meanings netcdf rasters reference_data review saved_models tables)
   add_test(NAME program.${topic} COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${topic}.py)
   set_tests_properties(program.${topic} PROPERTIES
     LABELS program

@@ -117,7 +117,8 @@ TEST_F(SimulatedArrays, ABatchWaitsForTheCallersWorkOnce) {
 }
 
 TEST_F(SimulatedArrays, AGridAndItsOutputsStayOnTheDevice) {
-  const Grid grid(256, 600, [](double row, double column) { return 1e-5 * row * column; }, 0.003, 0.02);
+  const Grid grid(
+      256, 600, [](double row, double column) { return 1e-5 * row * column; }, 0.003, 0.02);
   const std::size_t count = grid.values.size();
   const std::vector<float> narrow(grid.values.begin(), grid.values.end());
   const DeviceArray values(narrow);

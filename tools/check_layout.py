@@ -48,6 +48,8 @@ def problems() -> Iterator[str]:
         # The program and the bindings use the library as any other program would.
         is_user = own in ("tools", "src/python")
         allowed = [order[0], own] if is_user else order[: order.index(own) + 1]
+        if own == "src/python":
+            allowed.append("src/columns")
         for number, header in included_by(source):
             if folder_of(header, order) not in allowed:
                 yield f"{source}:{number}: {own}/ may not include {header}; see {TABLE}"

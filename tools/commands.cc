@@ -1,5 +1,7 @@
 #include "commands.h"
 
+#include <unistd.h>
+
 #include <chrono>
 
 #include <fmt/core.h>
@@ -12,9 +14,31 @@
 namespace tilefit::cli {
 namespace {
 
+/// While it lives, what a format's library prints goes to standard error, and not into the summary.
+class OutputGuard {
+ public:
+  OutputGuard() {
+    std::fflush(stdout);
+    if (saved_ >= 0) dup2(STDERR_FILENO, STDOUT_FILENO);
+  }
+  OutputGuard(const OutputGuard&) = delete;
+  OutputGuard& operator=(const OutputGuard&) = delete;
+  ~OutputGuard() {
+    std::fflush(stdout);
+    if (saved_ < 0) return;
+    dup2(saved_, STDOUT_FILENO);
+    close(saved_);
+  }
+
+ private:
+  int saved_ = dup(STDOUT_FILENO);
+};
+
 Result fit_with_progress(Arguments& arguments, bool show) {
   ProgressLine progress(show);
   arguments.job.options.progress = std::ref(progress);
+  arguments.job.stop = &stop_flag();
+  const OutputGuard guard;
   Engine engine(arguments.engine);
   return fit_file(engine, arguments.job);
 }

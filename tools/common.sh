@@ -6,7 +6,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 core_packages=(g++ cmake ninja-build libeigen3-dev libfmt-dev libhwy-dev libtbb-dev
   libxxhash-dev libzstd-dev)
 build_packages=("${core_packages[@]}" pkg-config libcairo2-dev libcfitsio-dev libcli11-dev
-  libfast-float-dev libgdal-dev libnetcdf-dev libopenmpi-dev nlohmann-json3-dev fonts-dejavu-core)
+  libfast-float-dev libgdal-dev libnetcdf-dev libopenmpi-dev nlohmann-json3-dev fonts-dejavu-core
+  zlib1g-dev)
 python_packages=(python3-dev python3-venv)
 test_packages=("${python_packages[@]}" coinor-libclp-dev libbenchmark-dev libboost-context-dev
   libgmock-dev libgtest-dev librapidcheck-dev openmpi-bin proj-data python3-astropy python3-dask
@@ -38,6 +39,8 @@ install_packaging() {
     /usr/bin/python3 -m venv "$venv"
     "$venv/bin/pip" install --quiet nanobind==3.1.0 scikit-build-core==1.2.1 patchelf==0.19.3.0 auditwheel==6.8.2
   fi
+  # Debian has no Polars.
+  [[ -d $venv/for-tests/polars ]] || "$venv/bin/pip" install --quiet --target "$venv/for-tests" polars==1.35.2
   bindings=(-DTILEFIT_BINDINGS=ON -DPython_EXECUTABLE=/usr/bin/python3
     -Dnanobind_DIR="$("$venv/bin/python" -m nanobind --cmake_dir)")
 }

@@ -192,8 +192,17 @@ void add_fit_options(CLI::App* command, FileJob& job) {
             [&](const std::string& text) { o.largest_fault = positive<std::int64_t>(text); });
   add.flag("--strict", "The paper's rule: one delta, and every reading beyond it is faulty",
            o.strict);
-  add.value("--nodata", "V[,V]", "Values that mark a missing reading",
-            [&](const std::string& text) { o.nodata = numbers<double>(text, ','); });
+  add.value("--nodata", "V[,V]", "Values that mark a missing reading; in a table, words too",
+            [&](const std::string& text) {
+              for (const std::string& part : split(text, ',')) {
+                try {
+                  o.nodata.push_back(number<double>(part));
+                } catch (const InvalidArgument&) {
+                  if (part.empty()) throw;
+                  job.input.nodata.push_back(part);
+                }
+              }
+            });
   add.value("--valid", "LOW,HIGH", "Readings outside are faulty; either end may be left out",
             [&](const std::string& text) {
               const std::vector<std::string> ends = split(text, ',');
@@ -254,6 +263,7 @@ void add_output_options(CLI::App* command, Arguments& arguments) {
   add.text("--qartod", "F", "1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing", job.qartod);
   add.flag("--fill-gaps", "--cleaned also fills the gaps that kept readings determine",
            job.options.fill_gaps);
+  add.flag("--same-columns", "A --cleaned table gains no columns", job.same_columns);
   add.text("--picture", "F.png", "The readings, the fit, and what cleaning changed", job.picture);
   add.flag("--json", "Print the summary as JSON", arguments.json);
   add.flag("--resume", "Go on from where the same command was stopped", job.resume);

@@ -11,6 +11,7 @@ namespace tilefit::cli {
 namespace {
 
 std::atomic<int> received = 0;
+std::atomic<bool> stopping = false;
 
 void handle_signals(void (*handler)(int)) {
   struct sigaction action {};
@@ -23,8 +24,13 @@ void handle_signals(void (*handler)(int)) {
 
 int stop_signal() { return received; }
 
+const std::atomic<bool>& stop_flag() { return stopping; }
+
 ProgressLine::ProgressLine(bool show) : show_(show && isatty(STDERR_FILENO) != 0) {
-  handle_signals([](int signal) { received = signal; });
+  handle_signals([](int signal) {
+    received = signal;
+    stopping = true;
+  });
 }
 
 ProgressLine::~ProgressLine() {

@@ -3,12 +3,15 @@
 
 #include <tilefit/options.h>
 
+#include <atomic>
 #include <chrono>
 
 namespace tilefit::cli {
 
 /// The signal that asked the program to stop, or 0.
 int stop_signal();
+/// Set once there is one.
+const std::atomic<bool>& stop_flag();
 
 /// While it lives, a first SIGINT or SIGTERM makes it return false, and a second ends the program.
 class ProgressLine {

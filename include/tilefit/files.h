@@ -2,6 +2,7 @@
 // docs/files.md describes the formats.
 #pragma once
 
+#include <atomic>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -27,6 +28,7 @@ struct InputFile {
   std::string encoding = {};  ///< as iconv names it
   /// "dmy", "mdy" or "ymd", or a pattern of strptime, which may also hold %f.
   std::string date_format = {};
+  std::vector<std::string> nodata = {};  ///< words that mark a missing reading, such as "MM"
 };
 
 struct FileJob {
@@ -54,6 +56,12 @@ struct FileJob {
   std::filesystem::path scores = {};
   std::filesystem::path reasons = {};
   std::filesystem::path qartod = {};
+
+  /// A cleaned table gains no columns.
+  bool same_columns = false;
+  /// If this is set, as by a signal's handler, the job soon throws Cancelled. Unlike
+  /// Options::progress, it is also looked at while the input is read and the outputs are written.
+  const std::atomic<bool>* stop = nullptr;
 };
 
 Result fit_file(Engine& engine, const FileJob& job);

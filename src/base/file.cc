@@ -21,6 +21,13 @@ int flags_of(File::Mode mode) {
   return O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW | (mode == File::Mode::create ? O_TRUNC : 0);
 }
 
+/// What is written on the way to a file is no more readable than that, and its owner's to write.
+mode_t permissions_for(const Path& destination) {
+  struct stat status {};
+  const bool exists = ::stat(destination.c_str(), &status) == 0 && S_ISREG(status.st_mode);
+  return exists ? (status.st_mode & 0666U) | 0600U : 0666U;
+}
+
 /// A rename lasts only once its folder is on the disk. Some file systems cannot be asked.
 void sync_folder_of(const Path& path) {
   const int folder = ::open(absolute(path).parent_path().c_str(), O_RDONLY | O_CLOEXEC);
@@ -38,9 +45,23 @@ Path resolved(const Path& destination) {
   return error ? destination : target;
 }
 
+void restrict_like(const Path& path, const Path& destination) {
+  struct stat status {};
+  if (::stat(path.c_str(), &status) == 0)
+    ::chmod(path.c_str(), status.st_mode & permissions_for(destination));
+}
+
+bool is_write_protected(const Path& path) {
+  // Root may write anything, but whoever took away every right to write meant it.
+  struct stat status {};
+  return ::stat(path.c_str(), &status) == 0 &&
+         ((status.st_mode & 0222U) == 0 || (::access(path.c_str(), W_OK) != 0 && errno == EACCES));
+}
+
 File::File(const Path& path, Mode mode, const Path& shown)
     : shown_(shown.empty() ? path : shown),
-      descriptor_(::open(path.c_str(), flags_of(mode), 0666)) {
+      descriptor_(
+          ::open(path.c_str(), flags_of(mode), mode == Mode::read ? 0 : permissions_for(shown))) {
   if (descriptor_ < 0) fail(mode == Mode::read ? "read" : "write");
   struct stat status {};
   if (::fstat(descriptor_, &status) == 0 && S_ISREG(status.st_mode)) return;
@@ -131,6 +152,8 @@ PendingFile::PendingFile(const Path& destination, const std::string& tag)
     throw Error(fmt::format("cannot write {}: it is {}", destination.string(),
                             is_directory(status) ? "a directory" : "not a regular file"));
   }
+  if (is_write_protected(destination_))
+    throw Error(fmt::format("cannot write {}: it is read-only", destination.string()));
 }
 
 PendingFile::~PendingFile() {

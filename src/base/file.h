@@ -15,7 +15,8 @@ class File {
  public:
   enum class Mode { read, create, update };
 
-  /// `shown` is the name for messages, if not the path. `update` creates a file that is not there.
+  /// `shown` is the name for messages, if not the path: that of the output for which this is made,
+  /// and than which it is no more readable. `update` creates a file that is not there.
   File(const Path& path, Mode mode, const Path& shown = {});
   File(const File&) = delete;
   File& operator=(const File&) = delete;
@@ -44,6 +45,10 @@ class File {
   int descriptor_;
   std::int64_t end_ = 0;
 };
+
+/// Makes a file that a library has created no more readable than the output for which it is made.
+void restrict_like(const Path& path, const Path& destination);
+bool is_write_protected(const Path& path);
 
 /// An output replaces the file that a link names, not the link.
 Path resolved(const Path& destination);

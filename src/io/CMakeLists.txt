@@ -1,4 +1,5 @@
 find_package(FastFloat REQUIRED)
+find_package(ZLIB REQUIRED)
 
 add_library(tilefit_io SHARED)
 tilefit_add_unit(tilefit_io table
@@ -11,6 +12,8 @@ tilefit_add_unit(tilefit_io table
   table/readings.cc
   table/rewrite.cc
   table/roles.cc
+  table/rows.cc
+  table/samples.cc
   table/series.cc
   table/stamps.cc
   table/table.cc
@@ -28,9 +31,11 @@ tilefit_add_unit(tilefit_io io
   fit_file.cc
   input.cc
   journal.cc
+  listed_points.cc
   make_scene.cc
   output.cc
   row_outputs.cc
+  unpack.cc
   use_model.cc)
 add_library(tilefit::io ALIAS tilefit_io)
 tilefit_configure_internal(tilefit_io)
@@ -38,7 +43,7 @@ tilefit_optimise_lightly(tilefit_io)
 tilefit_limit_exports(tilefit_io)
 set_target_properties(tilefit_io PROPERTIES
   EXPORT_NAME io VERSION ${PROJECT_VERSION} SOVERSION ${TILEFIT_SOVERSION} INSTALL_RPATH "$ORIGIN")
-target_link_libraries(tilefit_io PUBLIC tilefit PRIVATE FastFloat::fast_float)
+target_link_libraries(tilefit_io PUBLIC tilefit PRIVATE FastFloat::fast_float ZLIB::ZLIB)
 
 # Each of these is optional; without it, its formats give a clear error.
 find_package(PkgConfig REQUIRED)
@@ -52,10 +57,10 @@ function(tilefit_add_format name library)
   endif()
 endfunction()
 tilefit_add_format(netcdf netcdf
-  netcdf/classic.cc netcdf/edit.cc netcdf/file.cc netcdf/read.cc netcdf/unpacker.cc
-  netcdf/variable.cc netcdf/write.cc)
+  netcdf/classic.cc netcdf/edit.cc netcdf/features.cc netcdf/file.cc netcdf/read.cc
+  netcdf/unpacker.cc netcdf/variable.cc netcdf/write.cc)
 tilefit_add_format(gdal gdal
-  raster/ascii_grid.cc raster/edit.cc raster/read.cc raster/staging.cc raster/write.cc
-  raster/zarr.cc)
+  raster/ascii_grid.cc raster/edit.cc raster/open.cc raster/read.cc raster/staging.cc
+  raster/write.cc raster/zarr.cc)
 tilefit_add_format(fits cfitsio fits/source.cc fits/write.cc)
 tilefit_add_format(picture cairo picture/draw.cc)

@@ -9,12 +9,6 @@
 
 namespace tilefit::detail {
 
-Path scratch_folder() {
-  std::error_code error;
-  const Path folder = std::filesystem::temp_directory_path(error);
-  return error ? Path(".") : folder;
-}
-
 DecodedSource::DecodedSource(FileSource& file, const Path& folder, Index memory)
     : file_(file), chunking_(file.chunking().value()), memory_(memory) {
   const GridInfo grid = normalized(file.info());
@@ -78,22 +72,25 @@ void DecodedSource::each_stretch(const Box& group, Box part, Visit visit) const 
 }
 
 void DecodedSource::decode(const Box& group) {
-  if (done_[number_of(group)] || !scratch_) return;
+  // With nowhere to keep them, chunks that come in order are still passed once in that order: asked
+  // for a row past the end of a text, GDAL would try the rows before it for ever.
+  if (done_[number_of(group)] || !(scratch_ || chunking_.in_order)) return;
   std::vector<double> buffer(std::min(group.volume(), kWriteWindow));
   const char* bytes = reinterpret_cast<const char*>(buffer.data());
   for (const Box& box : cut_into_windows(group, kWriteWindow)) {
     keep_going();
     file_.read(box.window(static_cast<int>(shape_.size())), buffer.data());
+    if (!scratch_) continue;
     try {
       each_stretch(group, box, [&](Index at, Index from, Index count) {
         scratch_->write(at, {bytes + from, static_cast<std::size_t>(count)});
       });
     } catch (const Error& failure) {
-      return give_up(failure.what());
+      give_up(failure.what());
     }
   }
   done_[number_of(group)] = true;
-  if (--left_ == 0) file_.set_cache(0);
+  if (--left_ == 0 && scratch_) file_.set_cache(0);
 }
 
 void DecodedSource::read(const Window& window, void* values) {

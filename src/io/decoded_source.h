@@ -6,9 +6,6 @@
 
 namespace tilefit::detail {
 
-/// For a job with no output to put the scratch file beside.
-Path scratch_folder();
-
 class DecodedSource final : public GridSource {
  public:
   /// `file` has a chunking. With no room in `folder`, its library's cache must do.

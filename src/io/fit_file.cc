@@ -7,6 +7,7 @@
 #include "src/io/make_scene.h"
 #include "src/io/output.h"
 #include "src/io/row_outputs.h"
+#include "src/io/unpack.h"
 #include "src/job/grid_partition.h"
 #include "src/job/point_partition.h"
 #include "src/job/point_slices.h"
@@ -40,6 +41,8 @@ void check_paths(const FileJob& job) {
   check_model_name(job.model);
   if (!job.picture.empty() && extension_of(job.picture) != ".png")
     throw InvalidArgument(fmt::format("a picture is a .png file, not {}", job.picture.string()));
+  if (job.same_columns && job.cleaned.empty())
+    throw InvalidArgument("--same-columns needs --cleaned");
   if (job.resume && seen.size() == 1)
     throw InvalidArgument("a job with no output has nothing to resume");
 }
@@ -57,7 +60,10 @@ class FileFitter {
       : runtime_(runtime),
         job_(job),
         ranks_(job.cluster),
-        input_(open_input(job.input, each_of(job))),
+        input_(open_input(job.input, each_of(job), nullptr,
+                          [stop = job.stop] {
+                            if (stop != nullptr && *stop) throw Cancelled();
+                          })),
         rows_(job, input_) {}
   FileFitter(const FileFitter&) = delete;
   FileFitter& operator=(const FileFitter&) = delete;
@@ -67,7 +73,8 @@ class FileFitter {
 
   Result run() {
     std::optional<Settings> settings;
-    if (input_.series.empty()) settings.emplace(make_settings());
+    if (input_.series.empty() && !is_listed()) settings.emplace(make_settings());
+    if (input_.file) array_ = is_listed() ? normalized(input_.file->info()) : input_.info;
     if (settings) settings->check_wanted(wanted_by(job_));
     check_formats();
     const std::vector<Path> paths = outputs_of(job_);
@@ -77,7 +84,7 @@ class FileFitter {
                        runtime_, ranks_);
     try {
       open_outputs();
-      Result result = settings ? fit_whole(*settings) : fit_series();
+      Result result = settings ? fit_whole(*settings) : fit_in_memory();
       ranks_.broadcast({});  // so that no rank reports success for a job that then fails
       return result;
     } catch (const Cancelled&) {
@@ -93,8 +100,20 @@ class FileFitter {
   }
 
  private:
-  Settings make_settings() {
+  /// Whether a file's array is fitted as points.
+  [[nodiscard]] bool is_listed() const { return input_.file && !input_.grid; }
+
+  [[nodiscard]] Options job_options() const {
     Options options = job_.options;
+    if (job_.stop == nullptr) return options;
+    options.progress = [&job = job_](const Progress& progress) {
+      return (!job.options.progress || job.options.progress(progress)) && !*job.stop;
+    };
+    return options;
+  }
+
+  Settings make_settings() {
+    Options options = job_options();
     if (!input_.grid) return point_settings(options, input_.points, input_.info);
     GridInfo& grid = input_.info = normalized(std::move(input_.info));
     if (grid.attributes.contains(attribute::kFolded)) {
@@ -102,8 +121,9 @@ class FileFitter {
     } else {
       for (const std::string& name : job_.each) options.each.push_back(find_axis(grid, name));
     }
-    if (const std::string stack = find_attribute(grid, attribute::kStack); !stack.empty())
-      options.each.push_back(find_axis(grid, stack));
+    for (const std::string& stack : split_lines(find_attribute(grid, attribute::kStack) + '\n')) {
+      if (!stack.empty()) options.each.push_back(find_axis(grid, stack));
+    }
     Settings settings = grid_settings(options, grid);
     for (int a = 0; a < std::ssize(grid.axes); ++a) {
       if (settings.spans(a)) check_order(grid.axes[a].name);
@@ -111,6 +131,7 @@ class FileFitter {
     if (input_.file && options.nodata.empty() &&
         !has_missing_value(grid, *input_.file, job_.cleaned))
       settings.placeholder.reset();
+    if (input_.file && !options.valid) settings.valid = input_.file->valid();
     return settings;
   }
 
@@ -132,12 +153,20 @@ class FileFitter {
     }
   }
 
-  void check_formats() const {
+  void check_formats() {
+    files_.protect(job_.input.path);
+    for (const Path& side : input_.file ? input_.file->side_files() : std::vector<Path>{})
+      files_.protect(side);
+    for (const Path& path : outputs_of(job_)) files_.check(path);
     for (const auto& [content, path] : reading_outputs(job_)) {
       if (input_.table) {
         rows_.check(content, path);
-      } else if (content != Content::cleaned || !input_.file->is_copied_to(path)) {
-        check_grid_output(input_.info, path);
+      } else if (content == Content::cleaned && input_.file->is_copied_to(path)) {
+        for (const Path& side : input_.file->plan_copy(path)) files_.check(side);
+      } else {
+        check_grid_output(array_, path);
+        if (extension_of(path) == ".asc" && array_.attributes.contains(attribute::kCrs))
+          files_.check(Path(path).replace_extension(".prj"));
       }
     }
     if (!job_.picture.empty()) picture_plugin();
@@ -149,14 +178,14 @@ class FileFitter {
     for (const auto& [content, path] : reading_outputs(job_)) {
       if (input_.table) {
         rows_.add(content, files_.add(path, kTag));
-      } else {
-        journal_->watch(
-            grids_
-                .emplace_back(input_.info, *input_.file, job_.options, content, path, kTag, files_)
-                .writer());
+      } else if (journal_ || ranks_.is_root()) {
+        NpyWriter& writer =
+            grids_.emplace_back(array_, *input_.file, job_.options, content, path, kTag, files_)
+                .writer();
+        journal_ ? journal_->watch(writer) : writer.start();
       }
     }
-    if (input_.table) rows_.make_room(picture_ != nullptr && !input_.grid);
+    if (input_.table || is_listed()) rows_.make_room(picture_ != nullptr && !input_.grid);
     if (ranks_.is_root()) return;
     files_.keep();
     keep_work();
@@ -185,15 +214,20 @@ class FileFitter {
     return result;
   }
 
-  /// They are held in memory and each is quick, so every rank fits them all, with no journal.
-  Result fit_series() {
-    Options options = job_.options;
+  /// Several series, or a file's points. Every rank fits them all, with no journal.
+  Result fit_in_memory() {
+    Options options = job_options();
     options.each.clear();
-    Result result = fit_point_slices(runtime_, options, input_.points, input_.info, input_.series,
-                                     rows_.results());
-    if (job_.resume)
+    Result result =
+        input_.series.empty()
+            ? fit_all_points(runtime_, options, input_.points, input_.info, rows_.results())
+            : fit_point_slices(runtime_, options, input_.points, input_.info, input_.series,
+                               rows_.results());
+    for (GridOutput& grid : grids_) grid.write(Box::of({{}, array_.shape}), rows_.results());
+    if (job_.resume) {
       input_.warnings.emplace_back(
-          "a table with several series is always fitted from the beginning");
+          "several series, and a NetCDF file's points, are always fitted from the beginning");
+    }
     if (ranks_.is_root())
       finish(result, [&] {
         return scene_of_points(input_.points, rows_.results(), result.model, title());
@@ -285,6 +319,7 @@ class FileFitter {
   const FileJob& job_;
   Ranks ranks_;
   Input input_;
+  GridInfo array_;  // of a file that is no table
   std::shared_ptr<DecodedSource> decoded_;
   std::optional<Claims>
       claims_;  // before the journal and the files, so that its locks outlast them

@@ -3,10 +3,13 @@
 #include <fmt/core.h>
 
 #include "src/base/bytes.h"
+#include "src/base/plugin.h"
 #include "src/io/common/axes.h"
 #include "src/io/common/text.h"
+#include "src/io/listed_points.h"
 #include "src/io/npy/npy.h"
 #include "src/io/table/readings.h"
+#include "src/io/unpack.h"
 
 namespace tilefit::detail {
 namespace {
@@ -18,16 +21,11 @@ std::string head_of(const Path& path) {
   return file.read(0, std::min<Index>(file.size(), 4096));
 }
 
-/// The numbers of such a raster are raw, and can look like anything.
-bool has_header_beside(const Path& path) {
-  const std::string extension = extension_of(path);
-  if (extension == ".csv" || extension == ".tsv" || extension == ".txt") return false;
-  std::error_code ignored;
-  return std::ranges::any_of(
-      std::array{Path(path).replace_extension(".hdr"), Path(path.string() + ".hdr")},
-      [&](const Path& header) {
-        return is_regular_file(header, ignored) && head_of(header).starts_with("ENVI");
-      });
+/// Some rasters are text, or have a header in text, and raw numbers can look like anything.
+bool is_raster_like_text(const Path& path) {
+  constexpr std::array kTables = {".csv", ".tsv", ".txt", ".log", ".xyz"};
+  return std::ranges::count(kTables, extension_of(path)) == 0 && has_plugin("gdal") &&
+         grid_format("gdal").recognises(path);
 }
 
 bool is_zarr(const Path& path) {
@@ -48,7 +46,7 @@ Format detect_format(const Path& path) {
   if (head.starts_with("ENVI") && extension == ".hdr")
     throw InvalidArgument(
         fmt::format("{} is only a header: name the file of readings beside it", path.string()));
-  if (head.starts_with("PK\3\4") || head.starts_with("\x1f\x8b")) {
+  if (head.starts_with("PK\3\4") || (head.size() > 262 && head.compare(257, 5, "ustar") == 0)) {
     throw Error(fmt::format(
         "cannot read {}: it is an archive or a workbook; unpack it, or save the sheet as CSV",
         path.string()));
@@ -67,8 +65,8 @@ Format detect_format(const Path& path) {
   if (is_pnm && head[1] < '5' && extension.ends_with('m'))
     throw Error(
         fmt::format("cannot read {}: save the image in the binary form, P5", path.string()));
-  if ((is_pnm && head[1] >= '5') || has_header_beside(path)) return Format::raster;
-  return looks_like_text(head) && extension != ".tif" && extension != ".tiff" ? Format::table
+  const bool is_text = looks_like_text(head) && extension != ".tif" && extension != ".tiff";
+  return is_text && !(is_pnm && head[1] >= '5') && !is_raster_like_text(path) ? Format::table
                                                                               : Format::raster;
 }
 
@@ -77,12 +75,30 @@ std::string read_all(const Path& path) {
   return file.read(0, file.size());
 }
 
-template <class Work>
-Input naming_the_file(const Path& path, Work work) {
+/// Calls open(file) for the file, or for what comes out of it. Messages name the file itself.
+template <class Open>
+Input open_unpacked(InputFile file, const std::function<void()>& keep_going, Open open) {
+  const std::string given = file.path;
+  const Unpacked unpacked = unpack(given, keep_going);
+  file.path = unpacked.path;
+  const auto renamed = [&](std::string message) {
+    const std::size_t at = message.find(file.path);
+    return at == std::string::npos ? message
+                                   : message.replace(at, file.path.native().size(), given);
+  };
   try {
-    return work();
+    Input input = open(file);
+    input.path = file.path;
+    if (input.file) input.unpacked = unpacked.owner;
+    return input;
   } catch (const Malformed& error) {
-    throw Error(fmt::format("cannot read {}: {}", path.string(), error.what()));
+    throw Error(fmt::format("cannot read {}: {}", given, error.what()));
+  } catch (const Cancelled&) {
+    throw;
+  } catch (const InvalidArgument& error) {
+    throw InvalidArgument(renamed(error.what()));
+  } catch (const Error& error) {
+    throw Error(renamed(error.what()));
   }
 }
 
@@ -126,7 +142,7 @@ std::unique_ptr<FileSource> open_with_plugin(Format format, const InputFile& fil
 }
 
 Input open_by_format(const InputFile& file, const std::vector<std::string>& each,
-                     const ModelInfo* model) {
+                     const ModelInfo* model, const std::function<void()>& keep_going) {
   const Format format = detect_format(file.path);
   if (!file.variable.empty() && (format == Format::table || format == Format::npy)) {
     throw InvalidArgument(fmt::format(
@@ -134,8 +150,11 @@ Input open_by_format(const InputFile& file, const std::vector<std::string>& each
         file.path.string()));
   }
   if (format == Format::table)
-    return naming_the_file(file.path,
-                           [&] { return read_table(read_all(file.path), file, each, model); });
+    return read_table(read_all(file.path), file, each, model, keep_going);
+  if (!file.nodata.empty()) {
+    throw InvalidArgument(fmt::format("--nodata: '{}' is not a number, and {} is not a table",
+                                      file.nodata.front(), file.path.string()));
+  }
   if (!file.coordinates.empty() || !file.value.empty()) {
     throw InvalidArgument(fmt::format(
         "{} is a grid, and has no columns to choose with --coords or --value", file.path.string()));
@@ -144,6 +163,9 @@ Input open_by_format(const InputFile& file, const std::vector<std::string>& each
   input.grid = input.file = format == Format::npy ? open_npy(file.path, each)
                                                   : open_with_plugin(format, file, each, model);
   input.info = input.grid->info();
+  if (model != nullptr && !model->grid.shape.empty()) return input;
+  if (std::optional<Places> places = input.file->places())
+    list_points(input, std::move(*places), model == nullptr);
   return input;
 }
 
@@ -168,11 +190,13 @@ Input read_array_of_positions(const Path& path, Format format, Index dims) {
 }  // namespace
 
 Input open_input(const InputFile& file, const std::vector<std::string>& each,
-                 const ModelInfo* model) {
-  Input input = open_by_format(file, each, model);
+                 const ModelInfo* model, const std::function<void()>& keep_going) {
+  Input input = open_unpacked(file, keep_going, [&](const InputFile& plain) {
+    return open_by_format(plain, each, model, keep_going);
+  });
   if (model != nullptr) unwrap_points(input, model->grid);
   if (file.origin.empty()) return input;
-  if (!input.file || input.file->chunking() || !input.info.axes.empty())
+  if (!input.file || !input.grid || input.file->chunking() || !input.info.axes.empty())
     throw InvalidArgument("an origin applies only to a .npy file or a matrix");
   if (file.origin.size() != input.info.shape.size())
     throw InvalidArgument(
@@ -183,12 +207,14 @@ Input open_input(const InputFile& file, const std::vector<std::string>& each,
 }
 
 Input open_positions(const InputFile& file, const ModelInfo& model) {
-  const Format format = detect_format(file.path);
-  Input input =
-      format == Format::table
-          ? naming_the_file(file.path,
-                            [&] { return read_positions(read_all(file.path), file, model); })
-          : read_array_of_positions(file.path, format, std::ssize(model.grid.axes));
+  Input input = open_unpacked(
+      file, [] {},
+      [&](const InputFile& plain) {
+        const Format format = detect_format(plain.path);
+        return format == Format::table
+                   ? read_positions(read_all(plain.path), plain, model)
+                   : read_array_of_positions(plain.path, format, std::ssize(model.grid.axes));
+      });
   unwrap_points(input, model.grid);
   return input;
 }

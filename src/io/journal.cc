@@ -55,6 +55,7 @@ std::string describe_input(const Path& path) {
     }
     return std::to_string(sum);
   }
+  if (is_fifo(path)) return std::to_string(std::random_device()());  // it cannot be told again
   struct stat status {};
   ::stat(path.c_str(), &status);
   const File file(path, File::Mode::read);

@@ -50,6 +50,7 @@ void warn_of_lost_places(const GridInfo& grid, const Path& destination, Report& 
   check(attribute::kAuxiliary, plugin == "netcdf", "auxiliary coordinates, as .nc can");
   check(attribute::kControlPoints, tiff, "control points, as .tif can");
   check(std::string(attribute::kRpc) + "LINE_OFF", tiff, "sensor model, as .tif can");
+  check(attribute::kGps, false, "position in EXIF");
   check(attribute::kWcs, plugin == "fits", "world coordinates, as .fits can");
   check(attribute::kCrs, plugin != "fits", "reference system, as .tif and .nc can");
 }
@@ -149,11 +150,12 @@ void GridOutput::write_copy(OutputSet& set, Report& report) {
   Changes changes{*spool,
                   {},
                   fmt::format("tilefit {}: replaced {} faulty readings{}", version(), report.faulty,
-                              options_.fill_gaps ? ", and filled gaps" : "")};
+                              options_.fill_gaps ? ", and filled gaps" : ""),
+                  report.warnings};
   if (!options_.nodata.empty()) changes.placeholder = options_.nodata.front();
   if (input_.write_changed(changes, output_, set)) return;
   ChangedSource cleaned(input_, *spool);
-  write_grid(cleaned, content_, &input_, output_, set);
+  grid_format("netcdf").write(cleaned, content_, &input_, output_, set);
   report.warnings.push_back(
       fmt::format("the input is of a kind that cannot be edited, so {} has only the readings and "
                   "their coordinates",

@@ -10,7 +10,7 @@
 namespace tilefit::detail {
 
 bool RowOutputs::is_rewritten(Content content, const Path& destination) const {
-  return content == Content::cleaned && keeps_form(*input_.table, job_.input.path, destination);
+  return content == Content::cleaned && keeps_form(*input_.table, input_.path, destination);
 }
 
 void RowOutputs::check(Content content, const Path& destination) const {
@@ -22,7 +22,7 @@ void RowOutputs::check(Content content, const Path& destination) const {
 }
 
 void RowOutputs::make_room(bool for_picture) {
-  if (outputs_.empty() && !for_picture) return;
+  if (reading_outputs(job_).empty() && !for_picture) return;
   const bool in_text = std::ranges::any_of(outputs_, [](const auto& output) {
     return extension_of(output.second->destination()) != ".npy";
   });
@@ -30,7 +30,7 @@ void RowOutputs::make_room(bool for_picture) {
   wanted.flags = true;
   wanted.fitted = wanted.fitted || for_picture || in_text;
   wanted.cleaned = wanted.cleaned || for_picture;
-  results_ = room_.take(wanted, input_.table->rows() * std::ssize(input_.value_columns));
+  results_ = room_.take(wanted, input_.grid ? input_.table->rows() : input_.points.count);
 }
 
 void RowOutputs::write() {
@@ -39,6 +39,7 @@ void RowOutputs::write() {
     if (extension_of(destination) != ".npy") {
       Additions additions{{results_.flags, results_.fitted}, input_.value_columns, &job_.options};
       if (content == Content::cleaned) additions.results.cleaned = results_.cleaned;
+      additions.same_columns = content == Content::cleaned && job_.same_columns;
       if (content == Content::deltas) additions.results.deltas = results_.deltas;
       if (content == Content::scores) additions.results.scores = results_.scores;
       if (content == Content::reasons) additions.results.reasons = results_.reasons;

@@ -1,4 +1,4 @@
-// The results for the rows of a table, which are held in memory and written at the end.
+// The results for the rows of a table, or for points, which are held in memory until the end.
 #pragma once
 
 #include "src/io/common/readings.h"

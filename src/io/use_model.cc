@@ -5,6 +5,7 @@
 #include "src/io/input.h"
 #include "src/io/output.h"
 #include "src/io/table/writer.h"
+#include "src/io/unpack.h"
 #include "src/readings/view_source.h"
 #include "tilefit/error.h"
 
@@ -94,9 +95,12 @@ std::int64_t evaluate_file(const Model& model, const std::filesystem::path& outp
 
 Verification verify_file(const Model& model, const InputFile& input) {
   const GridInfo& grid = model.info().grid;
-  const std::vector<std::string> folded =
-      detail::split_lines(detail::find_attribute(grid, detail::attribute::kFolded) + ' ', ' ');
-  detail::Input opened = detail::open_input(input, folded, &model.info());
+  const std::string folded = detail::find_attribute(grid, detail::attribute::kFolded);
+  const std::vector<std::string> each =
+      folded.empty()
+          ? detail::split_lines(detail::find_attribute(grid, detail::attribute::kSeriesColumns))
+          : detail::split_lines(folded + ' ', ' ');
+  detail::Input opened = detail::open_input(input, each, &model.info());
   if (!opened.grid) return model.verify(opened.points);
   if (opened.file && opened.file->chunking()) {
     opened.grid = std::make_shared<detail::DecodedSource>(*opened.file, detail::scratch_folder(),

@@ -75,8 +75,11 @@ Model stack_models(const std::vector<Model>& slices, const Axis& axis, Index rea
 
 }  // namespace
 
-Result fit_points(Runtime& runtime, Settings& settings, const PointsView& points,
-                  const Outputs& outputs) {
+Result fit_all_points(Runtime& runtime, const Options& options, const PointsView& points,
+                      const GridInfo& described, const Outputs& outputs) {
+  Settings settings = point_settings(options, points, described);
+  settings.check_wanted(wanted_of(outputs));
+  runtime.choose_backend(points.count, settings.suits_device());
   PointPartition partition(settings, runtime, points, outputs);
   BlockLog log;
   const Ranks alone;
@@ -135,10 +138,8 @@ Result fit_point_slices(Runtime& runtime, const Options& options, const PointsVi
   std::size_t warnings = 0;
   for (std::size_t k = 0; k < labels.size(); ++k) {
     Slice slice(points, rows[k], outputs);
-    Settings settings = point_settings(own, slice.points, k == 0 ? described : GridInfo{});
-    settings.check_wanted(wanted_of(outputs));
-    runtime.choose_backend(slice.points.count, settings.suits_device());
-    const Result result = fit_points(runtime, settings, slice.points, slice.outputs());
+    const Result result = fit_all_points(runtime, own, slice.points,
+                                         k == 0 ? described : GridInfo{}, slice.outputs());
     slice.publish(outputs);
     models.push_back(result.model);
     done += slice.points.count;

@@ -5,11 +5,9 @@
 
 namespace tilefit::detail {
 
-struct Settings;
-
 /// On this rank alone, and with no log on disk.
-Result fit_points(Runtime& runtime, Settings& settings, const PointsView& points,
-                  const Outputs& outputs);
+Result fit_all_points(Runtime& runtime, const Options& options, const PointsView& points,
+                      const GridInfo& described, const Outputs& outputs);
 
 /// Throws unless the last coordinate numbers slices from 0. Their labels are those in the points'
 /// attributes, or else their numbers.

@@ -14,7 +14,7 @@ endif()
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module GLOBAL)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core NB_SUPPRESS_WARNINGS arguments.cc module.cc results.cc)
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS arguments.cc columns.cc module.cc results.cc)
 set_target_properties(_core PROPERTIES UNITY_BUILD ${TILEFIT_UNITS} INSTALL_RPATH "$ORIGIN/lib")
 target_link_libraries(_core PRIVATE tilefit::tilefit)
 target_compile_options(_core PRIVATE -Wall -Wextra $<$<BOOL:${TILEFIT_WERROR}>:-Werror>)

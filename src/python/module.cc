@@ -2,6 +2,7 @@
 #include <atomic>
 #include <future>
 
+#include "columns.h"
 #include "results.h"
 
 namespace tilefit::python {
@@ -168,6 +169,7 @@ NB_MODULE(_core, module) {
   // Objects that live until the interpreter ends are no leak.
   nb::set_leak_warnings(false);
   module.attr("version") = tilefit::version();
+  tilefit::python::bind_columns(module);
   tilefit::python::bind_model(module);
   tilefit::python::bind_engine(module);
 }

@@ -3,8 +3,8 @@ tilefit_configure_internal(simulated)
 set_target_properties(simulated PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python)
 target_link_libraries(simulated PRIVATE tilefit tilefit_cuda_sim)
 
-foreach(topic arrays calls labelled manual)
+foreach(topic arrays calls guesses labelled manual)
   add_test(NAME python.${topic} COMMAND Python::Interpreter -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py)
   set_tests_properties(python.${topic} PROPERTIES LABELS python
-    ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/python;TILEFIT=${PROJECT_BINARY_DIR}/tilefit;MPLBACKEND=agg")
+    ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/python:${PROJECT_BINARY_DIR}/packaging/for-tests;TILEFIT=${PROJECT_BINARY_DIR}/tilefit;MPLBACKEND=agg")
 endforeach()

@@ -68,6 +68,30 @@ std::vector<double> past_the_seam(std::span<const double> longitudes) {
   return in_order && std::abs(x.back() - x.front()) <= 360 ? x : std::vector<double>{};
 }
 
+/// The middle of their widest gap, if they lie on both sides of their seam.
+std::optional<double> find_wrap(std::span<const double> longitudes) {
+  constexpr int kFirst = -180;
+  std::array<bool, 541> used{};  // for each whole degree from there on
+  for (const double x : longitudes) {
+    if (std::isnan(x)) continue;
+    if (!(x >= kFirst && x <= 360)) return {};
+    used[static_cast<std::size_t>(x - kFirst)] = true;
+  }
+  int first = -1;
+  int last = -1;
+  std::pair<int, int> widest;  // its width, and where it ends
+  for (int degree = 0; degree < std::ssize(used); ++degree) {
+    if (!used[degree]) continue;
+    if (first >= 0) widest = std::max(widest, {degree - last, degree});
+    first = first < 0 ? degree : first;
+    last = degree;
+  }
+  const int seam = first + 360 - last;
+  // Points all round the globe have no better place for a seam.
+  if (seam < 0 || widest.first < std::max(90, 2 * seam)) return {};
+  return kFirst + widest.second - widest.first / 2;
+}
+
 }  // namespace
 
 void settle_axis(GridInfo& grid, std::size_t a) {
@@ -115,27 +139,11 @@ std::vector<double> exact_coordinates(const GridInfo& grid, std::size_t a) {
   return x;
 }
 
-std::optional<double> find_wrap(std::span<const double> longitudes) {
-  constexpr int kFirst = -180;
-  std::array<bool, 541> used{};  // for each whole degree from there on
-  for (const double x : longitudes) {
-    if (std::isnan(x)) continue;
-    if (!(x >= kFirst && x <= 360)) return {};
-    used[static_cast<std::size_t>(x - kFirst)] = true;
-  }
-  int first = -1;
-  int last = -1;
-  std::pair<int, int> widest;  // its width, and where it ends
-  for (int degree = 0; degree < std::ssize(used); ++degree) {
-    if (!used[degree]) continue;
-    if (first >= 0) widest = std::max(widest, {degree - last, degree});
-    first = first < 0 ? degree : first;
-    last = degree;
-  }
-  const int seam = first + 360 - last;
-  // Points all round the globe have no better place for a seam.
-  if (seam < 0 || widest.first < std::max(90, 2 * seam)) return {};
-  return kFirst + widest.second - widest.first / 2;
+void unwrap_scattered(const std::string& name, std::span<double> longitudes, GridInfo& info) {
+  const std::optional<double> from = find_wrap(longitudes);
+  if (!from) return;
+  for (double& x : longitudes) x = unwrapped(x, *from);
+  info.attributes[attribute::of_axis(name, axis_key::kWrap)] = format_number(*from);
 }
 
 }  // namespace tilefit::detail

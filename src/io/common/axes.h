@@ -21,8 +21,9 @@ void settle_axis(GridInfo& grid, std::size_t axis);
 /// As the file had them.
 std::vector<double> exact_coordinates(const GridInfo& grid, std::size_t axis);
 
-/// For scattered longitudes that lie on both sides of their seam: the middle of their widest gap.
-std::optional<double> find_wrap(std::span<const double> longitudes);
+/// Moves scattered longitudes that lie on both sides of their seam to one side of their widest gap,
+/// and notes that in the attributes.
+void unwrap_scattered(const std::string& name, std::span<double> longitudes, GridInfo& info);
 
 /// The same longitude within the 360 degrees from `from` on.
 inline double unwrapped(double longitude, double from) {

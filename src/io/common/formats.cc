@@ -62,6 +62,12 @@ std::vector<std::string> split_lines(std::string_view text, char ending) {
   return lines;
 }
 
+std::string join_lines(const std::vector<std::string>& lines) {
+  std::string text;
+  for (const std::string& line : lines) (text += line) += '\n';
+  return text;
+}
+
 std::string extension_of(const Path& path) { return lower_case(path.extension().string()); }
 
 const GridFormat& grid_format(const std::string& plugin) {

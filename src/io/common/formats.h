@@ -66,15 +66,17 @@ constexpr const char* kGeoTransform = "geotransform";     // GDAL's six numbers
 constexpr const char* kControlPoints = "control points";  // column, row, x, y and z of each
 constexpr const char* kControlCrs = "control crs";
 constexpr const char* kRpc = "rpc:";               // + a key of GDAL's
+constexpr const char* kGps = "gps";                // EXIF's latitude and longitude
 constexpr const char* kWcs = "wcs";                // FITS cards
 constexpr const char* kAuxiliary = "coordinates";  // the names of CF's auxiliary ones
 constexpr const char* kShape = "shape";            // as stored, where that is not the grid's
 constexpr const char* kFolded = "folded";          // the stored axes that make up the grid's first
 constexpr const char* kSeriesColumns = "series columns";  // of a table, one on each line
 constexpr const char* kValueColumns = "value columns";
+constexpr const char* kNodataWords = "nodata words";
 constexpr const char* kDateFormat = "date format";
-constexpr const char* kType = "type";         // NumPy's, such as "u2"
-constexpr const char* kStack = "stack";       // the axis whose slices are unrelated
+constexpr const char* kType = "type";    // NumPy's, such as "u2"
+constexpr const char* kStack = "stack";  // the axes whose slices are unrelated, one on each line
 constexpr const char* kMapping = "mapping:";  // + the name of a CF grid mapping's text attribute
 constexpr const char* kMappingNumbers = "mapping numbers:";
 /// Of one axis: a CF attribute, or one of those in axes.h.
@@ -93,6 +95,7 @@ std::vector<double> split_numbers(std::string_view text);
 
 /// Each line has its ending.
 std::vector<std::string> split_lines(std::string_view text, char ending = '\n');
+std::string join_lines(const std::vector<std::string>& lines);
 
 /// The lower-case extension, with its dot.
 std::string extension_of(const Path& path);
@@ -114,6 +117,7 @@ struct Changes {
   GridSource& values;  // kUnchanged, or a reading's new value, which is NaN if it has none
   std::optional<double> placeholder;  // the user's mark for that, in place of NaN
   std::string history;
+  std::vector<std::string>& warnings;  // for what the copy cannot keep
 };
 
 /// How a file stores readings that it cannot give one by one.
@@ -121,6 +125,13 @@ struct Chunking {
   Extents shape = {1, 1, 1, 1};
   Index bytes = 0;        // of a chunk, once it is decoded
   bool in_order = false;  // a chunk can be decoded only after those before it
+};
+
+/// Where the readings of an array lie, if their order in it does not say.
+struct Places {
+  std::vector<std::string> names;
+  std::vector<std::vector<double>> coordinates;  // with an entry for each reading
+  std::vector<int> each;                         // the axes that tell series apart
 };
 
 /// A grid in a file.
@@ -132,12 +143,24 @@ class FileSource : public GridSource {
   /// Of all that has been read so far.
   [[nodiscard]] virtual std::vector<std::string> warnings() const { return {}; }
 
+  /// Reads them all into memory.
+  [[nodiscard]] virtual std::optional<Places> places() const { return {}; }
+  /// The least and the greatest reading that the file's other readers would not take as missing.
+  [[nodiscard]] virtual std::pair<double, double> valid() const { return {-kInfinity, kInfinity}; }
+  /// The other files that make it up, or describe it.
+  [[nodiscard]] virtual std::vector<Path> side_files() const { return {}; }
+  /// Throws if `write_changed` could not keep what the file holds. Returns the files that it would
+  /// write beside the copy.
+  [[nodiscard]] virtual std::vector<Path> plan_copy(const Path& /*destination*/) const {
+    return {};
+  }
+
   /// Whether a cleaned file of this name is made by `write_changed`.
   [[nodiscard]] virtual bool is_copied_to(const Path& destination) const = 0;
   /// Whether such a file can mark a reading as missing.
   [[nodiscard]] virtual bool has_missing_value() const = 0;
   /// Writes the file again, with nothing changed but those readings and its history. Returns false
-  /// if its library cannot.
+  /// if NetCDF's library cannot.
   virtual bool write_changed(const Changes& changes, const PendingFile& output, OutputSet& set) = 0;
 };
 
@@ -150,6 +173,8 @@ struct GridFormat {
   /// `input` is the file that the grid has the results for, or null.
   void (*write)(GridSource& grid, Content content, const FileSource* input,
                 const PendingFile& output, OutputSet& set);
+  /// For a file that looks like text. May be null.
+  bool (*recognises)(const Path& path) = nullptr;
 };
 
 const GridFormat& grid_format(const std::string& plugin);

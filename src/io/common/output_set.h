@@ -10,6 +10,10 @@ namespace tilefit::detail {
 
 class OutputSet {
  public:
+  /// A file of the input, or its folder. No output may replace it, and it is never retired.
+  void protect(const Path& path);
+  /// Throws if writing there would harm such a file, or one that is read-only.
+  void check(const Path& destination) const;
   /// Creates the hidden file at once, so that a bad destination fails before the work.
   PendingFile& add(const Path& destination, const std::string& tag = {});
   /// A file that describes what an output replaces. It goes, unless it is an output itself.
@@ -19,6 +23,9 @@ class OutputSet {
   void commit();
 
  private:
+  [[nodiscard]] bool is_protected(const Path& path) const;
+
+  std::vector<Path> protected_;
   std::list<PendingFile> files_;
   std::vector<Path> stale_;
 };

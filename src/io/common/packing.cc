@@ -112,16 +112,21 @@ void store_numbers(std::string_view type, std::span<const float> numbers, char* 
 std::optional<double> Packing::pack(double value, const Changes& changes) const {
   if (value == kUnchanged) return {};
   if (std::isnan(value)) return is_whole_type(type) ? marker : marker.value_or(kNan);
-  const double exact = (value - offset) / scale;
+  const double given = (value - offset) / scale;
+  // Clamped, the user's mark would pass for a reading. It may have come through a float.
+  if (changes.placeholder && std::abs(value - *changes.placeholder) <= 0x1p-24 * std::abs(value)) {
+    if (!is_whole_type(type)) return given;
+    return std::abs(nearest_in(type, given) - given) <= 0.5 ? nearest_in(type, given) : marker;
+  }
+  const double exact = std::min(std::max(given, low), high);
   if (!is_whole_type(type)) return exact;
   const double nearest = nearest_in(type, exact);
-  // Clamped, the user's mark would pass for a reading. It may have come through a float.
-  if (changes.placeholder && std::abs(value - *changes.placeholder) <= 0x1p-24 * std::abs(value))
-    return std::abs(nearest - exact) <= 0.5 ? nearest : marker;
   const double towards = exact < nearest ? -1 : 1;
   for (const double steps : {0, 1, -1, 2, -2}) {
     const double stored = nearest_in(type, nearest + steps * towards);
-    if (stored != marker && std::ranges::count(reserved, stored) == 0) return stored;
+    if (stored != marker && std::ranges::count(reserved, stored) == 0 && stored >= low &&
+        stored <= high)
+      return stored;
   }
   return nearest;
 }

@@ -25,6 +25,8 @@ struct Packing {
   double offset = 0;
   std::optional<double> marker = std::nullopt;  // what the file says a missing reading is stored as
   std::vector<double> reserved = {};            // all that would be read as missing
+  double low = -kInfinity;                      // and so would what is stored outside these
+  double high = kInfinity;
 
   [[nodiscard]] bool has_missing_value() const { return marker || !is_whole_type(type); }
   /// What to store for a reading's new value. Nothing, if the old one must stay.

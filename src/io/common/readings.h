@@ -8,9 +8,11 @@ namespace tilefit::detail {
 class Table;
 
 struct Input {
+  Path path;                         // or, for a pipe or a .gz, that of what came out of it
+  std::shared_ptr<void> unpacked;    // keeps that
   std::shared_ptr<FileSource> file;  // null if each reading is a row of a table
   std::shared_ptr<GridSource> grid;  // what to read that, or a table's one column, through
-  PointsView points;                 // if there is no grid
+  PointsView points;                 // if there is no grid; a file's are in the order of its array
   GridInfo info;                     // of the grid; for points, only the attributes
 
   // Where each reading is a row of a table. With several value columns, they go row by row.

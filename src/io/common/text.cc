@@ -58,7 +58,6 @@ std::string convert(std::string& bytes, const std::string& encoding, bool back) 
   return text;
 }
 
-bool is_blank(char c) { return c == ' ' || c == '\t'; }
 bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 
 /// Where a cell ends. Eight bytes are tried at once for the delimiter and for control characters.
@@ -142,21 +141,6 @@ std::string printable(std::string_view text) {
     text.remove_prefix(valid ? length : 1);
   }
   return out;
-}
-
-std::string_view trimmed(std::string_view text) {
-  constexpr std::string_view kNoBreakSpace = "\xc2\xa0";
-  while (!text.empty() && (is_blank(text.front()) || text.starts_with(kNoBreakSpace)))
-    text.remove_prefix(is_blank(text.front()) ? 1 : 2);
-  while (!text.empty() && (is_blank(text.back()) || text.ends_with(kNoBreakSpace)))
-    text.remove_suffix(is_blank(text.back()) ? 1 : 2);
-  return text;
-}
-
-std::string lower_case(std::string_view text) {
-  std::string lower(text);
-  for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-  return lower;
 }
 
 std::size_t next_line(std::string_view text, std::size_t at) {

@@ -6,6 +6,8 @@
 #include <string_view>
 #include <vector>
 
+#include "src/base/words.h"
+
 namespace tilefit::detail {
 
 constexpr std::string_view kUtf8Mark = "\xef\xbb\xbf";
@@ -29,13 +31,10 @@ bool looks_like_text(std::string_view head);
 /// Valid UTF-8 with no control characters, for messages and names; other bytes count as Latin-1.
 std::string printable(std::string_view text);
 
-inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
-std::string_view trimmed(std::string_view text);
-std::string lower_case(std::string_view text);
-
 struct Cell {
   std::string_view text;  // trimmed, without its quotes; a quote inside is still doubled
   bool quoted = false;
+  bool is_nodata = false;  // one of the user's words for a missing reading
 };
 
 /// Splits the record at `at` into cells, and returns where the next one starts. A delimiter of ' '
@@ -48,6 +47,7 @@ std::size_t next_line(std::string_view text, std::size_t at);
 
 /// Empty, NA, NaN, a spreadsheet's error, and the like.
 bool is_missing(std::string_view cell);
+inline bool is_missing(const Cell& cell) { return cell.is_nodata || is_missing(cell.text); }
 
 /// A number with this decimal mark. With `grouped`, the other mark may separate thousands.
 std::optional<double> parse_number(std::string_view cell, char decimal, bool grouped = false);

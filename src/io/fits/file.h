@@ -24,6 +24,7 @@ class FitsFile {
     if (mode == Mode::create) {
       std::filesystem::remove(full);
       fits_create_diskfile(&file_, full.c_str(), &status);
+      restrict_like(full, shown);
     } else {
       fits_open_diskfile(&file_, full.c_str(), mode == Mode::edit ? READWRITE : READONLY, &status);
     }

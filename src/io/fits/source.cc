@@ -95,7 +95,7 @@ class FitsSource final : public FileSource {
         copy.call([&](fitsfile* to, int* status) { fits_copy_hdu(file_.get(), to, 0, status); });
         if (unit == unit_) edit(copy, changes);
       }
-      if (unit == unit_ && !file_.text("CHECKSUM").empty()) copy.call(fits_write_chksum);
+      if (unit == unit_ && has_any({"CHECKSUM", "DATASUM"})) copy.call(fits_write_chksum);
     }
     file_.call(fits_movabs_hdu, unit_, nullptr);
     copy.close();
@@ -103,6 +103,10 @@ class FitsSource final : public FileSource {
   }
 
  private:
+  [[nodiscard]] bool has_any(std::initializer_list<const char*> keys) const {
+    return std::ranges::any_of(keys, [&](const char* key) { return !file_.text(key).empty(); });
+  }
+
   /// Slowest axis first. Empty if the current unit is no image.
   [[nodiscard]] std::vector<Index> shape_of_image() const {
     int kind = 0;
@@ -236,7 +240,9 @@ class FitsSource final : public FileSource {
     plain.call(fits_create_imgll, bits, static_cast<int>(lengths.size()), lengths.data());
     each_card([&](char* card) {
       const int kind = fits_get_keyclass(card);
-      if (kind != TYP_STRUC_KEY && kind != TYP_CMPRS_KEY && kind != TYP_CKSUM_KEY)
+      const std::string_view key = std::string_view(card).substr(0, 8);
+      const bool is_sum = kind == TYP_CKSUM_KEY || key == "ZHECKSUM" || key == "ZDATASUM";
+      if (kind != TYP_STRUC_KEY && kind != TYP_CMPRS_KEY && !is_sum)
         plain.call(fits_write_record, card);
     });
     if (packing_.marker)
@@ -259,6 +265,7 @@ class FitsSource final : public FileSource {
     const FitsFile plain(name.path(), output.destination(), FitsFile::Mode::create);
     decompress(plain);
     edit(plain, changes);
+    if (has_any({"ZHECKSUM", "ZDATASUM"})) plain.call(fits_write_chksum);
     const bool whole = is_whole_type(packing_.type);
     copy.call(fits_set_compression_type,
               whole && file_.text("ZCMPTYPE").starts_with("RICE") ? RICE_1 : GZIP_2);

@@ -25,6 +25,15 @@ void add_history(const NetcdfFile& file, const std::string& line) {
                  : nc_put_att_text(file.id(), NC_GLOBAL, "history", history.size(), text));
 }
 
+/// The library quantises all that it writes, and would do so otherwise than the first time.
+bool is_quantised([[maybe_unused]] const Variable& variable) {
+  int mode = 0;
+#ifdef NC_QUANTIZE_BITGROOM
+  nc_inq_var_quantize(variable.group, variable.id, &mode, nullptr);
+#endif
+  return mode != 0;
+}
+
 }  // namespace
 
 bool NetcdfSource::is_copied_to(const Path& destination) const {
@@ -58,8 +67,17 @@ bool NetcdfSource::write_changed(const Changes& changes, const PendingFile& outp
       copy->check(nc_get_vara(target.group, target.id, part.start.data(), part.count.data(),
                               stored.data()));
       unpack_.packing.apply(values.subspan(slab.offset, slab.box.volume()), changes, stored.data());
-      copy->check(nc_put_vara(target.group, target.id, part.start.data(), part.count.data(),
-                              stored.data()));
+      if (!is_quantised(target)) {
+        copy->check(nc_put_vara(target.group, target.id, part.start.data(), part.count.data(),
+                                stored.data()));
+        continue;
+      }
+      Index i = 0;
+      for_each_position(slab.stored, part.start.size(), [&](const std::vector<Index>& at) {
+        if (values[slab.offset + i++] == kUnchanged) return;
+        copy->check(nc_put_var1(target.group, target.id, Hyperslab({at, {}}).start.data(),
+                                &stored[(i - 1) * width_of_type(unpack_.packing.type)]));
+      });
     }
   });
   copy->close();

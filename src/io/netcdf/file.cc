@@ -37,6 +37,7 @@ NetcdfFile::NetcdfFile(const Path& path, const Path& shown, Mode mode)
             ? nc_open(full.c_str(), mode == Mode::edit ? NC_WRITE : NC_NOWRITE, &id_)
             : nc_create(full.c_str(), mode == Mode::create ? NC_NETCDF4 : NC_64BIT_OFFSET, &id_));
   open_ = true;
+  if (writes_) restrict_like(full, shown);
 }
 
 NetcdfFile::~NetcdfFile() {

@@ -37,6 +37,8 @@ NetcdfSource::NetcdfSource(const InputFile& input, const std::vector<std::string
       variables_(list_variables(file_)),
       variable_(choose(input)),
       unpack_(variable_) {
+  if (variable_.dims.size() <= kAxes && std::ranges::count(variable_.shape(), 0) == 0)
+    follow_features(each);
   for (const Dimension& dim : variable_.dims) add_axis(dim);
   reduce_to_grid(info_, each, path_);
   stored_.emplace(info_);
@@ -48,6 +50,35 @@ NetcdfSource::NetcdfSource(const InputFile& input, const std::vector<std::string
   note(attribute::kUnits, variable_.text("units"));
   note(attribute::kLongName, variable_.text("long_name"));
   note_places();
+}
+
+void NetcdfSource::follow_features(const std::vector<std::string>& each) {
+  GridInfo named{variable_.shape()};
+  for (const Dimension& dim : variable_.dims) named.axes.push_back({dim.name});
+  std::vector<int> axes;
+  axes.reserve(each.size());
+  for (const std::string& name : each) axes.push_back(find_axis(named, name));
+  features_ = find_features(file_, variables_, variable_, placing_variables(), axes);
+  std::vector<std::string> apart;
+  for (const int a : features_.each) apart.push_back(std::to_string(a));
+  note(attribute::kStack, join_lines(apart));
+}
+
+std::optional<Places> NetcdfSource::places() const {
+  if (features_.places.empty()) return {};
+  Places places{{}, {}, features_.each};
+  for (const Variable& coordinate : features_.places) {
+    places.names.push_back(coordinate.own_name());
+    places.coordinates.push_back(spread_over(file_, coordinate, variable_));
+  }
+  return places;
+}
+
+std::pair<double, double> NetcdfSource::valid() const {
+  const Packing& packing = unpack_.packing;
+  const double a = packing.low * packing.scale + packing.offset;
+  const double b = packing.high * packing.scale + packing.offset;
+  return std::isnan(a - b) ? FileSource::valid() : std::pair(std::min(a, b), std::max(a, b));
 }
 
 void NetcdfSource::read(const Window& window, void* values) {
@@ -87,6 +118,9 @@ Variable NetcdfSource::choose(const InputFile& input) const {
   std::set<std::string> auxiliary;
   for (const Variable& variable : variables_) {
     for (const std::string& name : variable.references()) auxiliary.insert(name);
+    for (const char* key : {"cf_role", "sample_dimension", "instance_dimension"}) {
+      if (!variable.text(key).empty()) auxiliary.insert(variable.name);
+    }
   }
   std::vector<Variable> candidates;
   std::vector<std::string> listed;
@@ -152,7 +186,8 @@ void NetcdfSource::note(const std::string& key, const std::string& value) {
 void NetcdfSource::add_axis(const Dimension& dim) {
   info_.shape.push_back(dim.length);
   Axis& axis = info_.axes.emplace_back(Axis{dim.name});
-  const Variable* coordinate = coordinate_of(dim);
+  const bool is_served = features_.axis && features_.axis->dims[0].id == dim.id;
+  const Variable* coordinate = is_served ? &*features_.axis : coordinate_of(dim);
   if (coordinate == nullptr) return;
   if (!coordinate->is_numeric())
     return note(attribute::of_axis(dim.name, axis_key::kOrder), "names");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "src/io/common/stored_shape.h"
+#include "src/io/netcdf/features.h"
 #include "src/io/netcdf/unpacker.h"
 
 namespace tilefit::detail {
@@ -17,6 +18,8 @@ class NetcdfSource final : public FileSource {
   [[nodiscard]] std::vector<std::string> warnings() const override {
     return unpack_.warnings(variable_.name);
   }
+  [[nodiscard]] std::optional<Places> places() const override;
+  [[nodiscard]] std::pair<double, double> valid() const override;
   [[nodiscard]] bool is_copied_to(const Path& destination) const override;
   [[nodiscard]] bool has_missing_value() const override {
     return unpack_.packing.has_missing_value();
@@ -35,6 +38,7 @@ class NetcdfSource final : public FileSource {
   [[nodiscard]] const Variable* find_variable(const std::string& name) const;
   [[nodiscard]] const Variable* coordinate_of(const Dimension& dim) const;
   void note(const std::string& key, const std::string& value);
+  void follow_features(const std::vector<std::string>& each);
   void add_axis(const Dimension& dim);
   void note_places();
 
@@ -43,6 +47,7 @@ class NetcdfSource final : public FileSource {
   std::vector<Variable> variables_;
   Variable variable_;
   Unpacker unpack_;
+  Features features_;
   GridInfo info_;
   std::optional<StoredShape> stored_;
   std::vector<double> numbers_;

@@ -70,15 +70,15 @@ Unpacker::Unpacker(const Variable& variable)
 
 void Unpacker::read_range(const Variable& variable) {
   const std::vector<double> range = valid_range(variable);
-  low_ = as_stored(range[0]);
-  high_ = as_stored(range[1]);
+  packing.low = as_stored(range[0]);
+  packing.high = as_stored(range[1]);
   if (!has_unpacked_range(variable)) return;
   // Some files give stored numbers as floats, so only what is outside under both readings is
   // masked.
   const double a = (range[0] - packing.offset) / packing.scale;
   const double b = (range[1] - packing.offset) / packing.scale;
-  low_ = std::min({range[0], std::floor(a), std::floor(b)});
-  high_ = std::max({range[1], std::ceil(a), std::ceil(b)});
+  packing.low = std::min({range[0], std::floor(a), std::floor(b)});
+  packing.high = std::max({range[1], std::ceil(a), std::ceil(b)});
 }
 
 /// An attribute in double must match a value that was stored as a float.
@@ -95,7 +95,7 @@ std::vector<std::string> Unpacker::warnings(const std::string& name) const {
         fmt::format("about {:.0f}% of the values of '{}' are taken as missing, as they {}",
                     100.0 * static_cast<double>(count) / static_cast<double>(seen_), name, why));
   };
-  warn(by_range_, fmt::format("lie outside its valid range, {} to {}", low_, high_));
+  warn(by_range_, fmt::format("lie outside its valid range, {} to {}", packing.low, packing.high));
   warn(by_default_, fmt::format("equal NetCDF's default fill value, {}", default_fill_));
   return found;
 }

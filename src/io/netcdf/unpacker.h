@@ -18,7 +18,8 @@ class Unpacker {
       by_default_ += stored == default_fill_ ? 1 : 0;
       return kNan;
     }
-    if (!(stored < low_ || stored > high_)) return stored * packing.scale + packing.offset;
+    if (!(stored < packing.low || stored > packing.high))
+      return stored * packing.scale + packing.offset;
     ++by_range_;
     return kNan;
   }
@@ -34,8 +35,6 @@ class Unpacker {
 
   double wrap_ = 0;  // what makes a negative number unsigned
   double default_fill_ = kNan;
-  double low_ = -HUGE_VAL;
-  double high_ = HUGE_VAL;
   Index seen_ = 0;
   Index by_default_ = 0;
   Index by_range_ = 0;

@@ -27,14 +27,17 @@ class NetcdfWriter {
         content_(content),
         input_(input),
         carried_(input != nullptr ? input->placing_variables() : std::vector<Variable>{}),
+        // Under another name than NetCDF's, it stands for an HDF5 file.
+        is_classic_(std::ranges::all_of(carried_, is_classic) &&
+                    extension_of(output.destination()).starts_with(".nc")),
         file_(output.path(), output.destination(),
-              std::ranges::all_of(carried_, is_classic) ? NetcdfFile::Mode::create_classic
-                                                        : NetcdfFile::Mode::create) {}
+              is_classic_ ? NetcdfFile::Mode::create_classic : NetcdfFile::Mode::create) {}
 
   void write() {
-    if (std::ranges::all_of(carried_, is_classic))
-      file_.check(nc_set_fill(file_.id(), NC_NOFILL, nullptr));
+    if (is_classic_) file_.check(nc_set_fill(file_.id(), NC_NOFILL, nullptr));
     put_text(NC_GLOBAL, "Conventions", "CF-1.8");
+    if (input_ != nullptr)
+      put_text(NC_GLOBAL, "featureType", Variable{input_->file().id()}.text("featureType"));
     const Box whole = Box::of({{}, info_.shape});
     const bool as_stored = input_ != nullptr || info_.attributes.contains(attribute::kFolded);
     const StoredShape stored(as_stored ? info_ : GridInfo{info_.shape});
@@ -201,6 +204,7 @@ class NetcdfWriter {
   Content content_;
   const NetcdfSource* input_;
   std::vector<Variable> carried_;
+  bool is_classic_;
   NetcdfFile file_;
 };
 

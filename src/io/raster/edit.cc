@@ -1,5 +1,7 @@
-// A cleaned raster in its input's format. GDAL copies the input to a plain GeoTIFF, the changed
-// readings are overwritten there, and that is copied to the format with the input's settings.
+// A cleaned raster in its input's format. Where a file holds what GDAL would not write again, its
+// bytes are copied, and the changed readings are overwritten there. Any other file is copied to a
+// plain GeoTIFF, edited, and copied to its format with the input's settings, which keeps it
+// compact.
 #include <cpl_string.h>
 
 #include "src/io/raster/source.h"
@@ -43,12 +45,20 @@ std::vector<std::string> layout_options(GDALDatasetH input, bool is_tiff) {
   return options;
 }
 
+bool is_lossy(GDALDatasetH input) {
+  const std::string method = structure_item(input, "COMPRESSION");
+  return method.find("JPEG") != std::string::npos || is_one_of(method, {"WEBP", "JXL"});
+}
+
+bool has_camera_tags(GDALDatasetH input) {
+  return GDALGetMetadata(input, "EXIF") != nullptr || GDALGetMetadata(input, "xml:XMP") != nullptr;
+}
+
 /// A lossy method would change the good readings too.
 std::vector<std::string> compression_options(GDALDatasetH input) {
   const std::string method = structure_item(input, "COMPRESSION");
   if (method.empty()) return {"COMPRESS=NONE"};
-  const bool lossy = method.find("JPEG") != std::string::npos || is_one_of(method, {"WEBP", "JXL"});
-  std::vector<std::string> options = {"COMPRESS=" + (lossy ? "DEFLATE" : method)};
+  std::vector<std::string> options = {"COMPRESS=" + (is_lossy(input) ? "DEFLATE" : method)};
   const std::string predictor = structure_item(input, "PREDICTOR");
   if (!predictor.empty() && predictor != "1") options.push_back("PREDICTOR=" + predictor);
   return options;
@@ -58,6 +68,9 @@ void note_change(GDALDatasetH copy, const std::string& line) {
   const char* before = GDALGetMetadataItem(copy, "history", nullptr);
   GDALSetMetadataItem(copy, "history", (before != nullptr ? before + ("\n" + line) : line).c_str(),
                       nullptr);
+}
+
+void drop_statistics(GDALDatasetH copy) {
   for (int number = 1; number <= GDALGetRasterCount(copy); ++number) {
     GDALRasterBandH band = GDALGetRasterBand(copy, number);
     char** items = GDALGetMetadata(band, nullptr);
@@ -84,6 +97,18 @@ void rebuild_overviews(GdalSession& session, GDALDatasetH input, GDALDatasetH co
   session.check(GDALBuildOverviews(copy, method != nullptr ? method : "NEAREST",
                                    static_cast<int>(factors.size()), factors.data(), 0, nullptr,
                                    nullptr, nullptr) == CE_None);
+}
+
+void refresh_overviews(GdalSession& session, GDALDatasetH copy) {
+  for (int number = 1; number <= GDALGetRasterCount(copy); ++number) {
+    GDALRasterBandH band = GDALGetRasterBand(copy, number);
+    std::vector<GDALRasterBandH> overviews(GDALGetOverviewCount(band));
+    for (int i = 0; i < std::ssize(overviews); ++i) overviews[i] = GDALGetOverview(band, i);
+    if (overviews.empty()) continue;
+    session.check(GDALRegenerateOverviews(band, static_cast<int>(overviews.size()),
+                                          overviews.data(), "NEAREST", nullptr,
+                                          nullptr) == CE_None);
+  }
 }
 
 /// Makes the cells that get a value valid in a mask or an alpha band.
@@ -114,58 +139,106 @@ bool RasterSource::has_missing_value() const {
   });
 }
 
-void RasterSource::edit_bands(GdalSession& session, GDALDatasetH copy,
-                              const Changes& changes) const {
-  const auto twin = [&](GDALRasterBandH band) {
-    return GDALGetRasterBand(copy, GDALGetBandNumber(band));
-  };
+bool RasterSource::is_edited_in_place() const {
+  if (driver_ == "GTiff")
+    return !is_lossy(dataset_) && (pages_->count() > 1 || has_camera_tags(dataset_));
+  return driver_ == "EHdr" || (driver_ == "ENVI" && CPLFetchBool(GDALGetMetadata(dataset_, "ENVI"),
+                                                                 "file_compression", false) == 0);
+}
+
+std::vector<std::pair<Path, Path>> RasterSource::copied_beside(const Path& destination) const {
+  std::vector<std::pair<Path, Path>> copies;
+  for (const Path& side : files_of(dataset_)) {
+    const std::string name = side.filename();
+    const std::string own = path_.filename();
+    // Overviews and statistics would still show the faults.
+    if (name == own || name.find(".ovr", path_.stem().native().size()) != std::string::npos ||
+        is_one_of(extension_of(side), {".sta", ".stx"}))
+      continue;
+    copies.emplace_back(side, name.starts_with(own + '.')
+                                  ? Path(destination) += name.substr(own.size())
+                                  : Path(destination).replace_extension(side.extension()));
+  }
+  return copies;
+}
+
+std::vector<Path> RasterSource::plan_copy(const Path& destination) const {
+  const GdalSession quiet("read", path_);
+  if (pages_->count() > 1 && !is_edited_in_place()) {
+    throw InvalidArgument(
+        fmt::format("the pages of {} are compressed with loss, so a copy would change good "
+                    "readings: use .npy or .nc",
+                    path_.string()));
+  }
+  std::vector<Path> written;
+  for (const auto& [from, to] : copied_beside(destination)) {
+    if (is_edited_in_place() || is_one_of(extension_of(to), {".hdr", ".prj"}))
+      written.push_back(to);
+  }
+  return written;
+}
+
+void RasterSource::edit_bands(GdalSession& session, Pages& copy, const Changes& changes) const {
   std::string stored;
   for_each_change(changes, chunking(), [&](const Box& box, std::span<double> values) {
     each_band(box, [&](const Band& band, const Window& window, Index offset) {
       const auto own =
           values.subspan(offset, window.shape.back() * window.shape[window.shape.size() - 2]);
-      GDALRasterBandH target = twin(band.handle);
-      const GDALDataType type = GDALGetRasterDataType(band.handle);
+      GDALDatasetH page = copy.page(session, band.page);
+      GDALRasterBandH target = GDALGetRasterBand(page, band.number);
+      const GDALDataType type = GDALGetRasterDataType(target);
       stored.resize(own.size() * GDALGetDataTypeSizeBytes(type));
       session.check(transfer(target, GF_Read, window, stored.data(), type));
       band.packing.apply(own, changes, stored.data());
       session.check(transfer(target, GF_Write, window, stored.data(), type));
       // Where bands share a mask, a gap that is filled in one may still be a gap in the next.
-      if (GDALGetRasterCount(copy) > (alpha_ != nullptr ? 2 : 1)) return;
-      if (alpha_ != nullptr) uncover(session, twin(alpha_), window, own);
-      if (GDALGetMaskFlags(target) == GMF_PER_DATASET)
+      if (GDALGetRasterCount(page) > (alpha_ > 0 ? 2 : 1)) return;
+      if (alpha_ > 0) uncover(session, GDALGetRasterBand(page, alpha_), window, own);
+      if (band.page == 0 && GDALGetMaskFlags(target) == GMF_PER_DATASET)
         uncover(session, GDALGetMaskBand(target), window, own);
     });
   });
 }
 
+void RasterSource::edit_in_place(GdalSession& session, const Changes& changes,
+                                 const Staging& staging) const {
+  copy_file_to(path_, staging.path(), staging.destination());
+  for (const auto& [from, to] : copied_beside(staging.path()))
+    copy_file_to(from, to, staging.destination());
+  Pages copy(open_dataset(session, staging.path(), GA_Update,
+                          driver_ == "GTiff" ? "IGNORE_COG_LAYOUT_BREAK=YES" : nullptr),
+             GA_Update);
+  edit_bands(session, copy, changes);
+  if (copy.count() > 1) return;
+  drop_statistics(copy.page(session, 0));
+  refresh_overviews(session, copy.page(session, 0));
+}
+
 void RasterSource::write_copy(GdalSession& session, const Changes& changes,
                               const Staging& staging) const {
   const GdalSetting masks("GDAL_TIFF_INTERNAL_MASK", "YES");
-  GDALDatasetH input = dataset_.get();
+  GDALDatasetH input = dataset_;
   const bool is_tiff = driver_ == "GTiff";
   std::vector<std::string> options = layout_options(input, is_tiff);
   copy_raster(session, "GTiff", input, staging.draft(), options);
-  const Dataset draft(GDALOpen(staging.draft().c_str(), GA_Update), GDALClose);
-  session.check(draft != nullptr);
-  edit_bands(session, draft.get(), changes);
+  Pages pages(open_dataset(session, staging.draft(), GA_Update), GA_Update);
+  edit_bands(session, pages, changes);
+  GDALDatasetH draft = pages.page(session, 0);
   if (is_tiff) {
-    note_change(draft.get(), changes.history);
-    rebuild_overviews(session, input, draft.get());
+    note_change(draft, changes.history);
+    drop_statistics(draft);
+    if (has_camera_tags(input))
+      changes.warnings.emplace_back("a copy of a lossy TIFF does not keep its EXIF and GPS tags");
+    rebuild_overviews(session, input, draft);
     for (const std::string& option : compression_options(input)) options.push_back(option);
     if (GDALGetOverviewCount(GDALGetRasterBand(input, 1)) > 0 ||
         structure_item(input, "LAYOUT") == "COG")
       options.emplace_back("COPY_SRC_OVERVIEWS=YES");
   } else {
-    const std::string order = structure_item(input, "INTERLEAVE");
     options.clear();
-    if (driver_ == "ENVI")
-      options.emplace_back(order == "PIXEL"
-                               ? "INTERLEAVE=BIP"
-                               : (order == "LINE" ? "INTERLEAVE=BIL" : "INTERLEAVE=BSQ"));
   }
-  GDALFlushCache(draft.get());
-  copy_raster(session, driver_, draft.get(), staging.path(), options);
+  GDALFlushCache(draft);
+  copy_raster(session, driver_, draft, staging.path(), options);
 }
 
 bool RasterSource::write_changed(const Changes& changes, const PendingFile& output,
@@ -180,7 +253,8 @@ bool RasterSource::write_changed(const Changes& changes, const PendingFile& outp
   } else {
     if (const std::optional<Chunking> chunks = chunking())
       set_cache(2 * chunks->bytes + 32 * kWriteWindow);
-    write_copy(session, changes, staging);
+    is_edited_in_place() ? edit_in_place(session, changes, staging)
+                         : write_copy(session, changes, staging);
   }
   session.check(true);
   staging.deliver(set);

@@ -2,6 +2,7 @@
 #include <cpl_string.h>
 
 #include "src/io/raster/source.h"
+#include "src/io/raster/staging.h"
 
 namespace tilefit::detail {
 namespace {
@@ -13,6 +14,24 @@ std::string type_of(GDALRasterBandH band) {
       GDALDataTypeIsSigned(type) != 0 || structure_item(band, "PIXELTYPE") == "SIGNEDBYTE";
   return fmt::format("{}{}", GDALDataTypeIsInteger(type) == 0 ? 'f' : (is_signed ? 'i' : 'u'),
                      GDALGetDataTypeSizeBytes(type));
+}
+
+std::string units_of(GDALRasterBandH band) {
+  const char* given = GDALGetMetadataItem(band, "GRIB_UNIT", nullptr);
+  std::string units = given != nullptr ? given : GDALGetRasterUnitType(band);
+  if (units.starts_with('[') && units.ends_with(']')) return units.substr(1, units.size() - 2);
+  return units;
+}
+
+std::string gps_of(GDALDatasetH dataset) {
+  std::string place;
+  for (const char* key :
+       {"EXIF_GPSLatitude", "EXIF_GPSLatitudeRef", "EXIF_GPSLongitude", "EXIF_GPSLongitudeRef"}) {
+    for (const char* domain : {"EXIF", ""}) {
+      if (const char* item = GDALGetMetadataItem(dataset, key, domain)) (place += item) += ' ';
+    }
+  }
+  return place;
 }
 
 void note_control_points(GDALDatasetH dataset, GridInfo& info) {
@@ -37,19 +56,19 @@ RasterSource::RasterSource(const InputFile& input, const std::vector<std::string
   GdalSession session("read", path_);
   if (is_directory(path_)) {
     driver_ = "Zarr";
-    dataset_ = open_zarr(session, input, info_);
-    for (int number = 1; number <= GDALGetRasterCount(dataset_.get()); ++number)
-      add_band(GDALGetRasterBand(dataset_.get(), number));
+    dataset_ = pages_.emplace(open_zarr(session, input, info_)).page(session, 0);
+    for (int number = 1; number <= GDALGetRasterCount(dataset_); ++number)
+      add_band(0, GDALGetRasterBand(dataset_, number));
   } else {
     open_raster(session);
-    choose_bands(input.variable);
+    choose_bands(session, input.variable);
     if (bands_.size() > 1) {
       info_.shape = {std::ssize(bands_)};
       info_.axes = {{"band", 1}};
       info_.attributes[attribute::kStack] = "band";
     }
-    info_.shape.push_back(GDALGetRasterYSize(dataset_.get()));
-    info_.shape.push_back(GDALGetRasterXSize(dataset_.get()));
+    info_.shape.push_back(GDALGetRasterYSize(dataset_));
+    info_.shape.push_back(GDALGetRasterXSize(dataset_));
     describe_place();
   }
   reduce_to_grid(info_, each, path_);
@@ -58,49 +77,54 @@ RasterSource::RasterSource(const InputFile& input, const std::vector<std::string
 }
 
 void RasterSource::open_raster(GdalSession& session) {
-  // Text never comes here. Raw numbers that look like it have a header beside them.
-  GDALDriverH guess = GDALIdentifyDriver(absolute(path_).c_str(), nullptr);
-  const bool is_raw = guess != nullptr && std::string(GDALGetDriverShortName(guess)) == "XYZ";
-  const char* raw_drivers[] = {"ENVI", "EHdr", nullptr};
   const auto open = [&](const char* option) {
-    const char* options[] = {option, nullptr};
-    dataset_.reset(GDALOpenEx(absolute(path_).c_str(),
-                              GDAL_OF_RASTER | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR,
-                              is_raw ? raw_drivers : nullptr, options, nullptr));
-    session.check(dataset_ != nullptr, false);
+    dataset_ = pages_.emplace(open_dataset(session, path_, GA_ReadOnly, option)).page(session, 0);
   };
   open(nullptr);
-  driver_ = GDALGetDriverShortName(GDALGetDatasetDriver(dataset_.get()));
+  driver_ = GDALGetDriverShortName(GDALGetDatasetDriver(dataset_));
   if (driver_ != "AAIGrid" && driver_ != "GRASSASCIIGrid") return;
   // By themselves, these drivers keep only 32 bits of a number.
-  is_whole_text_ = is_whole_type(type_of(GDALGetRasterBand(dataset_.get(), 1)));
+  is_whole_text_ = is_whole_type(type_of(GDALGetRasterBand(dataset_, 1)));
   const GdalSetting wide("GRASSASCIIGRID_DATATYPE", "Float64");
   open(driver_ == "AAIGrid" ? "DATATYPE=Float64" : nullptr);
 }
 
-void RasterSource::choose_bands(const std::string& wanted) {
-  const int count = GDALGetRasterCount(dataset_.get());
+void RasterSource::choose_bands(GdalSession& session, const std::string& wanted) {
+  const int count = GDALGetRasterCount(dataset_);
   if (count == 0)
     throw Error(
         fmt::format("cannot read {}: it has no band; extract a subdataset with gdal_translate",
                     path_.string()));
-  for (int number = 1; number <= count; ++number) {
-    GDALRasterBandH band = GDALGetRasterBand(dataset_.get(), number);
-    const bool is_mask = count > 1 && GDALGetRasterColorInterpretation(band) == GCI_AlphaBand;
-    if (wanted.empty() ? !is_mask
-                       : wanted == std::to_string(number) || wanted == GDALGetDescription(band)) {
-      add_band(band);
-    } else if (is_mask) {
-      alpha_ = band;
+  const auto shape_of = [](GDALDatasetH page) {
+    return std::array{GDALGetRasterXSize(page), GDALGetRasterYSize(page), GDALGetRasterCount(page)};
+  };
+  int slices = 0;
+  for (int page = 0; page < pages_->count(); ++page) {
+    GDALDatasetH image = pages_->page(session, page);
+    for (int number = 1; number <= count && shape_of(image) == shape_of(dataset_); ++number) {
+      GDALRasterBandH band = GDALGetRasterBand(image, number);
+      const bool is_mask = count > 1 && GDALGetRasterColorInterpretation(band) == GCI_AlphaBand;
+      ++slices;
+      if (wanted.empty() ? !is_mask
+                         : wanted == std::to_string(slices) || wanted == GDALGetDescription(band)) {
+        add_band(page, band);
+      } else if (is_mask && page == 0) {
+        alpha_ = number;
+      }
     }
+  }
+  if (const int others = pages_->count() - slices / count; others > 0) {
+    warnings_.push_back(
+        fmt::format("{} of its {} pages differ in size from the first, and are not fitted", others,
+                    pages_->count()));
   }
   if (bands_.empty())
     throw InvalidArgument(
-        fmt::format("{} has no band '{}': its bands are 1 to {}", path_.string(), wanted, count));
+        fmt::format("{} has no band '{}': its bands are 1 to {}", path_.string(), wanted, slices));
   if (!wanted.empty()) info_.attributes[attribute::kName] = wanted;
 }
 
-void RasterSource::add_band(GDALRasterBandH band) {
+void RasterSource::add_band(int page, GDALRasterBandH band) {
   if (GDALDataTypeIsComplex(GDALGetRasterDataType(band)) != 0)
     throw Error(fmt::format("cannot read {}: it holds complex numbers", path_.string()));
   Packing packing{is_whole_text_ ? "i8" : type_of(band), GDALGetRasterScale(band, nullptr),
@@ -108,13 +132,14 @@ void RasterSource::add_band(GDALRasterBandH band) {
   int has_marker = 0;
   const double marker = GDALGetRasterNoDataValue(band, &has_marker);
   if (has_marker != 0) packing.marker = marker;
-  bands_.push_back({band, packing});
+  bands_.push_back(
+      {page, GDALGetBandNumber(band), packing, GDALGetDescription(band), units_of(band)});
 }
 
 void RasterSource::describe_bands() {
   // The finest step holds for all. A coarser one shows in its own slice's readings.
   info_.resolution = HUGE_VAL;
-  const std::string units = GDALGetRasterUnitType(bands_.front().handle);
+  const std::string units = bands_.front().units;
   if (!units.empty()) info_.attributes[attribute::kUnits] = units;
   for (std::size_t b = 0; b < bands_.size(); ++b) {
     const Packing& packing = bands_[b].packing;
@@ -122,8 +147,8 @@ void RasterSource::describe_bands() {
                       (packing.type != "f4" && width_of_type(packing.type) > 2);
     info_.resolution =
         std::min(info_.resolution, is_whole_type(packing.type) ? std::abs(packing.scale) : 0);
-    const std::string own = GDALGetRasterUnitType(bands_[b].handle);
-    const std::string name = GDALGetDescription(bands_[b].handle);
+    const std::string& own = bands_[b].units;
+    const std::string& name = bands_[b].name;
     if (own != units) info_.attributes[attribute::of_band(b, attribute::kUnits)] = own;
     if (!name.empty()) info_.attributes[attribute::of_band(b, attribute::kName)] = name;
   }
@@ -131,12 +156,13 @@ void RasterSource::describe_bands() {
 
 void RasterSource::describe_place() {
   std::array<double, 6> transform{};
-  const bool placed = GDALGetGeoTransform(dataset_.get(), transform.data()) == CE_None;
+  const bool placed = GDALGetGeoTransform(dataset_, transform.data()) == CE_None;
   if (placed) info_.attributes[attribute::kGeoTransform] = join_numbers(transform);
-  OGRSpatialReferenceH reference = GDALGetSpatialRef(dataset_.get());
-  if (reference != nullptr)
-    info_.attributes[attribute::kCrs] = GDALGetProjectionRef(dataset_.get());
-  note_control_points(dataset_.get(), info_);
+  OGRSpatialReferenceH reference = GDALGetSpatialRef(dataset_);
+  if (reference != nullptr) info_.attributes[attribute::kCrs] = GDALGetProjectionRef(dataset_);
+  note_control_points(dataset_, info_);
+  if (const std::string gps = gps_of(dataset_); !gps.empty())
+    info_.attributes[attribute::kGps] = gps;
   if (!placed || transform[2] != 0 ||
       transform[4] != 0) {  // a rotated grid is fitted by its indices
     info_.axes.push_back({"row"});
@@ -175,16 +201,22 @@ void RasterSource::each_band(
 /// Leaves the readings in `numbers_`.
 void RasterSource::read_band(GdalSession& session, const Band& band, const Window& window) {
   numbers_.resize(window.shape.back() * window.shape[window.shape.size() - 2]);
-  session.check(transfer(band.handle, GF_Read, window, numbers_.data(), GDT_Float64));
+  GDALDatasetH page = pages_->page(session, band.page);
+  GDALRasterBandH handle = GDALGetRasterBand(page, band.number);
+  session.check(transfer(handle, GF_Read, window, numbers_.data(), GDT_Float64));
   const Packing& packing = band.packing;
   const double wrap = packing.type == "i1" ? 128 : HUGE_VAL;
   for (double& x : numbers_) x = x >= wrap && x < 256 ? x - 256 : x;
   // In text, a huge marker is spelled with more digits in one place than in another.
-  if (packing.marker && (packing.type == "i1" || std::abs(*packing.marker) > 1e18)) {
+  if (packing.marker &&
+      (band.page > 0 || packing.type == "i1" || std::abs(*packing.marker) > 1e18)) {
     for (double& x : numbers_) x = unless_nodata({&*packing.marker, 1}, x);
   }
-  const bool has_mask = (GDALGetMaskFlags(band.handle) & (GMF_ALL_VALID | GMF_ALPHA)) == 0;
-  for (GDALRasterBandH mask : {has_mask ? GDALGetMaskBand(band.handle) : nullptr, alpha_}) {
+  // To find a later page's mask, GDAL would read every page's directory again.
+  const bool has_mask =
+      band.page == 0 && (GDALGetMaskFlags(handle) & (GMF_ALL_VALID | GMF_ALPHA)) == 0;
+  for (GDALRasterBandH mask : {has_mask ? GDALGetMaskBand(handle) : nullptr,
+                               alpha_ > 0 ? GDALGetRasterBand(page, alpha_) : nullptr}) {
     if (mask == nullptr) continue;
     mask_.resize(numbers_.size());
     session.check(transfer(mask, GF_Read, window, mask_.data(), GDT_Float32));
@@ -210,19 +242,28 @@ void RasterSource::read(const Window& window, void* values) {
   }
 }
 
+std::vector<Path> RasterSource::side_files() const {
+  const GdalSession quiet("read", path_);
+  // GDAL lists a world file only if the raster has no place of its own.
+  std::vector<Path> files = world_files(path_);
+  std::ranges::copy(files_of(dataset_), std::back_inserter(files));
+  return files;
+}
+
 std::optional<Chunking> RasterSource::chunking() const {
-  const int count = GDALGetRasterCount(dataset_.get());
-  const bool interleaved = count > 1 && structure_item(dataset_.get(), "INTERLEAVE") != "BAND";
-  const bool compressed = !structure_item(dataset_.get(), "COMPRESSION").empty();
-  if (driver_ == "GTiff" && !interleaved && !compressed) return {};
+  const int count = GDALGetRasterCount(dataset_);
+  const bool interleaved = count > 1 && structure_item(dataset_, "INTERLEAVE") != "BAND";
+  const bool compressed = !structure_item(dataset_, "COMPRESSION").empty();
+  if (driver_ == "GTiff" && !interleaved && !compressed && pages_->count() == 1) return {};
   int columns = 0;
   int rows = 0;
-  GDALGetBlockSize(bands_.front().handle, &columns, &rows);
+  GDALGetBlockSize(GDALGetRasterBand(dataset_, bands_.front().number), &columns, &rows);
   std::vector<Index> chunk = stored_->lengths();
   const std::vector<double> deep = split_numbers(find_attribute(info_, kZarrChunk));
   Index bands = 1;
   for (std::size_t a = 0; a + 2 < chunk.size(); ++a) {
-    chunk[a] = a < deep.size() ? static_cast<Index>(deep[a]) : (interleaved ? chunk[a] : 1);
+    chunk[a] = a < deep.size() ? static_cast<Index>(deep[a])
+                               : (interleaved ? std::min<Index>(chunk[a], count) : 1);
     bands *= chunk[a];
   }
   chunk[chunk.size() - 2] = rows;

@@ -17,6 +17,20 @@ namespace tilefit::detail {
 
 using Dataset = std::unique_ptr<void, decltype(&GDALClose)>;
 
+/// One of GDAL's settings, for this thread and for as long as this lives.
+class GdalSetting {
+ public:
+  GdalSetting(const char* key, const char* value) : key_(key) {
+    CPLSetThreadLocalConfigOption(key, value);
+  }
+  GdalSetting(const GdalSetting&) = delete;
+  GdalSetting& operator=(const GdalSetting&) = delete;
+  ~GdalSetting() { CPLSetThreadLocalConfigOption(key_, nullptr); }
+
+ private:
+  const char* key_;
+};
+
 /// While it lives, GDAL's messages on this thread are kept for `check` and not printed.
 class GdalSession {
  public:
@@ -55,20 +69,7 @@ class GdalSession {
   static inline bool owns_cache = false;
   std::string prefix_;
   std::string failure_;
-};
-
-/// One of GDAL's settings, for this thread and for as long as this lives.
-class GdalSetting {
- public:
-  GdalSetting(const char* key, const char* value) : key_(key) {
-    CPLSetThreadLocalConfigOption(key, value);
-  }
-  GdalSetting(const GdalSetting&) = delete;
-  GdalSetting& operator=(const GdalSetting&) = delete;
-  ~GdalSetting() { CPLSetThreadLocalConfigOption(key_, nullptr); }
-
- private:
-  const char* key_;
+  GdalSetting own_units_{"GRIB_NORMALIZE_UNITS", "NO"};  // or kelvin would become Celsius
 };
 
 /// Empty if there is none.

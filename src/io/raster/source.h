@@ -1,9 +1,9 @@
-// A raster as a grid. Several bands make a stack, whose slices are fitted each by itself.
+// A raster as a grid. Several bands or pages make a stack, whose slices are fitted each by itself.
 #pragma once
 
 #include "src/io/common/packing.h"
 #include "src/io/common/stored_shape.h"
-#include "src/io/raster/session.h"
+#include "src/io/raster/open.h"
 
 namespace tilefit::detail {
 
@@ -17,34 +17,46 @@ class RasterSource final : public FileSource {
   void read(const Window& window, void* values) override;
   [[nodiscard]] std::optional<Chunking> chunking() const override;
   void set_cache(Index bytes) override { GdalSession::set_cache(bytes); }
+  [[nodiscard]] std::vector<std::string> warnings() const override { return warnings_; }
+  [[nodiscard]] std::vector<Path> side_files() const override;
+  [[nodiscard]] std::vector<Path> plan_copy(const Path& destination) const override;
   [[nodiscard]] bool is_copied_to(const Path& destination) const override;
   [[nodiscard]] bool has_missing_value() const override;
   bool write_changed(const Changes& changes, const PendingFile& output, OutputSet& set) override;
 
  private:
   struct Band {
-    GDALRasterBandH handle;
+    int page;    // from 0
+    int number;  // within its page, from 1
     Packing packing;
+    std::string name;
+    std::string units;
   };
 
   void open_raster(GdalSession& session);
-  void choose_bands(const std::string& wanted);
-  void add_band(GDALRasterBandH band);
+  void choose_bands(GdalSession& session, const std::string& wanted);
+  void add_band(int page, GDALRasterBandH band);
   void describe_bands();
   void describe_place();
   /// Calls visit(band, window, offset) for each band's part of a box.
   void each_band(const Box& box,
                  const std::function<void(const Band&, const Window&, Index)>& visit) const;
   void read_band(GdalSession& session, const Band& band, const Window& window);
-  void edit_bands(GdalSession& session, GDALDatasetH copy, const Changes& changes) const;
+  [[nodiscard]] bool is_edited_in_place() const;
+  /// The side files that such a copy takes along, and their new names.
+  [[nodiscard]] std::vector<std::pair<Path, Path>> copied_beside(const Path& destination) const;
+  void edit_bands(GdalSession& session, Pages& copy, const Changes& changes) const;
+  void edit_in_place(GdalSession& session, const Changes& changes, const Staging& staging) const;
   void write_copy(GdalSession& session, const Changes& changes, const Staging& staging) const;
 
   Path path_;
   std::string driver_;
-  Dataset dataset_{nullptr, GDALClose};
+  std::optional<Pages> pages_;
+  GDALDatasetH dataset_ = nullptr;  // the first page
   std::vector<Band> bands_;
-  GDALRasterBandH alpha_ = nullptr;
+  int alpha_ = 0;               // its number, if there is one
   bool is_whole_text_ = false;  // a grid in text with no fraction in it
+  std::vector<std::string> warnings_;
   GridInfo info_;
   std::optional<StoredShape> stored_;
   std::vector<double> numbers_;

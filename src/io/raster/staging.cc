@@ -15,21 +15,27 @@ void retire_side_files(const Path& raster, OutputSet& set) {
   const auto named = [&](const std::string& extension) {
     return Path(raster).replace_extension(extension);
   };
-  const std::string own = extension_of(raster);
-  if (own.size() > 2) {
-    set.retire(named(own + "w"));
-    set.retire(named({'.', own[1], own.back(), 'w'}));
-  }
-  if (own == ".asc" && !exists(named(".shp")) && !exists(named(".hdr"))) set.retire(named(".prj"));
+  for (const Path& world : world_files(raster)) set.retire(world);
+  if (extension_of(raster) == ".asc" && !exists(named(".shp")) && !exists(named(".hdr")))
+    set.retire(named(".prj"));
 }
 
 }  // namespace
+
+std::vector<Path> world_files(const Path& raster) {
+  const std::string own = extension_of(raster);
+  if (own.size() <= 2) return {};
+  return {Path(raster).replace_extension(own + "w"),
+          Path(raster).replace_extension(std::string{'.', own[1], own.back(), 'w'})};
+}
 
 Staging::Staging(const PendingFile& output)
     : output_(output), folder_(absolute(output.path()).string() + ".d") {
   std::error_code error;
   remove_all(folder_, error);
-  create_directories(path().parent_path(), error);
+  create_directory(folder_, error);
+  if (!error) permissions(folder_, std::filesystem::perms::owner_all, error);
+  if (!error) create_directory(path().parent_path(), error);
   if (error)
     throw Error(fmt::format("cannot write {}: {}", output.destination().string(), error.message()));
 }
@@ -41,10 +47,13 @@ Staging::~Staging() {
 
 void Staging::deliver(OutputSet& set) const {
   const Path& destination = output_.destination();
-  std::filesystem::rename(path(), output_.path());
+  const auto hand_over = [](const Path& file, const PendingFile& to) {
+    restrict_like(file, to.destination());
+    std::filesystem::rename(file, to.path());
+  };
+  hand_over(path(), output_);
   for (const auto& side : std::filesystem::directory_iterator(path().parent_path()))
-    std::filesystem::rename(side,
-                            set.add(destination.parent_path() / side.path().filename()).path());
+    hand_over(side, set.add(destination.parent_path() / side.path().filename()));
   retire_side_files(destination, set);
 }
 

@@ -6,6 +6,9 @@
 
 namespace tilefit::detail {
 
+/// The names that its world file may have.
+std::vector<Path> world_files(const Path& raster);
+
 class Staging {
  public:
   explicit Staging(const PendingFile& output);
@@ -14,6 +17,7 @@ class Staging {
   ~Staging();
 
   [[nodiscard]] Path path() const { return folder_ / "out" / output_.destination().filename(); }
+  [[nodiscard]] const Path& destination() const { return output_.destination(); }
   /// For a step on the way.
   [[nodiscard]] Path draft() const { return folder_ / "draft.tif"; }
   /// Hands the files over, and retires those that describe the raster which they replace.

@@ -176,4 +176,5 @@ std::unique_ptr<FileSource> open_raster(const InputFile& input,
 }  // namespace tilefit::detail
 
 extern "C" const tilefit::detail::GridFormat tilefit_plugin{
-    tilefit::detail::open_raster, tilefit::detail::check, tilefit::detail::write};
+    tilefit::detail::open_raster, tilefit::detail::check, tilefit::detail::write,
+    tilefit::detail::is_raster};

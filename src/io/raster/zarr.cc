@@ -50,6 +50,13 @@ void add_zarr_axis(GDALDimensionH dimension, GridInfo& info) {
 }  // namespace
 
 Dataset open_zarr(GdalSession& session, const InputFile& input, GridInfo& info) {
+  // Before 3.8, GDAL has only a draft of that version.
+  if (exists(input.path / "zarr.json") && std::stoi(GDALVersionInfo("VERSION_NUM")) < 3080000) {
+    throw Error(
+        fmt::format("cannot read {}: Zarr 3 needs GDAL 3.8, and this is {}; save it with "
+                    "zarr_format=2, or as NetCDF",
+                    input.path.string(), GDALVersionInfo("RELEASE_NAME")));
+  }
   const char* drivers[] = {"Zarr", nullptr};
   const Dataset store(
       GDALOpenEx(absolute(input.path).c_str(), GDAL_OF_MULTIDIM_RASTER | GDAL_OF_VERBOSE_ERROR,

@@ -46,6 +46,21 @@ bool is_surface(const Table& table) {
   return 3 * median(near) < median(far) || 200 * median(far) < std::min(right - left, back - front);
 }
 
+/// Whether several points share an X and a Y, as in a volume.
+bool has_stacked_points(const Table& table, int x, int y) {
+  // The places of some rows, and how often all rows come back to them.
+  std::set<std::pair<std::string_view, std::string_view>> places;
+  const std::vector<std::vector<Cell>> some = table.some_rows();
+  for (const std::vector<Cell>& row : some) places.emplace(row[x].text, row[y].text);
+  std::size_t visits = 0;
+  std::vector<Cell> row;
+  for (Index r = 0; r < table.rows(); ++r) {
+    table.cells(r, row);
+    visits += places.count({row[x].text, row[y].text});
+  }
+  return visits >= 2 * places.size();
+}
+
 }  // namespace
 
 std::vector<int> scanner_columns(const Table& table) {
@@ -66,18 +81,19 @@ std::vector<int> scanner_columns(const Table& table) {
   });
 }
 
-bool has_stacked_points(const Table& table, int x, int y) {
-  // The places of some rows, and how often all rows come back to them.
-  std::set<std::pair<std::string_view, std::string_view>> places;
-  const std::vector<std::vector<Cell>> some = table.some_rows();
-  for (const std::vector<Cell>& row : some) places.emplace(row[x].text, row[y].text);
-  std::size_t visits = 0;
-  std::vector<Cell> row;
-  for (Index r = 0; r < table.rows(); ++r) {
-    table.cells(r, row);
-    visits += places.count({row[x].text, row[y].text});
+std::optional<int> find_axis_column(const Table& table, const char* axis) {
+  for (int c = 0; table.has_header() && c < table.columns(); ++c) {
+    if (coordinate_rank(table.header()[c].text) == coordinate_rank(axis)) return c;
   }
-  return visits >= 2 * places.size();
+  return {};
+}
+
+bool is_named_cloud(const Table& table) {
+  const std::optional<int> x = find_axis_column(table, "x");
+  const std::optional<int> y = x ? find_axis_column(table, "y") : std::nullopt;
+  return y && find_axis_column(table, "z") && !scanner_columns(table).empty() &&
+         !find_column(table, "value") && !find_column(table, "reading") &&
+         !has_stacked_points(table, *x, *y);
 }
 
 bool is_unnamed_cloud(const Table& table) {

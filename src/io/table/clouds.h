@@ -8,8 +8,11 @@ namespace tilefit::detail {
 /// By their names: the columns of intensity, colour, normals and the like.
 std::vector<int> scanner_columns(const Table& table);
 
-/// Whether several points share an X and a Y, as in a volume.
-bool has_stacked_points(const Table& table, int x, int y);
+/// The first column that is named as this coordinate.
+std::optional<int> find_axis_column(const Table& table, const char* axis);
+
+/// Whether it names X, Y, Z and a scanner's column, and is no volume.
+bool is_named_cloud(const Table& table);
 
 /// For a table of numbers with no header.
 bool is_unnamed_cloud(const Table& table);

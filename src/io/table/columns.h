@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "src/columns/names.h"
 #include "src/io/table/table.h"
 
 namespace tilefit::detail {
@@ -32,11 +33,6 @@ std::vector<int> filled_columns(const Table& table);
 
 /// In lower case, without a unit in brackets. Empty with no header.
 std::string plain_name(const Table& table, int column);
-/// Where a column of this name comes among the coordinates, if it is the usual name of one.
-std::optional<int> coordinate_rank(std::string_view name);
-/// Whether one of its words is one for a time.
-bool is_time_name(std::string_view name);
-bool is_longitude_name(std::string_view name);
 /// Row numbers, identifiers, and what tilefit itself adds to a table.
 bool is_bookkeeping(const Table& table, int column);
 

@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include "src/base/bytes.h"
+#include "src/columns/meaning.h"
 #include "src/io/table/times.h"
 
 namespace tilefit::detail {
@@ -13,12 +14,14 @@ class TimeFinder {
       : table_(table), format_(format), rows_(table.some_rows()) {}
 
   std::vector<Coordinate> run() {
-    if (const std::optional<Coordinate> time = in_parts()) add(*time);
+    const std::optional<Coordinate> parts = in_parts();
+    if (parts && parts->has_year()) add(*parts);
     for (int c = 0; c < table_.columns(); ++c) {
       if (is_taken(c)) continue;
       if (const std::optional<Coordinate> time = starting_at(c); time && has_date(*time))
         add(*time);
     }
+    if (parts && found_.empty()) add(*parts);
     for (int c = 0; c < table_.columns(); ++c) {
       if (is_taken(c)) continue;
       if (const std::optional<Coordinate> time = starting_at(c)) {
@@ -28,7 +31,7 @@ class TimeFinder {
       }
     }
     for (int c = 0; found_.empty() && c + 1 < table_.columns(); ++c) {
-      if (counts_time(c)) found_.push_back({table_.name(c), {{c, Part::number}}});
+      if (is_counted_time(c)) found_.push_back({table_.name(c), {{c, Part::number}}});
     }
     std::ranges::stable_sort(
         found_, {}, [](const Coordinate& time) { return std::ranges::min(time.columns()); });
@@ -75,18 +78,24 @@ class TimeFinder {
   [[nodiscard]] std::optional<Coordinate> in_parts() const {
     Coordinate time;
     if (!table_.has_header()) return in_unnamed_parts();
-    if (!extend(time, Part::year,
-                {"year", "yr", "yy", "yyyy", "jahr", "año", "ano", "année", "annee"}))
-      return {};
+    const bool has_year = extend(
+        time, Part::year, {"year", "yr", "yy", "yyyy", "jahr", "año", "ano", "année", "annee"});
     if (extend(time, Part::month, {"month", "mon", "mo", "mm", "mth", "monat", "mes", "mois"})) {
-      extend(time, Part::day, {"day", "dd", "dy", "da", "tag", "dia", "día", "jour"});
-      return time;
+      if (extend(time, Part::day, {"day", "dd", "dy", "da", "tag", "dia", "día", "jour"}) ||
+          has_year)
+        return time;
+      time.parts.clear();
     }
-    return extend(time, Part::day_of_year,
-                  {"doy", "day", "yday", "jday", "jd", "julian day", "day_of_year", "dayofyear",
-                   "day of year"})
-               ? std::optional(time)
-               : std::nullopt;
+    if (extend(time, Part::day_of_year,
+               {"doy", "day", "yday", "jday", "jd", "julian day", "day_of_year", "dayofyear",
+                "day of year"}) &&
+        has_year)
+      return time;
+    // With no year, one part is a plain number.
+    if (has_year) return {};
+    add_clock(time);
+    return time.parts.size() > 1 && time.parts[0].second != Part::text ? std::optional(time)
+                                                                       : std::nullopt;
   }
 
   /// With no header, the first three to six columns, where more follow.
@@ -113,6 +122,10 @@ class TimeFinder {
   [[nodiscard]] std::optional<Coordinate> starting_at(int first) const {
     constexpr int kLongest = 7;  // "Sun May 28 10:00:00 AM UTC 2023"
     std::optional<Coordinate> best;
+    // Any whole number is a count of seconds.
+    if (format_.starts_with("%s") && !is_time_name(table_.name(first)) && !is_counted_time(first) &&
+        (first > 0 || !found_.empty()))
+      return {};
     Coordinate run;
     bool all_numeric = true;
     bool is_complete = false;
@@ -184,17 +197,11 @@ class TimeFinder {
     return 2 * alike > std::ssize(rows_);
   }
 
-  /// A column of numbers that mostly grow, and are named as a time or lie where Unix times do.
-  [[nodiscard]] bool counts_time(int c) const {
+  [[nodiscard]] bool is_counted_time(int c) const {
     if (!is_numeric(c) || is_bookkeeping(table_, c)) return false;
-    std::size_t growing = 0;
-    bool is_unix = true;
-    for (std::size_t r = 0; r < rows_.size(); ++r) {
-      const double x = number_in(rows_[r][c]);
-      growing += r > 0 && x > number_in(rows_[r - 1][c]) ? 1 : 0;
-      is_unix = is_unix && (std::isnan(x) || (x > 6e8 && x < 4e9) || (x > 6e11 && x < 4e12));
-    }
-    return (is_unix || is_time_name(table_.name(c))) && 5 * (growing + 1) >= 4 * rows_.size();
+    SampledColumn column{table_.name(c)};
+    for (const std::vector<Cell>& row : rows_) column.numbers.push_back(number_in(row[c]));
+    return counts_time(column);
   }
 
   const Table& table_;

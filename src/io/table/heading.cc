@@ -29,6 +29,22 @@ bool is_numeric_unit(const Cell& cell) {
   return cell.text == "1" || cell.text == "0.001" || cell.text.starts_with("1e-");
 }
 
+bool is_dash(const Cell& cell) { return cell.text == "-" || cell.text == "--"; }
+
+/// Whether a header names one more column than most rows have, and some rows have text there.
+bool names_remarks(const std::vector<Record>& records, std::size_t width) {
+  bool is_named = false;
+  for (const auto& [start, cells] : records) {
+    if (cells.size() <= width) continue;
+    if (cells.size() == width + 1 && std::ranges::all_of(cells, is_text)) {
+      is_named = true;
+    } else if (is_named && is_text(cells[width]) && is_datum(cells[width - 1])) {
+      return true;
+    }
+  }
+  return false;
+}
+
 /// Dates, or numbers that rise or fall throughout.
 bool are_in_order(std::span<const Cell> cells) {
   if (cells.size() < 2) return false;
@@ -110,10 +126,15 @@ class Body {
 
 }  // namespace
 
-std::size_t Table::find_header(const std::vector<Record>& records) {
-  const std::size_t width = usual_width(records);
+std::size_t Table::find_header(const std::vector<Record>& records, std::vector<Record> all_over) {
+  std::size_t width = usual_width(all_over);
   require(width > 0, "it has no row of numbers");
-  const Body body(records, width);
+  const bool has_remarks = names_remarks(all_over, width);
+  for (Record& record : all_over) {
+    if (has_remarks && record.cells.size() == width) record.cells.emplace_back();
+  }
+  width += has_remarks ? 1 : 0;
+  const Body body(all_over, width);
   for (std::size_t c = 0; c < width; ++c)
     kinds_.push_back(body.has_data(c) ? Kind::numbers : Kind::text);
 
@@ -134,7 +155,8 @@ std::size_t Table::find_header(const std::vector<Record>& records) {
     }
     const Index texts = body.count(cells, is_text);
     const Index data = body.count(cells, is_datum);
-    if (cells.size() == width && texts == 0 && data == body.data_columns) break;
+    const bool is_whole = cells.size() == width || (has_remarks && cells.size() + 1 == width);
+    if (is_whole && texts == 0 && data == body.data_columns) break;
     if (cells.size() == width + 1 && cells.front().text.ends_with(':'))
       cells.erase(cells.begin());  // "Data: y x"
     const bool fits = cells.size() == width ||
@@ -142,7 +164,9 @@ std::size_t Table::find_header(const std::vector<Record>& records) {
                       (cells.size() + 1 == width && body.ends_empty());
     const bool follows = has_header() && after_header == first;
     // A row of units may be mostly empty, or all "%" and "-".
-    const bool is_units = follows && texts > 0 && data == body.count(cells, is_numeric_unit);
+    const bool has_dashes = data == 0 && body.data_columns > 1 && body.count(cells, is_dash) > 0;
+    const bool is_units =
+        follows && (texts > 0 || has_dashes) && data == body.count(cells, is_numeric_unit);
     if (!fits || !(is_units || (data == 0 && texts > 0 && 2 * texts >= body.data_columns)))
       continue;
     if (!follows) {

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "src/columns/meaning.h"
 #include "src/io/common/axes.h"
 #include "src/io/table/rewrite.h"
 #include "src/readings/view_source.h"
@@ -42,6 +43,15 @@ class MatrixSource final : public FileSource {
     view_.emplace(view);
     info_ = {.shape = view.shape, .is_double = true};
     if (view.shape.size() == 2) place_by_labels();
+  }
+
+  [[nodiscard]] bool has_unlike_columns() const {
+    const std::vector<Index> rows = rows_to_sample(table_->rows(), std::ssize(columns_));
+    std::vector<std::vector<double>> sample(columns_.size());
+    for (Index c = 0; c < std::ssize(sample); ++c) {
+      for (const Index r : rows) sample[c].push_back(numbers_[c * table_->rows() + r]);
+    }
+    return are_unlike_quantities(sample);
   }
 
   [[nodiscard]] GridInfo info() const override { return info_; }
@@ -136,7 +146,13 @@ std::unique_ptr<FileSource> open_matrix(std::shared_ptr<Table> table, const Path
         "the table is read as a matrix, its first column too; if that is a coordinate, give "
         "--coords 1 --value all");
   }
-  return std::make_unique<MatrixSource>(std::move(table), path);
+  auto matrix = std::make_unique<MatrixSource>(std::move(table), path);
+  if (is_guess && matrix->has_unlike_columns()) {
+    throw InvalidArgument(
+        "the table's columns look like unlike quantities, not like a grid: choose the ones to fit "
+        "with --value, and those that place them with --coords; or give --matrix if it is a grid");
+  }
+  return matrix;
 }
 
 }  // namespace tilefit::detail

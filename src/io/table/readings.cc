@@ -14,12 +14,6 @@ namespace {
 
 constexpr const char* kRowAxis = "row of series";
 
-std::string join_lines(const std::vector<std::string>& lines) {
-  std::string text;
-  for (const std::string& line : lines) (text += line) += '\n';
-  return text;
-}
-
 std::vector<std::string> column_names(const Table& table, const std::vector<int>& columns) {
   std::vector<std::string> names;
   names.reserve(columns.size());
@@ -70,7 +64,7 @@ class RowReader {
       if (!coordinate.is_plain())
         input_.info.attributes[attribute::of_axis(coordinate.name, "units")] = kTimeUnits;
       if (model_ == nullptr && is_longitude_name(coordinate.name))
-        unwrap(coordinate.name, input_.numbers.back());
+        unwrap_scattered(coordinate.name, input_.numbers.back(), input_.info);
       names_.push_back(coordinate.name);
     }
     for (std::size_t v = 0; v < roles_.values.size(); ++v) input_.numbers.push_back(take());
@@ -126,13 +120,6 @@ class RowReader {
   }
 
  private:
-  void unwrap(const std::string& name, std::vector<double>& longitudes) {
-    const std::optional<double> from = find_wrap(longitudes);
-    if (!from) return;
-    for (double& x : longitudes) x = unwrapped(x, *from);
-    input_.info.attributes[attribute::of_axis(name, axis_key::kWrap)] = format_number(*from);
-  }
-
   /// With no coordinate, a row's place in its own series is one.
   void count_rows(const Grouping& groups) {
     std::vector<double> counts(groups.labels.size());
@@ -187,15 +174,21 @@ Roles roles_in_model(Table& table, InputFile& file, const ModelInfo& model) {
 }  // namespace
 
 Input read_table(std::string bytes, InputFile file, const std::vector<std::string>& each,
-                 const ModelInfo* model) {
+                 const ModelInfo* model, const std::function<void()>& keep_going) {
+  if (model != nullptr && file.nodata.empty())
+    file.nodata = split_lines(find_attribute(model->grid, attribute::kNodataWords));
   Input input;
-  input.table = std::make_shared<Table>(std::move(bytes), file);
+  input.table = std::make_shared<Table>(std::move(bytes), file, keep_going);
   Table& table = *input.table;
   const Roles roles =
       model != nullptr ? roles_in_model(table, file, *model) : choose_roles(table, file, each);
   if (roles.values.empty()) {
-    input.grid = input.file = open_matrix(input.table, file.path, !file.matrix);
+    input.grid = input.file = open_matrix(input.table, file.path, !file.matrix && model == nullptr);
     input.info = input.grid->info();
+  }
+  if (!file.nodata.empty())
+    input.info.attributes[attribute::kNodataWords] = join_lines(file.nodata);
+  if (input.file) {
     input.warnings = table.warnings;
     input.table.reset();
     return input;

@@ -7,7 +7,7 @@ namespace tilefit::detail {
 
 /// With `model`, the columns default to those that it was fitted to.
 Input read_table(std::string bytes, InputFile file, const std::vector<std::string>& each,
-                 const ModelInfo* model);
+                 const ModelInfo* model, const std::function<void()>& keep_going = {});
 
 /// The positions at which to evaluate a model.
 Input read_positions(std::string bytes, const InputFile& file, const ModelInfo& model);

@@ -43,6 +43,7 @@ void Rewriter::put_before(const Cell& cell, std::string_view text) {
 
 void Rewriter::add_cells(const std::vector<Cell>& row, std::size_t count, const char* start,
                          std::span<const std::string> added, char delimiter) {
+  if (added.empty()) return;
   std::size_t present = count;
   while (present > 0 && row[present - 1].text.data() == nullptr) --present;
   const Cell last = present > 0 ? row[present - 1] : Cell{{start, start}};

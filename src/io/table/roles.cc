@@ -1,12 +1,11 @@
 #include "src/io/table/roles.h"
 
-#include <map>
-
 #include <fmt/format.h>
 
 #include "src/base/bytes.h"
 #include "src/io/table/clouds.h"
 #include "src/io/table/matrix.h"
+#include "src/io/table/samples.h"
 
 namespace tilefit::detail {
 namespace {
@@ -18,20 +17,10 @@ std::vector<int> columns_of(const std::vector<Coordinate>& coordinates) {
   return columns;
 }
 
-/// The columns with the usual name of a coordinate. A y or a z is one only beside an x.
-std::vector<int> named_coordinates(const Table& table) {
-  const auto rank = [&](int c) {
-    return table.has_header() ? coordinate_rank(table.header()[c].text) : std::nullopt;
-  };
-  const bool has_x =
-      !columns_where(table, [&](int c) { return rank(c) == coordinate_rank("x"); }).empty();
-  std::vector<int> columns = columns_where(table, [&](int c) {
-    const bool needs_x = rank(c) == coordinate_rank("y") || rank(c) == coordinate_rank("z") ||
-                         rank(c) == coordinate_rank("w");
-    return rank(c) && (has_x || !needs_x);
+bool names_coordinates(const Table& table) {
+  return std::ranges::any_of(table.header(), [](const Cell& cell) {
+    return coordinate_rank(cell.text) && !needs_x(cell.text);
   });
-  std::stable_sort(columns.begin(), columns.end(), [&](int a, int b) { return rank(a) < rank(b); });
-  return columns;
 }
 
 /// Columns that make up one of the times are taken together.
@@ -45,8 +34,9 @@ std::vector<Coordinate> given_coordinates(const Table& table, const std::vector<
   for (const int column : columns) {
     if (contains(columns_of(coordinates), column)) continue;
     const auto whole = std::ranges::find_if(times, [&](const Coordinate& time) {
-      // A year and a month are as often the two axes of a climatology.
+      // A year and a month, or a day and an hour, are as often the two axes of a climatology.
       return contains(time.columns(), column) && time.parts.back().second != Part::month &&
+             time.has_year() &&
              std::ranges::all_of(time.columns(), [&](int c) { return contains(columns, c); });
     });
     coordinates.push_back(whole != times.end() ? *whole : coordinate_in(table, column));
@@ -75,9 +65,14 @@ class RoleChooser {
       roles_ = {{coordinate_in(table_, 0), coordinate_in(table_, 1)}, {2}};
       guessed_ = true;
     } else if (free_choice && !has_date &&
-               is_matrix(table_, !named_coordinates(table_).empty() || !times_.empty())) {
+               is_matrix(table_, names_coordinates(table_) || !times_.empty())) {
       return {};
+    } else if (!given_ && options_.value.empty() && is_named_cloud(table_)) {
+      for (const char* axis : {"x", "y"})
+        roles_.coordinates.push_back(coordinate_in(table_, *find_axis_column(table_, axis)));
+      roles_.values = {*find_axis_column(table_, "z")};
     } else {
+      sample_ = sample_columns(table_, roles_, times_, options_.date_format);
       roles_.coordinates =
           given_ ? given_coordinates(table_, times_, options_.coordinates) : usual_coordinates();
       if (roles_.values.empty() && !roles_.several) choose_value();
@@ -91,79 +86,62 @@ class RoleChooser {
   }
 
  private:
-  [[nodiscard]] bool is_free(int c) const {
-    return !contains(columns_of(roles_.coordinates), c) && !contains(roles_.values, c) &&
-           !contains(roles_.each, c) && !is_bookkeeping(table_, c);
+  template <class Test>
+  [[nodiscard]] std::vector<int> free_columns(Test test) const {
+    const std::vector<bool> used = roles_.used(table_.columns());
+    return columns_where(table_,
+                         [&](int c) { return !used[c] && test(c) && !is_bookkeeping(table_, c); });
   }
   [[nodiscard]] std::vector<int> unused_numbers() const {
     const std::vector<int> timed = columns_of(times_);
-    return columns_where(table_, [&](int c) {
-      return table_.kind(c) == Table::Kind::numbers && !contains(timed, c) && is_free(c);
-    });
+    return free_columns(
+        [&](int c) { return table_.kind(c) == Table::Kind::numbers && !contains(timed, c); });
   }
+  [[nodiscard]] bool is_in_order(int c) const { return runs_one_way(sample_[c].numbers); }
 
   /// Where a column says where each station is, it is no coordinate of that station's series.
-  [[nodiscard]] bool is_fixed_for_each(int column) const {
-    std::map<std::string, std::string_view> seen;
-    std::vector<Cell> row;
-    for (Index r = 0; r < table_.rows() && !roles_.each.empty(); ++r) {
-      table_.cells(r, row);
-      std::string key;
-      for (const int c : roles_.each) (key += row[c].text) += '\n';
-      if (seen.try_emplace(key, row[column].text).first->second != row[column].text) return false;
-    }
-    return !roles_.each.empty();
+  [[nodiscard]] bool is_fixed_for_each(int c) const {
+    return !roles_.each.empty() && span_of(sample_[c].numbers) == 0;
   }
 
-  std::vector<Coordinate> usual_coordinates() {
-    const bool has_date = !times_.empty() && !times_.front().is_plain();
-    const std::vector<int> timed = has_date ? columns_of(times_) : std::vector<int>{};
+  [[nodiscard]] std::vector<Coordinate> usual_coordinates() const {
     std::vector<Coordinate> coordinates;
-    bool is_time_named = false;
-    for (const int c : named_coordinates(table_)) {
-      const std::optional<int> rank = coordinate_rank(table_.header()[c].text);
-      const bool is_time = rank >= coordinate_rank("t") && rank <= coordinate_rank("timestamp");
-      is_time_named = is_time_named || contains(timed, c);
-      // Beside dates, "T" is a temperature.
-      if (!contains(timed, c) && !(has_date && is_time) && !contains(roles_.each, c) &&
-          !contains(roles_.values, c) && !is_fixed_for_each(c))
+    for (const int c : find_coordinates(sample_)) {
+      const auto time = std::ranges::find_if(
+          times_, [&](const Coordinate& found) { return contains(found.columns(), c); });
+      if (time != times_.end()) {
+        coordinates.push_back(*time);
+      } else if (!is_fixed_for_each(c)) {
         coordinates.push_back(coordinate_in(table_, c));
+      }
     }
-    if (!times_.empty() && (coordinates.empty() || is_time_named))
-      coordinates.push_back(times_.front());
+    if (coordinates.empty() && !times_.empty()) coordinates.push_back(times_.front());
     return coordinates;
-  }
-
-  /// In a cloud of X, Y and Z, takes Z for the value.
-  bool choose_height(const std::vector<int>& scanned) {
-    std::vector<Coordinate>& axes = roles_.coordinates;
-    if (given_ || scanned.empty() || axes.size() < 3 ||
-        coordinate_rank(axes[2].name) != coordinate_rank("z") ||
-        has_stacked_points(table_, axes[0].parts[0].first, axes[1].parts[0].first))
-      return false;
-    roles_.values = axes[2].columns();
-    axes.resize(2);
-    return true;
   }
 
   void choose_value() {
     for (const char* name : {"value", "reading"}) {
-      if (const auto column = find_column(table_, name); column && is_free(*column))
-        return roles_.values.push_back(*column);
+      const std::optional<int> column = find_column(table_, name);
+      roles_.values = free_columns([&](int c) { return c == column; });
+      if (!roles_.values.empty()) return;
     }
     const std::vector<int> scanned =
         roles_.coordinates.size() >= 2 ? scanner_columns(table_) : std::vector<int>{};
-    if (choose_height(scanned)) return;
     std::vector<int> candidates = unused_numbers();
     if (!std::ranges::all_of(candidates, [&](int c) { return contains(scanned, c); }))
       std::erase_if(candidates, [&](int c) { return contains(scanned, c); });
+    // The one column that is in order places the rows, wherever it stands.
+    if (roles_.coordinates.empty() && candidates.size() > 1 && is_in_order(candidates.back()) &&
+        std::ranges::count_if(
+            candidates, [&](int c) { return share_in_order(sample_[c].numbers) == 1; }) == 1 &&
+        share_in_order(sample_[candidates.back()].numbers) == 1)
+      candidates.pop_back();
     if (!candidates.empty()) return roles_.values.push_back(candidates.back());
     // A last column that is empty or not numbers gets its message from reading it. In "x, y, z" and
     // "x, y", the last letter is the value.
     std::vector<Coordinate>& axes = roles_.coordinates;
     const std::vector<int> timed = columns_of(times_);
-    const std::vector<int> others =
-        columns_where(table_, [&](int c) { return is_free(c) && !contains(timed, c); });
+    const std::vector<int> others = free_columns([&](int c) { return !contains(timed, c); });
     const bool has_time =
         !axes.empty() &&
         (!axes.back().is_plain() || coordinate_rank(axes.back().name) >= coordinate_rank("t")) &&
@@ -193,12 +171,28 @@ class RoleChooser {
     }
   }
 
+  [[nodiscard]] bool explain_value(const std::vector<int>& columns) const {
+    std::vector<Sampled> places;
+    places.reserve(columns.size());
+    for (const int c : columns) places.emplace_back(sample_[c].numbers);
+    return places_explain(places, sample_[roles_.values[0]].numbers);
+  }
+
   void guess_coordinates() {
     std::vector<int> columns = unused_numbers();
     std::erase_if(columns, [&](int c) { return is_fixed_for_each(c); });
     // Beside a list of sensors, other numbers are more sensors, but for a first column that grows.
     if (roles_.several)
       columns.resize(!columns.empty() && is_growing(table_, columns.front()) ? 1 : 0);
+    // Beside a column that counts on, so are those that do not explain the value; and beside a
+    // chosen value, so are more than could be coordinates.
+    const bool are_many = columns.size() > kAxes;
+    const auto counting = std::ranges::find_if(columns, [&](int c) { return is_in_order(c); });
+    if (columns.size() > 1 && counting != columns.end() && (are_many || !explain_value(columns))) {
+      columns = {*counting};
+    } else if (are_many && !options_.value.empty()) {
+      columns.clear();
+    }
     for (const int c : columns) roles_.coordinates.push_back(coordinate_in(table_, c));
     guessed_ = !columns.empty();
     if (columns.empty() && table_.columns() > 1)
@@ -217,21 +211,18 @@ class RoleChooser {
   }
 
   /// Such as "21.5 C" or "(1.5)", which the user may expect to be fitted.
-  [[nodiscard]] bool has_spelled_numbers(int c) const {
-    const std::vector<std::vector<Cell>> rows = table_.some_rows();
-    return std::ssize(rows) < 2 * std::ranges::count_if(
-                                      rows,
-                                      [&](const std::vector<Cell>& row) {
-                                        const std::string_view text = row[c].text;
-                                        return text.find_first_of("0123456789") < 3 &&
-                                               text[0] < 'A';
-                                      });
+  static bool has_spelled_numbers(const std::vector<std::vector<Cell>>& rows, int c) {
+    const auto is_spelled = [&](const std::vector<Cell>& row) {
+      return row[c].text.find_first_of("0123456789") < 3 && row[c].text[0] < 'A';
+    };
+    return std::ssize(rows) < 2 * std::ranges::count_if(rows, is_spelled);
   }
 
   void tell() {
-    const std::vector<int> left = columns_where(table_, [&](int c) {
-      return is_free(c) && (table_.kind(c) == Table::Kind::numbers ||
-                            contains(columns_of(times_), c) || has_spelled_numbers(c));
+    const std::vector<std::vector<Cell>> rows = table_.some_rows();
+    const std::vector<int> left = free_columns([&](int c) {
+      return table_.kind(c) == Table::Kind::numbers || contains(columns_of(times_), c) ||
+             has_spelled_numbers(rows, c);
     });
     if (roles_.coordinates.empty() || (given_ && !options_.value.empty()) ||
         (left.empty() && !guessed_ && table_.has_header()))
@@ -249,10 +240,19 @@ class RoleChooser {
   bool given_;  // the coordinates are
   bool guessed_ = false;
   std::vector<Coordinate> times_;
+  std::vector<SampledColumn> sample_;
   Roles roles_;
 };
 
 }  // namespace
+
+std::vector<bool> Roles::used(int columns) const {
+  std::vector<bool> found(columns);
+  for (const std::vector<int>& list : {columns_of(coordinates), values, each}) {
+    for (const int c : list) found[c] = true;
+  }
+  return found;
+}
 
 void name_values(const Table& table, const InputFile& options, Roles& roles) {
   if (options.value.empty()) return;
@@ -273,8 +273,7 @@ Roles choose_roles(Table& table, const InputFile& options, const std::vector<std
   });
   if (options.matrix) return {};
   if (!each.empty() && names_axes && options.value.empty() && options.coordinates.empty() &&
-      find_times(table, options.date_format).empty() &&
-      is_matrix(table, !named_coordinates(table).empty()))
+      find_times(table, options.date_format).empty() && is_matrix(table, names_coordinates(table)))
     return {};
   return RoleChooser(table, options, each).run();
 }
@@ -314,7 +313,7 @@ std::vector<Coordinate> choose_coordinates(const Table& table, const InputFile& 
   });
   if (columns.size() < axes.size() ||
       (table.has_header() &&
-       (!none_named || (model_named && axes.size() > 1 && !named_coordinates(table).empty())))) {
+       (!none_named || (model_named && axes.size() > 1 && names_coordinates(table))))) {
     throw InvalidArgument(
         fmt::format("the model's coordinates are {}, and the table has {}: name them, in that "
                     "order, with --coords",

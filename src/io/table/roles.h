@@ -11,6 +11,9 @@ struct Roles {
   std::vector<int> values;              // none: the table is a matrix
   std::vector<int> each;                // these tell the series of a long table apart
   bool several = false;                 // the values were asked for as a list
+
+  /// For each of so many columns, whether it has a role.
+  [[nodiscard]] std::vector<bool> used(int columns) const;
 };
 
 /// Adds to the table's warnings where it had a choice. Throws Malformed or InvalidArgument.

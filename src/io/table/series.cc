@@ -2,18 +2,9 @@
 
 #include <unordered_map>
 
-#include <fmt/core.h>
+#include "src/columns/meaning.h"
 
 namespace tilefit::detail {
-namespace {
-
-template <class T>
-Index count_distinct(std::vector<T> items) {
-  std::ranges::sort(items);
-  return std::unique(items.begin(), items.end()) - items.begin();
-}
-
-}  // namespace
 
 Grouping group_rows(const Table& table, const std::vector<int>& columns) {
   Grouping groups;
@@ -33,37 +24,17 @@ Grouping group_rows(const Table& table, const std::vector<int>& columns) {
 }
 
 void suggest_each(Table& table, const Roles& roles, std::span<const double> coordinate) {
-  constexpr std::size_t kMostTries = 8;
-  if (std::ranges::adjacent_find(coordinate, std::greater_equal<>()) == coordinate.end()) return;
-  std::vector<std::pair<double, Index>> keys;
-  const auto distinct_by = [&](const std::vector<Index>& group) {
-    keys.clear();
-    for (std::size_t r = 0; r < coordinate.size(); ++r) {
-      if (!std::isnan(coordinate[r]))
-        keys.emplace_back(coordinate[r], group.empty() ? 0 : group[r]);
-    }
-    return count_distinct(keys);
-  };
-  const Index distinct = distinct_by({});
-  const Index repeats = std::ssize(keys) - distinct;
-  if (5 * repeats < table.rows()) return;
-  std::vector<int> columns = columns_where(table, [&](int c) {
-    return !contains(roles.values, c) && !contains(roles.coordinates[0].columns(), c);
-  });
+  const std::vector<bool> used = roles.used(table.columns());
+  std::vector<int> columns = columns_where(table, [&](int c) { return !used[c]; });
   std::stable_partition(columns.begin(), columns.end(),
                         [&](int c) { return table.kind(c) == Table::Kind::text; });
-  for (const int c : std::span(columns).first(std::min(columns.size(), kMostTries))) {
-    const Grouping groups = group_rows(table, {c});
-    if (4 * std::ssize(groups.labels) > table.rows() ||
-        distinct_by(groups.of_row) < distinct + repeats * 9 / 10)
-      continue;
-    table.warnings.push_back(
-        fmt::format("the rows repeat their {0} for each of {1} names in column {2}, and are fitted "
-                    "as one series; "
-                    "--each {2} fits each by itself",
-                    roles.coordinates[0].name, groups.labels.size(), table.name(c)));
-    return;
-  }
+  std::vector<std::string> names;
+  names.reserve(columns.size());
+  for (const int c : columns) names.push_back(table.name(c));
+  const std::string warning =
+      warn_of_repeats(roles.coordinates[0].name, coordinate, names,
+                      [&](std::size_t k) { return group_rows(table, {columns[k]}).of_row; });
+  if (!warning.empty()) table.warnings.push_back(warning);
 }
 
 }  // namespace tilefit::detail

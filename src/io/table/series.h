@@ -17,7 +17,7 @@ struct Grouping {
 /// In the order in which they first come.
 Grouping group_rows(const Table& table, const std::vector<int>& columns);
 
-/// Warns if the rows repeat their coordinate, and another column tells them apart.
+/// Warns if the rows repeat their coordinate.
 void suggest_each(Table& table, const Roles& roles, std::span<const double> coordinate);
 
 }  // namespace tilefit::detail

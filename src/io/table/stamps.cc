@@ -327,6 +327,11 @@ std::optional<Stamp> parse_digit_stamp(std::string_view text) {
 std::optional<Stamp> parse_stamp(std::string_view text, const std::string& pattern) {
   constexpr int kUnset = -1;
   const std::string whole(trimmed(text));
+  if (pattern == "%s" || pattern == "%s.%f") {  // strptime would go by way of the local zone
+    const std::optional<double> seconds = parse_number(whole, '.');
+    if (!seconds || !std::isfinite(*seconds)) return {};
+    return Stamp{*seconds, {1970, 1, 1}, Stamp::Date::settled, true, true};
+  }
   std::tm parts{.tm_hour = kUnset, .tm_mday = 1, .tm_year = 70};
   const std::size_t split = pattern.find("%f");
   const char* end = strptime(whole.c_str(), pattern.substr(0, split).c_str(), &parts);
@@ -345,8 +350,8 @@ std::optional<Stamp> parse_stamp(std::string_view text, const std::string& patte
   const Stamp stamp{3600.0 * std::max(parts.tm_hour, 0) + 60 * parts.tm_min + parts.tm_sec +
                         fraction - static_cast<double>(parts.tm_gmtoff),
                     {parts.tm_year + 1900, parts.tm_mon + 1, parts.tm_mday},
-                    has_any("YymbBdejDFcx") ? Stamp::Date::settled : Stamp::Date::none,
-                    has_any("dejDFcx"),
+                    has_any("YymbBdejDFcxs") ? Stamp::Date::settled : Stamp::Date::none,
+                    has_any("dejDFcxs"),
                     parts.tm_hour != kUnset};
   return stamp.is_possible() ? std::optional(stamp) : std::nullopt;
 }

@@ -12,24 +12,8 @@
 namespace tilefit::detail {
 namespace {
 
-using namespace std::string_view_literals;
-
 constexpr std::size_t kSampleRecords = 400;
 constexpr std::size_t kSampleCells = 200'000;
-
-bool is_empty(const std::vector<Cell>& cells) {
-  return std::all_of(cells.begin(), cells.end(),
-                     [](const Cell& cell) { return cell.text.empty(); });
-}
-
-/// A comment or a Markdown fence, but not a row that starts with a spreadsheet's #N/A.
-bool is_comment(std::string_view text, std::size_t at) {
-  while (at < text.size() && (text[at] == ' ' || text[at] == '\t')) ++at;
-  const std::string_view start = text.substr(at, 8);
-  if (start.starts_with('#'))
-    return !is_missing(start.substr(0, start.find_first_of(",;| \t\r\n")));
-  return start.starts_with('%') || start.starts_with("//") || start.starts_with("```");
-}
 
 /// "1,234" may be a little over one, or a little over a thousand.
 bool may_be_thousands(std::string_view cell) {
@@ -40,6 +24,19 @@ bool may_be_thousands(std::string_view cell) {
 }
 
 }  // namespace
+
+bool is_empty(const std::vector<Cell>& cells) {
+  return std::all_of(cells.begin(), cells.end(),
+                     [](const Cell& cell) { return cell.text.empty(); });
+}
+
+bool is_comment(std::string_view text, std::size_t at) {
+  while (at < text.size() && (text[at] == ' ' || text[at] == '\t')) ++at;
+  const std::string_view start = text.substr(at, 8);
+  if (start.starts_with('#'))
+    return !is_missing(start.substr(0, start.find_first_of(",;| \t\r\n")));
+  return start.starts_with('%') || start.starts_with("//") || start.starts_with("```");
+}
 
 bool is_number(const Cell& cell) {
   return parse_number(cell.text, '.', true) || parse_number(cell.text, ',', true);
@@ -62,9 +59,11 @@ std::size_t usual_width(const std::vector<Record>& records) {
   return usual;
 }
 
-Table::Table(std::string bytes, const InputFile& options)
+Table::Table(std::string bytes, const InputFile& options, std::function<void()> keep_going)
     : decoded_(decode_text(std::move(bytes), options.encoding)),
       text_(decoded_.text),
+      nodata_(options.nodata),
+      keep_going_(std::move(keep_going)),
       delimiter_(options.delimiter),
       decimal_(options.decimal != 0 ? options.decimal : '.'),
       decimal_given_(options.decimal != 0) {
@@ -77,8 +76,8 @@ Table::Table(std::string bytes, const InputFile& options)
   }
   if (delimiter_ == 0) delimiter_ = detect_delimiter(start);
   header_delimiter_ = delimiter_;
-  find_rows(find_header(sample(start, delimiter_)));
-  drop_totals();
+  find_rows(find_header(sample(start, delimiter_), wide_sample(start, delimiter_)));
+  drop_footer();
   classify_columns();
 }
 
@@ -95,16 +94,42 @@ std::string Table::name(int column) const {
                                                        : std::to_string(column + 1);
 }
 
+std::optional<std::size_t> Table::split(std::size_t at, char delimiter,
+                                        std::vector<Cell>& cells) const {
+  const std::optional<std::size_t> next = split_record(text_, at, delimiter, cells);
+  for (const std::string& word : nodata_) {
+    for (Cell& cell : cells) cell.is_nodata = cell.is_nodata || cell.text == word;
+  }
+  return next;
+}
+
+void Table::look_up_at(Index row) const {
+  if (row % 1024 == 0 && keep_going_) keep_going_();
+}
+
 std::vector<Record> Table::sample(std::size_t at, char delimiter) const {
   std::vector<Record> records;
   for (std::size_t cells = 0; at < text_.size() && records.size() < kSampleRecords &&
                               (cells < kSampleCells || records.size() < 8);) {
     Record record{at, {}};
     const std::optional<std::size_t> next =
-        is_comment(text_, at) ? std::nullopt : split_record(text_, at, delimiter, record.cells);
+        is_comment(text_, at) ? std::nullopt : split(at, delimiter, record.cells);
     at = next ? *next : next_line(text_, at);
     cells += record.cells.size() + 1;
     if (next && !is_empty(record.cells)) records.push_back(std::move(record));
+  }
+  return records;
+}
+
+std::vector<Record> Table::wide_sample(std::size_t at, char delimiter) const {
+  std::vector<Record> records = sample(at, delimiter);
+  const std::size_t more = records.size();
+  const std::size_t from = more == 0 ? 0 : records.back().start;
+  for (std::size_t k = 0; k < more; ++k) {
+    Record record{next_line(text_, from + k * (text_.size() - from) / more), {}};
+    if (record.start > records.back().start && !is_comment(text_, record.start) &&
+        split(record.start, delimiter, record.cells) && !is_empty(record.cells))
+      records.push_back(std::move(record));
   }
   return records;
 }
@@ -116,7 +141,7 @@ char Table::detect_delimiter(std::size_t at) const {
   double best_merit = -1;
   for (const char delimiter : {'\t', ';', '|', ',', ' '}) {
     if (delimiter == ',' && decimal_ == ',' && text_.find('"') == std::string_view::npos) continue;
-    const std::vector<Record> records = sample(at, delimiter);
+    const std::vector<Record> records = wide_sample(at, delimiter);
     const std::size_t width = usual_width(records);
     double merit = 0;
     for (const Record& record : records) {
@@ -134,52 +159,6 @@ char Table::detect_delimiter(std::size_t at) const {
   return best;
 }
 
-void Table::find_rows(std::size_t at) {
-  std::vector<Cell> cells;
-  std::size_t filled = 0;
-  while (at < text_.size()) {
-    const std::optional<std::size_t> next = split_record(text_, at, delimiter_, cells);
-    // A name in the first column may start with a '#' too.
-    if (is_comment(text_, at) &&
-        !(next && kinds_[0] == Kind::text && std::ssize(cells) == columns() &&
-          std::any_of(cells.begin(), cells.end(), is_number))) {
-      at = next_line(text_, at);
-      continue;
-    }
-    if (!next) throw Malformed(where(at) + " opens a quote that is never closed");
-    const bool empty = is_empty(cells);
-    while (std::ssize(cells) > columns() && cells.back().text.empty()) cells.pop_back();
-    const bool unnamed_last =
-        has_header() && header_.back().text.empty() && std::ssize(cells) + 1 == columns();
-    if (!empty && std::ssize(cells) != columns() && !unnamed_last) {
-      throw Malformed(fmt::format("{} has {} cell{}, and the other rows have {}", where(at),
-                                  cells.size(), cells.size() == 1 ? "" : "s", columns()));
-    }
-    // In a series or a matrix, an empty row within the data is a row of missing readings.
-    if (!empty || columns() == 1 || (!has_header() && std::ssize(cells) == columns()))
-      rows_.push_back(at);
-    if (!empty) filled = rows_.size();
-    at = *next;
-  }
-  rows_.resize(filled);
-}
-
-void Table::drop_totals() {
-  constexpr std::array kWords = {"total"sv, "totals"sv, "grand total"sv,
-                                 "sum"sv,   "mean"sv,   "average"sv};
-  const auto is_total = [&](const Cell& cell) {
-    return std::find(kWords.begin(), kWords.end(),
-                     lower_case(trimmed(cell.text.substr(0, cell.text.find(':'))))) != kWords.end();
-  };
-  for (std::vector<Cell> row; rows() > 1; rows_.pop_back()) {
-    cells(rows() - 1, row);
-    const auto first =
-        std::find_if(row.begin(), row.end(), [](const Cell& cell) { return !cell.text.empty(); });
-    if (first == row.end() || !is_total(*first)) break;
-    warnings.push_back(fmt::format("{} is a row of totals, and was left out", where(rows_.back())));
-  }
-}
-
 void Table::classify_columns() {
   require(rows() > 0, "it has no row of numbers");
   // A column that is empty at the top may have numbers further down.
@@ -189,7 +168,7 @@ void Table::classify_columns() {
   for (Index r = 0; r < rows(); r += stride) {
     cells(r, row);
     for (int c = 0; c < columns(); ++c) {
-      if (is_missing(row[c].text)) continue;
+      if (is_missing(row[c])) continue;
       const Kind kind =
           is_number(row[c]) ? Kind::numbers : (is_datum(row[c]) ? Kind::times : Kind::text);
       ++counts[c][static_cast<int>(kind)];
@@ -211,7 +190,9 @@ std::vector<std::vector<Cell>> Table::some_rows() const {
 }
 
 void Table::cells(Index row, std::vector<Cell>& out) const {
-  split_record(text_, rows_[row], delimiter_, out);
+  look_up_at(row);
+  split(rows_[row], delimiter_, out);
+  if (std::ssize(out) > columns()) static_cast<void>(even_out(out));
   out.resize(columns());
 }
 
@@ -269,11 +250,12 @@ std::vector<double> Table::numbers(std::span<const int> wanted) {
       if (const auto stamp = value ? std::nullopt : parse_stamp(cell.text);
           stamp && stamp->date == Stamp::Date::settled && kinds_[wanted[k]] == Kind::times)
         value = stamp->since_1970(DateOrder::ymd);
-      if (!value && !is_missing(cell.text)) {
-        throw Malformed(
-            fmt::format("{}, column {}: '{}' is not a number{}", where(rows_[r]), name(wanted[k]),
-                        printable(cell.text),
-                        is_number(cell) ? " with this decimal mark: give --decimal" : ""));
+      if (!value && !is_missing(cell)) {
+        throw Malformed(fmt::format(
+            "{}, column {}: '{}' is not a number{}", where(rows_[r]), name(wanted[k]),
+            printable(cell.text),
+            is_number(cell) ? " with this decimal mark: give --decimal"
+                            : "; if it marks a missing reading, name it with --nodata"));
       }
       values[k * rows() + r] = value.value_or(kNan);
     }

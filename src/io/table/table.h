@@ -1,6 +1,7 @@
 // A table as people save it: finding its delimiter, its header and its rows.
 #pragma once
 
+#include <functional>
 #include <span>
 
 #include "kernels/batch.h"
@@ -18,16 +19,20 @@ struct Record {
 bool is_number(const Cell& cell);
 /// A number, a date or a time of day.
 bool is_datum(const Cell& cell);
-inline bool is_text(const Cell& cell) { return !is_missing(cell.text) && !is_datum(cell); }
+inline bool is_text(const Cell& cell) { return !is_missing(cell) && !is_datum(cell); }
 /// With either decimal mark; NaN for anything else.
 double number_in(const Cell& cell);
+bool is_empty(const std::vector<Cell>& cells);
+/// A comment or a Markdown fence, but not a row that starts with a spreadsheet's #N/A.
+bool is_comment(std::string_view text, std::size_t at);
 /// The commonest number of cells among the records that hold a datum.
 std::size_t usual_width(const std::vector<Record>& records);
 
 /// Every method throws Malformed, with the line and the cause.
 class Table {
  public:
-  Table(std::string bytes, const InputFile& options);
+  /// `keep_going` is called now and then while rows are read, and may throw.
+  Table(std::string bytes, const InputFile& options, std::function<void()> keep_going = {});
   Table(const Table&) = delete;
   Table& operator=(const Table&) = delete;
 
@@ -66,21 +71,32 @@ class Table {
   std::vector<std::string> warnings;
 
  private:
+  std::optional<std::size_t> split(std::size_t at, char delimiter, std::vector<Cell>& cells) const;
+  void look_up_at(Index row) const;
+  /// The first records from `at` on.
   [[nodiscard]] std::vector<Record> sample(std::size_t at, char delimiter) const;
+  /// Those, and some from all over the rest, since a column may be empty at the top.
+  [[nodiscard]] std::vector<Record> wide_sample(std::size_t at, char delimiter) const;
   [[nodiscard]] char detect_delimiter(std::size_t at) const;
   // In heading.cc. The first two return where the data start.
-  std::size_t find_header(const std::vector<Record>& records);
+  std::size_t find_header(const std::vector<Record>& records, std::vector<Record> all_over);
   std::size_t skip_titles(const std::vector<Record>& records);
   void take_comment_as_header(std::size_t first_row);
 
+  // In rows.cc.
+  [[nodiscard]] bool even_out(std::vector<Cell>& cells) const;
+  [[nodiscard]] bool has_row_after(std::size_t at) const;
   void find_rows(std::size_t at);
-  void drop_totals();
+  void drop_footer();
+
   void classify_columns();
   /// Returns the mark of each wanted column.
   std::string settle_decimal(std::span<const int> wanted);
 
   DecodedText decoded_;
   std::string_view text_;
+  std::vector<std::string> nodata_;
+  std::function<void()> keep_going_;
   char delimiter_;
   char decimal_;
   bool decimal_given_;

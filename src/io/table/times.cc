@@ -9,6 +9,8 @@ namespace tilefit::detail {
 namespace {
 
 constexpr double kDay = 86400;
+constexpr int kYearIfNone = 1972;
+constexpr double kStartIfNoYear = 365 * kDay * (kYearIfNone - 1970);
 
 std::optional<DateOrder> order_in(const std::string& format) {
   constexpr std::array kNames = {"dmy", "mdy", "ymd"};
@@ -68,6 +70,25 @@ void count_days(std::vector<double>& times) {
   }
 }
 
+/// Days with no year go on past the end of their month or year, which is taken to be the last
+/// row's day. Rows that often turn back are in no order, and stay as they are.
+void count_periods(std::vector<double>& times) {
+  std::vector<double> counted = times;
+  double shift = 0;
+  double before = kNan;
+  std::size_t turns = 0;
+  for (double& time : counted) {
+    if (std::isnan(time)) continue;
+    if (time < before - 14 * kDay) {
+      shift += kDay * (std::floor((before - kStartIfNoYear) / kDay) + 1);
+      ++turns;
+    }
+    before = time;
+    time += shift;
+  }
+  if (20 * turns <= times.size()) times = std::move(counted);
+}
+
 /// The rows' times in one order of day, month and year.
 struct Reading {
   DateOrder order;
@@ -121,11 +142,13 @@ TimeReader::TimeReader(const Coordinate& time, const std::string& format,
 
 bool TimeReader::is_missing_in(const std::vector<Cell>& row) const {
   return std::ranges::any_of(time_.parts,
-                             [&](const auto& part) { return is_missing(row[part.first].text); });
+                             [&](const auto& part) { return is_missing(row[part.first]); });
 }
 
 std::optional<Stamp> TimeReader::read(const std::vector<Cell>& row) {
   std::optional<Stamp> stamp = Stamp{};
+  if (!time_.has_year() && time_.parts[0].second < Part::hour)
+    stamp = {.numbers = {kYearIfNone, 1, 1}, .date = Stamp::Date::settled};
   if (time_.parts[0].second == Part::digits)
     stamp = parse_digit_stamp(row[time_.parts[0].first].text);
   joined_.clear();
@@ -145,6 +168,25 @@ std::optional<Stamp> TimeReader::read(const std::vector<Cell>& row) {
     stamp->has_clock = true;
   }
   return stamp && stamp->is_possible() ? stamp : std::nullopt;
+}
+
+std::vector<double> rough_times(const Coordinate& time, const std::string& format,
+                                std::span<const std::vector<Cell>> rows) {
+  std::vector<Reading> readings = {{DateOrder::dmy}, {DateOrder::mdy}, {DateOrder::ymd}};
+  TimeReader reader(time, format, rows);
+  for (const std::vector<Cell>& row : rows) {
+    const std::optional<Stamp> stamp = reader.read(row);
+    for (Reading& reading : readings) {
+      const std::optional<double> seconds = stamp ? stamp->since_1970(reading.order) : kNan;
+      if (!seconds) reading.impossible = 0;
+      reading.times.push_back(seconds.value_or(kNan));
+    }
+  }
+  std::vector<double>& times = std::ranges::min_element(readings, {}, [](const Reading& reading) {
+                                 return std::pair(reading.impossible, reading.span());
+                               })->times;
+  count_days(times);
+  return std::move(times);
 }
 
 std::vector<double> read_times(const Table& table, const Coordinate& time,
@@ -198,6 +240,7 @@ std::vector<double> read_times(const Table& table, const Coordinate& time,
     }
   }
   if (has_date == false) count_days(times);
+  if (has_date == true && !time.has_year()) count_periods(times);
   return std::move(times);
 }
 

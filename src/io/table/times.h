@@ -28,6 +28,8 @@ struct Coordinate {
   std::vector<std::pair<int, Part>> parts;
 
   [[nodiscard]] bool is_plain() const { return parts.front().second == Part::number; }
+  /// False for numbers in several columns that start at a month, a day or an hour.
+  [[nodiscard]] bool has_year() const { return parts.front().second <= Part::year; }
   [[nodiscard]] std::vector<int> columns() const;
 };
 
@@ -62,7 +64,12 @@ Coordinate coordinate_in(const Table& table, int column);
 /// among them, so that reading it says why. `format` is InputFile::date_format.
 std::vector<Coordinate> find_times(const Table& table, const std::string& format);
 
-/// In seconds since 1970, or since the first midnight where there is no date.
+/// For some rows, in the order of day and month that spreads them least; NaN where there is none.
+std::vector<double> rough_times(const Coordinate& time, const std::string& format,
+                                std::span<const std::vector<Cell>> rows);
+
+/// In seconds since 1970, or since the first midnight where there is no date. Dates with no year
+/// start in 1972, which has a 29 February.
 std::vector<double> read_times(const Table& table, const Coordinate& time,
                                const std::string& format);
 

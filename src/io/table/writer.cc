@@ -1,6 +1,7 @@
 #include "src/io/table/writer.h"
 
 #include <algorithm>
+#include <unordered_set>
 
 #include <fmt/core.h>
 
@@ -11,13 +12,18 @@
 namespace tilefit::detail {
 namespace {
 
-/// A spreadsheet would run such a cell; an apostrophe before it keeps it text.
+/// A spreadsheet would run such a cell; an apostrophe before it keeps it text. After a sign, it
+/// takes a name or an operation to make a formula: -05:00, --- and -5 dBm are none.
 bool looks_like_formula(std::string_view text) {
+  constexpr auto kNone = std::string_view::npos;
   const std::size_t first = text.find_first_not_of(" \t\r\n");
-  if (first == std::string_view::npos ||
-      std::string_view("=+-@").find(text[first]) == std::string_view::npos)
+  if (first == kNone || std::string_view("=+-@").find(text[first]) == kNone) return false;
+  const std::size_t operand = text.find_first_not_of("=+-@*/.( \t\r\n", first);
+  if (operand == kNone || parse_number(text, '.', true) || parse_number(text, ',', true) ||
+      is_missing(text))
     return false;
-  return !parse_number(text, '.', true) && !parse_number(text, ',', true) && !is_missing(text);
+  return text.find_first_of("=@(") < operand || !is_digit(text[operand]) ||
+         text.find_first_of("=+-*/^&<>(|!,;", operand) < text.size() - 1;
 }
 
 class TextWriter {
@@ -62,13 +68,18 @@ class NewCells {
       : table_(table),
         additions_(additions),
         results_(additions.results),
-        each_(std::max<std::size_t>(additions.values.size(), 1)) {}
+        each_(std::max<std::size_t>(additions.values.size(), 1)),
+        place_(table.columns(), each_) {
+    for (std::size_t v = 0; v < additions.values.size(); ++v) place_[additions.values[v]] = v;
+    for (const Cell& cell : table.header()) taken_.insert(lower_case(cell.text));
+  }
 
   template <class Visit>
   void each_column(Visit visit) const {
     const auto take = [&](const char* name, auto column) {
       if (!column.empty()) visit(name, column);
     };
+    if (additions_.same_columns) return;
     visit("fitted", results_.fitted);
     take("flag", results_.flags);
     take("delta", results_.deltas);
@@ -112,9 +123,8 @@ class NewCells {
 
   /// Empty if the cell stays.
   [[nodiscard]] std::string replacement(Index row, std::size_t column) const {
-    const auto found = std::ranges::find(additions_.values, static_cast<int>(column));
-    if (results_.cleaned.empty() || found == additions_.values.end()) return {};
-    const std::size_t i = row * each_ + (found - additions_.values.begin());
+    if (results_.cleaned.empty() || place_[column] == each_) return {};
+    const std::size_t i = row * each_ + place_[column];
     // A point with no position is flagged missing too, and keeps its value.
     const bool is_placed =
         results_.flags[i] == Flag::faulty || results_.cleaned[i] == results_.fitted[i];
@@ -125,15 +135,16 @@ class NewCells {
 
  private:
   [[nodiscard]] std::string unused_name(std::string name) const {
-    const auto is_it = [&](const Cell& cell) { return lower_case(cell.text) == lower_case(name); };
-    while (std::ranges::any_of(table_.header(), is_it)) name += "_2";
+    while (taken_.contains(lower_case(name))) name += "_2";
     return name;
   }
 
   const Table& table_;
   const Additions& additions_;
   const Outputs& results_;
-  std::size_t each_;  // results for a row
+  std::size_t each_;                // results for a row
+  std::vector<std::size_t> place_;  // of each column among the values, or each_
+  std::unordered_set<std::string> taken_;
   std::vector<std::string> added_;
 };
 

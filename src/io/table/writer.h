@@ -16,6 +16,7 @@ struct Additions {
   Outputs results;                   // `fitted` is needed. With `cleaned`, it replaces the values.
   std::vector<int> values = {};      // the columns; needed with `cleaned`, or if there are several
   const Options* options = nullptr;  // needed with `cleaned`
+  bool same_columns = false;         // none are added
 };
 
 /// Writes the table's header and rows again, each cell as it was, with columns added.

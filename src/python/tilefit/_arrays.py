@@ -1,6 +1,7 @@
 """Arrays of any real type as the engine's floats, and back."""
 
 from dataclasses import dataclass, field
+from datetime import UTC, date, timedelta
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,9 @@ class DeviceArray:
 
 
 def as_array(data: Any) -> Array:
+    # astropy's images and masked arrays have a mask, which NumPy's conversion would drop.
+    if isinstance(getattr(data, "mask", None), np.ndarray) and not np.ma.isMaskedArray(data):
+        data = np.ma.MaskedArray(np.asarray(getattr(data, "unmasked", data)), data.mask)
     array = data if np.ma.isMaskedArray(data) else np.asarray(data)
     if array.dtype.kind not in "biuf":
         kind = array.dtype if isinstance(data, np.ndarray | list) else type(data).__name__
@@ -60,15 +64,27 @@ def is_time(coordinate: Any) -> bool:
     return getattr(getattr(coordinate, "dtype", None), "kind", None) == "M"
 
 
+def _instant(time: Any) -> Any:
+    """In UTC, which a time with no zone is taken to be in."""
+    if time is None or time != time:
+        return np.datetime64("NaT", "us")
+    if getattr(time, "tzinfo", None) is not None:
+        time = time.astimezone(UTC).replace(tzinfo=None)
+    return np.datetime64(time, "us")
+
+
 def as_coordinate(given: Any) -> Array:
     """Times become seconds since 1970 in UTC, and durations seconds."""
     if is_time(given) and hasattr(given, "to_numpy") and not isinstance(given.dtype, np.dtype):
         given = given.to_numpy("datetime64[ns]")  # pandas's, with a time zone
     array = np.asanyarray(given)
-    if array.dtype == object and array.size and hasattr(array.flat[0], "timetuple"):
+    if array.dtype == object and array.size and isinstance(array.flat[0], date):
+        array = np.array(list(map(_instant, array.flat))).reshape(array.shape)
+    elif array.dtype == object and array.size and isinstance(array.flat[0], timedelta):
+        array = array.astype("timedelta64[us]")
+    elif array.dtype == object and array.size and hasattr(array.flat[0], "timetuple"):
         epoch = array.flat[0].replace(1970, 1, 1)  # in its own calendar
-        if hasattr(epoch, "hour"):
-            epoch = epoch.replace(hour=0, minute=0, second=0, microsecond=0)
+        epoch = epoch.replace(hour=0, minute=0, second=0, microsecond=0)
         array = np.array(array - epoch, "timedelta64[us]")
     if array.dtype.kind == "M":
         array = array - np.datetime64("1970-01-01")

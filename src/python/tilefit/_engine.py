@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, Unpack, cast
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from tilefit._plot import Scene
 from tilefit._readings import Readings
 from tilefit._records import Decoding, Report
 from tilefit._results import EXPLANATIONS, BatchResult, Details, MergeResult, Result
+from tilefit._xarray import with_features
 
 Locator = Literal["multivariate", "univariate"]
 
@@ -81,12 +82,16 @@ class Engine:
 
     def fit(self, data: Any, **options: Unpack[FitOptions]) -> Result:
         """As `tilefit.fit`, on this engine."""
+        if is_lazy(data):
+            options = cast(FitOptions, with_features(data, dict(options)))
         given = checked(options, FitOptions)
         if is_lazy(data) and "coords" not in given:
             quiet: Any = {**options, "progress": False}
             return fit_lazily(data, given, partial(self.fit, **quiet), partial(self.fit, **options))
         readings = readings_of(data, take(given, Layout))
         self._check_device(readings)
+        readings.warn_of_guesses()
+        readings.nodata = given.get("nodata", ())
         shape = tuple(readings.values.shape)
         stays = given.pop("keep_on_device", False)
         if stays and readings.gpu is None:
@@ -107,9 +112,7 @@ class Engine:
                 readings.unfolded(flags), readings.unfolded(cleaned), given.get("fill_gaps", False)
             )
         explain = partial(_explain, self._hardware, readings, arguments, fields)
-        places = readings.coordinates or readings.layout["axes"]
-        values = readings.values if readings.gpu is None else None
-        scene = Scene(values, flags, fitted, places, not readings.coordinates, readings.each)
+        scene = Scene.of(readings, flags, fitted, cleaned)
         return Result(
             outputs, Details(Model(model), _report(fields, readings, given), scene, explain)
         )
@@ -221,6 +224,8 @@ def fit(data: Any, **keywords: Unpack[FitKeywords]) -> Result:
     Every other option of `tilefit fit` is a keyword too, with _ for -. Bad arguments raise
     ValueError or TypeError, and other failures `tilefit.Error`.
     """
+    if is_lazy(data):
+        keywords = cast(FitKeywords, with_features(data, dict(keywords)))
     options: dict[str, Any] = dict(keywords)
     engine = _engine_for(data, options)
     if is_lazy(data) and options.get("coords") is None:

@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 from tilefit._readings import Readings
-from tilefit._xarray import LabelledReadings
+from tilefit._xarray import LabelledReadings, with_features
 
 
 def is_a(data: Any, library: str, kind: str) -> bool:
@@ -13,11 +13,15 @@ def is_a(data: Any, library: str, kind: str) -> bool:
 
 def readings_of(data: Any, layout: dict[str, Any]) -> Readings:
     if is_a(data, "xarray", "DataArray"):
-        return LabelledReadings(data, **layout)
+        return LabelledReadings(data, **with_features(data, layout))
     if is_a(data, "xarray", "Dataset"):
         raise TypeError(f"choose one of the Dataset's variables: {list(data.data_vars)}")
     if is_a(data, "pandas", "Series") or is_a(data, "pandas", "DataFrame"):
-        from tilefit._pandas import TableReadings
+        from tilefit._pandas import PandasReadings
 
-        return TableReadings(data, **layout)
+        return PandasReadings(data, **layout)
+    if is_a(data, "polars", "Series") or is_a(data, "polars", "DataFrame"):
+        from tilefit._polars import PolarsReadings
+
+        return PolarsReadings(data, **layout)
     return Readings(data, **layout)

@@ -1,5 +1,6 @@
 """A DataArray backed by Dask, fitted a chunk at a time."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from tilefit._arrays import Array
 from tilefit._inputs import is_a
+from tilefit._messages import FitWarning
 from tilefit._options import listed
 from tilefit._results import OUTPUTS, Result
 from tilefit._xarray import dimension_number, labelled
@@ -29,9 +31,22 @@ def _fit_chunk(chunk: Array, *, fit: Fit, ticks: Any, dims: Any, record: Any) ->
     return packed
 
 
+def _fit_computed(fit: Fit, data: Any) -> Result:
+    return fit(data.compute())
+
+
+def _try_options(data: Any, fit: Fit) -> None:
+    """On a corner of zeros, so that a bad option fails at the call, with nothing computed."""
+    corner = data.isel(dict.fromkeys(data.dims, slice(2)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        fit(corner.copy(data=np.zeros(corner.shape, data.dtype)))
+
+
 def fit_lazily(data: Any, options: dict[str, Any], fit_chunk: Fit, fit_whole: Fit) -> Result:
     """Chunks are joined wherever the result depends on more than one of them."""
     each = {dimension_number(data, axis) for axis in listed(options.get("each"))}
+    _try_options(data.reset_coords(drop=True), fit_chunk)
     is_reviewed = options.get("tile", "auto") == options.get(
         "method", "auto"
     ) == "auto" and not options.get("strict")
@@ -46,4 +61,4 @@ def fit_lazily(data: Any, options: dict[str, Any], fit_chunk: Fit, fit_whole: Fi
     work = partial(_fit_chunk, fit=fit_chunk, ticks=ticks, dims=data.dims, record=record)
     packed = chunks.map_blocks(work, dtype=record, meta=np.empty([0] * data.ndim, record))
     outputs = {name: labelled(data, name, packed[name]) for name in OUTPUTS}
-    return Result(outputs, lambda: fit_whole(data.compute()))
+    return Result(outputs, partial(_fit_computed, fit_whole, data))

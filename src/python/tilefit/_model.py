@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -49,6 +49,7 @@ class Model:
 
         Give one array or number for each of `info.axes`, in order or by name. They are broadcast
         together. A value is NaN outside the model, and where kept readings do not determine it.
+        A series is given by its name, as in `station="north"`, or by its number from 0.
         """
         axes = self.info.axes
         if not coordinates and not named:
@@ -58,14 +59,27 @@ class Model:
             self._core.evaluate([], values)
             return values
         rest = axes[len(coordinates) :]
+        if rest and len(parts := rest[-1].split("+")) > 1 and set(parts) <= set(named):
+            names = np.broadcast_arrays(*(np.asarray(named.pop(x)).astype(str) for x in parts))
+            named[rest[-1]] = reduce(lambda a, b: np.char.add(np.char.add(a, "+"), b), names)
         if len(coordinates) > len(axes) or set(named) != set(rest):
             raise TypeError(f"the model's coordinates are {axes}")
         given = (*coordinates, *(named[name] for name in rest))
-        columns = np.broadcast_arrays(*map(as_coordinate, given))
+        columns = np.broadcast_arrays(*map(self._coordinate, axes, given))
         values = np.empty(columns[0].shape)
         if values.size:
             self._core.evaluate([("", x.flatten()) for x in columns], values.reshape(-1))
         return values
+
+    def _coordinate(self, axis: str, given: Any) -> Array:
+        listing = (self.info.attributes.get(f"axis:{axis}:{key}") for key in ("names", "labels"))
+        known = {name: k for k, name in enumerate("".join(filter(None, listing)).split("\n")[:-1])}
+        if not known or np.asarray(given).dtype.kind not in "OUST":
+            return as_coordinate(given)
+        names = np.asarray(given).astype(str)
+        if unknown := set(names.ravel().tolist()) - known.keys():
+            raise ValueError(f"the model has no {axis} {min(unknown)!r}: it has {list(known)[:10]}")
+        return np.array([known[name] for name in names.flat], float).reshape(names.shape)
 
     def verify(self, data: Any, **layout: Unpack[Layout]) -> Verification:
         """Checks the promise from the model and the readings alone. The result is true if it holds.

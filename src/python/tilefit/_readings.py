@@ -15,6 +15,7 @@ from tilefit._arrays import (
     is_time,
     like,
 )
+from tilefit._guesses import warn_of_repeats, warn_of_unlike_columns
 from tilefit._options import check, listed, whole
 
 MOST_AXES = 4
@@ -35,6 +36,8 @@ def named_columns(coords: Any, count: int) -> list[tuple[str, Any]]:
 
 class Readings:
     """An array: a grid, or with `coords` scattered points."""
+
+    nodata: Sequence[float] = ()  # the user's marks for a missing reading
 
     def __init__(
         self,
@@ -63,6 +66,13 @@ class Readings:
             raise ValueError(f"origin must have {len(self.shape)} coordinates")
         else:
             self.place_grid(self.axes(origin))
+
+    def warn_of_guesses(self) -> None:
+        """Where a fit would take the data for what they may not be."""
+        if len(self.coordinates) == 1 and self.coordinates[0][1].shape == self.values.shape:
+            warn_of_repeats(*self.coordinates[0], [], lambda _: np.empty(0))
+        elif len(self.shape) == 2 and not self.coordinates and not self.each and self.gpu is None:
+            warn_of_unlike_columns(self.values)
 
     def axis_number(self, axis: Any) -> int:
         number: int = check("an axis of an array in each", axis, whole)

@@ -65,11 +65,11 @@ class Result:
         return self._explanations["qartod"]
 
     def plot(self, *index: int) -> Any:
-        """Draws the readings, their faults and the fit, and returns Matplotlib's figure.
+        """Draws the readings before and after, the fit and the flags. Returns Matplotlib's figure.
 
         `index` chooses a slice on the axes of `each`, and then on any before the last two.
         """
-        return draw(self._details.scene, index)
+        return draw(self._details.scene, self.model, index)
 
     def __repr__(self) -> str:
         if callable(self._given):

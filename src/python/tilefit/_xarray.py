@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tilefit._arrays import Array, as_coordinate, gpu_of
+from tilefit import _core
+from tilefit._arrays import Array, as_coordinate, gpu_of, is_time
+from tilefit._guesses import doubles
 from tilefit._messages import warn
 from tilefit._options import listed
 from tilefit._readings import Readings
@@ -26,6 +28,37 @@ def dimension_number(data: Any, axis: Any) -> int:
     raise ValueError(f"each names {axis!r}, and the dimensions are {data.dims}")
 
 
+def with_features(data: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Adds `each` or `coords` for dimensions that list stations or points, unless one is given."""
+    if options.get("each") is not None or options.get("coords") is not None:
+        return options
+    listing = {name: x for name, x in data.coords.items() if x.ndim == 1 and x.size > 1}
+    apart = [x.dims[0] for x in listing.values() if str(x.attrs.get("cf_role")).endswith("_id")]
+    pair = [
+        next((name for name, x in listing.items() if _is_angle(x, *words)), None)
+        for words in (("lon", "longitude", "degrees_east"), ("lat", "latitude", "degrees_north"))
+    ]
+    if None not in pair and listing[pair[0]].dims == listing[pair[1]].dims:
+        (dim,) = listing[pair[0]].dims
+        own = listing.get(dim)
+        rows = _core.rows_to_sample(data.sizes[dim], 1)
+        is_track = dim not in apart and (
+            any(x.dims == (dim,) and is_time(x) for x in listing.values())
+            or (own is not None and "units" in own.attrs)
+            or all(_core.follows_rows(doubles(listing[x].values[rows])) for x in pair)
+        )
+        if not is_track and data.size == data.sizes[dim]:
+            return options | {"coords": pair}
+        apart += [] if is_track else [dim]
+    spanned = [dim for dim, size in data.sizes.items() if size > 1 and dim not in apart]
+    return options | {"each": apart} if apart and spanned else options
+
+
+def _is_angle(coordinate: Any, *words: str) -> bool:
+    said = coordinate.name, coordinate.attrs.get("standard_name"), coordinate.attrs.get("units")
+    return coordinate.dtype.kind == "f" and any(str(x).lower() in words for x in said)
+
+
 def labelled(data: Any, name: str, output: Any) -> Any:
     """An output with the dimensions and coordinates of `data`, and the attributes that apply."""
     result = data.copy(deep=False, data=output)
@@ -38,6 +71,8 @@ def labelled(data: Any, name: str, output: Any) -> Any:
             "flag_values": np.array(list(codes), "u1"),
             "flag_meanings": " ".join(codes.values()),
         }
+    if name == "fitted" or (name == "cleaned" and data.name is None):
+        result.name = name
     if name == "scores":
         result.name, result.attrs = "score", {"units": "1"}
     if name == "deltas":
@@ -70,6 +105,11 @@ class LabelledReadings(Readings):
         }
         self.attributes.update({key: str(x) for key, x in described.items() if x is not None})
 
+    def warn_of_guesses(self) -> None:
+        """Its dimensions say that it is a grid."""
+        if self.coordinates:
+            super().warn_of_guesses()
+
     def axis_number(self, axis: Any) -> int:
         return dimension_number(self.data, axis)
 
@@ -82,6 +122,8 @@ class LabelledReadings(Readings):
         try:
             ticks = np.ascontiguousarray(as_coordinate(self.data[dim].values), float)
         except TypeError:
+            labels = "".join(f"{x}\n" for x in self.data[dim].values.astype(str))
+            self.attributes[f"axis:{dim}:labels"] = labels
             if not is_each:
                 warn(
                     [
@@ -101,6 +143,19 @@ class LabelledReadings(Readings):
         return labelled(self.data, name, output)
 
     def as_cleaned(self, flags: Array, cleaned: Array, fill_gaps: bool) -> Any:
+        # The range of a packed variable is one of stored numbers.
+        if not {"scale_factor", "add_offset"} & self.data.encoding.keys():
+            ends = (
+                self.data.attrs.get("valid_min", -np.inf),
+                self.data.attrs.get("valid_max", np.inf),
+            )
+            stated = np.ravel(self.data.attrs.get("valid_range", ends))
+            low, high = (
+                stated if stated.size == 2 and stated.dtype.kind in "iuf" else (-np.inf, np.inf)
+            )
+            if self.gpu is None and (low > -np.inf or high < np.inf):
+                is_new = (cleaned != self.unfolded(self.values)) & ~np.isin(cleaned, self.nodata)
+                cleaned = np.where(is_new, np.clip(cleaned, low, high), cleaned)
         return labelled(self.data, "cleaned", super().as_cleaned(flags, cleaned, fill_gaps))
 
 
