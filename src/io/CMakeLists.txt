@@ -4,20 +4,20 @@ find_package(ZLIB REQUIRED)
 add_library(tilefit_io SHARED)
 tilefit_add_unit(tilefit_io table
   common/text.cc
+  cells/columns.cc
+  cells/find_times.cc
+  cells/heading.cc
+  cells/rows.cc
+  cells/stamps.cc
+  cells/table.cc
+  cells/times.cc
   table/clouds.cc
-  table/columns.cc
-  table/find_times.cc
-  table/heading.cc
   table/matrix.cc
   table/readings.cc
   table/rewrite.cc
   table/roles.cc
-  table/rows.cc
   table/samples.cc
   table/series.cc
-  table/stamps.cc
-  table/table.cc
-  table/times.cc
   table/writer.cc)
 tilefit_add_unit(tilefit_io io
   common/axes.cc

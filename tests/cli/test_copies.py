@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 import pytest
 from astropy.io import fits
-from osgeo import gdal, osr
+from osgeo import gdal, gdal_array, osr
 from PIL import Image, ImageSequence
 
 gdal.UseExceptions()
@@ -52,6 +52,19 @@ def test_all_pages_of_a_tiff_are_a_stack(tilefit, field, compression):
     for k, (page, given) in enumerate(zip(cleaned, pages, strict=True)):
         assert_cleaned(page, given, truth + 7 * (k % 2), faulty)
     assert tilefit.json("fit in.tif --var 4")["readings"] == readings.size
+
+
+@pytest.mark.parametrize("layout", [["BIGTIFF=YES"], ["ENDIANNESS=BIG", "COMPRESS=LZW"]])
+def test_pages_are_found_in_every_layout_of_a_tiff(tilefit, field, layout):
+    readings, truth, faulty = field()
+    for k in range(3):
+        page = gdal_array.OpenArray(readings + 7 * k)
+        options = [*layout, f"APPEND_SUBDATASET={'YES' if k else 'NO'}"]
+        gdal.GetDriverByName("GTiff").CreateCopy("in.tif", page, options=options)
+    tilefit("fit in.tif --cleaned out.tif")
+    for k in range(3):
+        out = gdal.Open(f"GTIFF_DIR:{k + 1}:out.tif").ReadAsArray()
+        assert_cleaned(out, readings + 7 * k, truth + 7 * k, faulty)
 
 
 def test_lossy_pages_are_refused_before_the_fit(tilefit, field):

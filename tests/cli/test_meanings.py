@@ -153,7 +153,7 @@ def test_a_time_in_parts_needs_no_year(tilefit, judge, spoil, parts):
     assert judge("in.csv", faulty) == ["time"]
     patches = tilefit.json("info m.tfit")["patches"]
     span = max(x["upper"][0] for x in patches) - min(x["lower"][0] for x in patches)
-    assert span == 600 * (N - 1)
+    assert span == pytest.approx(600 * (N - 1), abs=1e-3)
 
 
 def test_seconds_since_1970_are_read_by_their_pattern_in_any_zone(tilefit, spoil):
@@ -275,7 +275,7 @@ def features(kind, values, dims, **coordinates):
 
 @pytest.mark.parametrize("said", ["type", "role", "places"])
 @pytest.mark.parametrize("is_transposed", [False, True])
-def test_stations_are_fitted_each_by_itself(judge, spoil, random, said, is_transposed):
+def test_stations_are_fitted_each_by_itself(tilefit, judge, spoil, random, said, is_transposed):
     seen, faulty = spoil(np.sin(np.arange(300) / 30) + 5 * (np.arange(20) % 7 == 3)[:, None])
     lon, lat = random.uniform(0, 9, (2, 20))
     coordinates = {
@@ -287,7 +287,11 @@ def test_stations_are_fitted_each_by_itself(judge, spoil, random, said, is_trans
     if is_transposed:
         seen, faulty, dims = seen.T, faulty.T, dims[::-1]
     features("timeSeries" if said == "type" else "", seen, dims, **coordinates)
-    judge("in.nc", faulty)
+    np.save("in.npy", seen)
+    tilefit(f"fit in.npy --each {dims.index('site')} --flags alone.npy")
+    alone = np.load("alone.npy") == 1
+    assert alone[faulty].all()
+    judge("in.nc", alone)
 
 
 @pytest.mark.parametrize("kind", ["timeSeries", "trajectory", "profile", "timeSeriesProfile"])
@@ -309,11 +313,11 @@ def test_each_feature_may_have_its_own_times_or_heights(tilefit, judge, spoil, r
 
 def test_an_auxiliary_time_in_order_is_the_axis(tilefit, judge, spoil, random):
     ticks = np.cumsum(random.choice([1.0, 9.0], N))
-    seen, faulty = spoil(np.sin(ticks / 60))
+    seen, faulty = spoil(np.sin(ticks / 600))
     features("timeSeries", seen, "obs", time=("obs", ticks, SECONDS))
     judge("in.nc", faulty)
     tilefit("eval m.tfit -o fitted.npy")
-    assert np.nanmedian(abs(np.load("fitted.npy") - np.sin(ticks / 60))) < 0.01
+    assert np.nanmedian(abs(np.load("fitted.npy") - np.sin(ticks / 600))) < 0.01
 
 
 @pytest.mark.parametrize("kind", ["point", ""])

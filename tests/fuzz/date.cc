@@ -1,8 +1,8 @@
 #include <cmath>
 #include <cstdlib>
 
+#include "src/io/cells/stamps.h"
 #include "src/io/common/text.h"
-#include "src/io/table/stamps.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace tilefit::testing {

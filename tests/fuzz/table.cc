@@ -10,7 +10,10 @@ void parse(const std::string& bytes) {
   const InputFile file{.value = one_in(11) ? "all" : "",
                        .delimiter = one_in(7) ? ';' : '\0',
                        .decimal = one_in(5) ? ',' : '\0',
-                       .date_format = one_in(13) ? "dmy" : ""};
+                       .date_format = one_in(13)   ? "dmy"
+                                      : one_in(19) ? "%s"
+                                                   : "",
+                       .nodata = std::vector<std::string>(one_in(2) ? 1 : 0, "MM")};
   const detail::Input input = detail::read_table(
       bytes, file, one_in(17) ? std::vector<std::string>{"2"} : std::vector<std::string>{},
       nullptr);

@@ -34,6 +34,28 @@ void add_files(GDALDatasetH dataset, std::vector<Path>& found) {
   }
 }
 
+/// Where the first `count` directories of a TIFF file lie. Each ends with the place of the next.
+std::vector<std::uint64_t> find_directories(const Path& path, std::size_t count) {
+  const File file(path, File::Mode::read);
+  const std::string head = file.read(0, 4);
+  const auto number = [&](std::uint64_t at, std::size_t width) {
+    std::string bytes = file.read(static_cast<std::int64_t>(at), width);
+    if (head[0] == 'I') std::ranges::reverse(bytes);
+    std::uint64_t value = 0;
+    for (const char byte : bytes) value = value << 8 | static_cast<unsigned char>(byte);
+    return value;
+  };
+  const bool is_big = number(2, 2) == 43;
+  const std::size_t link = is_big ? 8 : 4;
+  const std::size_t heading = is_big ? 8 : 2;
+  const std::size_t entry = is_big ? 20 : 12;
+  std::vector<std::uint64_t> places = {number(link, link)};
+  while (places.size() < count)
+    places.push_back(
+        number(places.back() + heading + entry * number(places.back(), heading), link));
+  return places;
+}
+
 }  // namespace
 
 bool is_raster(const Path& path) {
@@ -65,8 +87,9 @@ std::vector<Path> files_of(GDALDatasetH dataset) {
 Pages::Pages(Dataset first, GDALAccess access) : access_(access), first_(std::move(first)) {
   char** items = GDALGetMetadata(first_.get(), "SUBDATASETS");
   for (const std::string_view item : std::span(items, CSLCount(items))) {
-    if (const std::size_t at = item.find("_NAME=GTIFF_DIR:"); at != std::string_view::npos)
-      names_.emplace_back(item.substr(item.find('=') + 1));
+    constexpr std::string_view kKey = "_NAME=GTIFF_DIR:";
+    if (const std::size_t at = item.find(kKey); at != std::string_view::npos)
+      directories_.push_back(std::stoul(std::string(item.substr(at + kKey.size()))) - 1);
   }
 }
 
@@ -77,15 +100,19 @@ GDALDatasetH Pages::page(GdalSession& session, int number) {
   if (access_ == GA_Update) GDALFlushCache(first_.get());
   last_.reset();
   last_number_ = 0;
-  last_.reset(GDALOpen(names_[number].c_str(), access_));
+  // Given a number, GDAL would parse every directory before the page's. One that was written to may
+  // have moved.
+  const Path path = GDALGetDescription(first_.get());
+  if (places_.empty() || (access_ == GA_Update && number <= furthest_)) {
+    places_ = find_directories(path, directories_.back() + 1);
+    furthest_ = 0;
+  }
+  furthest_ = std::max(furthest_, number);
+  const std::string name =
+      fmt::format("GTIFF_DIR:off:{}:{}", places_[directories_[number]], path.string());
+  last_.reset(GDALOpen(name.c_str(), access_));
   session.check(last_ != nullptr, access_ == GA_Update);
   last_number_ = number;
-  // By its number, a page is found only by a walk through those before it.
-  std::string& name = names_[number];
-  const char* offset = GDALGetMetadataItem(GDALGetRasterBand(last_.get(), 1), "IFD_OFFSET", "TIFF");
-  if (offset != nullptr && access_ == GA_ReadOnly && !name.starts_with("GTIFF_DIR:off:"))
-    name =
-        fmt::format("GTIFF_DIR:off:{}{}", offset, name.substr(name.find(':', name.find(':') + 1)));
   return last_.get();
 }
 

@@ -21,14 +21,16 @@ class Pages {
   explicit Pages(Dataset first, GDALAccess access = GA_ReadOnly);
 
   [[nodiscard]] int count() const {
-    return static_cast<int>(std::max<std::size_t>(names_.size(), 1));
+    return static_cast<int>(std::max<std::size_t>(directories_.size(), 1));
   }
   /// It holds until another page is asked for.
   GDALDatasetH page(GdalSession& session, int number);
 
  private:
   GDALAccess access_;
-  std::vector<std::string> names_;
+  std::vector<std::size_t> directories_;  // each page's, from 0
+  std::vector<std::uint64_t> places_;     // each directory's
+  int furthest_ = 0;                      // of the pages opened since those were found
   Dataset first_;
   Dataset last_{nullptr, GDALClose};
   int last_number_ = 0;

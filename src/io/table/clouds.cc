@@ -4,7 +4,7 @@
 #include <map>
 #include <set>
 
-#include "src/io/table/times.h"
+#include "src/io/cells/times.h"
 
 namespace tilefit::detail {
 namespace {

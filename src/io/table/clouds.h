@@ -1,7 +1,7 @@
 // Point clouds: X, Y and Z, and then what a scanner adds. The value is the height.
 #pragma once
 
-#include "src/io/table/columns.h"
+#include "src/io/cells/columns.h"
 
 namespace tilefit::detail {
 

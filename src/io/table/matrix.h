@@ -1,8 +1,8 @@
 // A table that is a grid of values, with or without labels.
 #pragma once
 
+#include "src/io/cells/columns.h"
 #include "src/io/common/formats.h"
-#include "src/io/table/columns.h"
 
 namespace tilefit::detail {
 

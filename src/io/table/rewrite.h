@@ -2,7 +2,7 @@
 #pragma once
 
 #include "src/base/file.h"
-#include "src/io/table/table.h"
+#include "src/io/cells/table.h"
 
 namespace tilefit::detail {
 

@@ -1,7 +1,7 @@
 // What a table's columns mean: coordinates and values, or a bare grid.
 #pragma once
 
-#include "src/io/table/times.h"
+#include "src/io/cells/times.h"
 #include "tilefit/model.h"
 
 namespace tilefit::detail {

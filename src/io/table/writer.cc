@@ -5,7 +5,7 @@
 
 #include <fmt/core.h>
 
-#include "src/io/table/columns.h"
+#include "src/io/cells/columns.h"
 #include "src/io/table/rewrite.h"
 #include "tilefit/error.h"
 

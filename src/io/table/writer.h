@@ -1,8 +1,8 @@
 // Writing tables and matrices as text.
 #pragma once
 
+#include "src/io/cells/table.h"
 #include "src/io/common/formats.h"
-#include "src/io/table/table.h"
 
 namespace tilefit::detail {
 

@@ -5,7 +5,7 @@
 
 #include "kernels/fit/scalar.h"
 #include "src/base/bytes.h"
-#include "src/io/table/columns.h"
+#include "src/io/cells/columns.h"
 
 namespace tilefit::detail {
 namespace {

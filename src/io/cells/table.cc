@@ -1,4 +1,4 @@
-#include "src/io/table/table.h"
+#include "src/io/cells/table.h"
 
 #include <algorithm>
 #include <map>
@@ -7,7 +7,7 @@
 
 #include "kernels/fit/scalar.h"
 #include "src/base/bytes.h"
-#include "src/io/table/stamps.h"
+#include "src/io/cells/stamps.h"
 
 namespace tilefit::detail {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "src/base/bytes.h"
 #include "src/columns/meaning.h"
-#include "src/io/table/times.h"
+#include "src/io/cells/times.h"
 
 namespace tilefit::detail {
 namespace {

@@ -1,4 +1,4 @@
-#include "src/io/table/times.h"
+#include "src/io/cells/times.h"
 
 #include <fmt/core.h>
 

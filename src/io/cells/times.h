@@ -3,8 +3,8 @@
 
 #include <cmath>
 
-#include "src/io/table/columns.h"
-#include "src/io/table/stamps.h"
+#include "src/io/cells/columns.h"
+#include "src/io/cells/stamps.h"
 
 namespace tilefit::detail {
 

@@ -4,7 +4,7 @@
 #include <fmt/core.h>
 
 #include "src/base/bytes.h"
-#include "src/io/table/table.h"
+#include "src/io/cells/table.h"
 
 namespace tilefit::detail {
 

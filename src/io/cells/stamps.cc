@@ -1,4 +1,4 @@
-#include "src/io/table/stamps.h"
+#include "src/io/cells/stamps.h"
 
 #include <algorithm>
 #include <chrono>

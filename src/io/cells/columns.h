@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "src/columns/names.h"
-#include "src/io/table/table.h"
+#include "src/io/cells/table.h"
 
 namespace tilefit::detail {
 

@@ -1,4 +1,4 @@
-#include "src/io/table/columns.h"
+#include "src/io/cells/columns.h"
 
 #include <numeric>
 
