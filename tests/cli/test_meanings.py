@@ -214,6 +214,13 @@ def test_text_in_a_column_that_is_not_used(tilefit, judge, lines, kind):
     assert np.array_equal(np.array(last[1:], int) == 1, faulty)
 
 
+def test_remarks_after_x_y_and_z_are_no_readings(judge, spoil, random):
+    x, y = random.uniform(0, 3, (2, N))
+    seen, faulty = spoil(np.sin(x) * y)
+    save(x=x, y=y, z=seen, remarks="checked")
+    assert judge("in.csv", faulty) == ["x", "y"]
+
+
 def test_words_for_a_missing_reading(tilefit, judge, spoil):
     seen, faulty = spoil(wave())
     gone = (ROWS < 3) | (ROWS % 11 == 0)

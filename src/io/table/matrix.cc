@@ -6,6 +6,7 @@
 #include "src/io/common/axes.h"
 #include "src/io/table/rewrite.h"
 #include "src/readings/view_source.h"
+#include "tilefit/error.h"
 
 namespace tilefit::detail {
 namespace {

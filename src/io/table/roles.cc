@@ -148,7 +148,11 @@ class RoleChooser {
         coordinate_rank(axes.back().name) < coordinate_rank("x0");
     const auto last = std::ssize(axes) - (has_time ? 2 : 1);
     const bool letters = !given_ && axes.size() > 1 && axes[last].name.size() == 1;
-    if (!others.empty() && (!letters || others.back() + 1 == table_.columns()))
+    const bool ends_in_remarks = !others.empty() && axes.size() > 2 &&
+                                 table_.kind(others.back()) == Table::Kind::text &&
+                                 !has_spelled_numbers(table_.some_rows(), others.back());
+    if (!others.empty() &&
+        (!letters || (others.back() + 1 == table_.columns() && !ends_in_remarks)))
       return roles_.values.push_back(others.back());
     if (!letters)
       throw Malformed(fmt::format("it has coordinates ({}) but no column of values",
