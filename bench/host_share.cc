@@ -45,6 +45,7 @@ std::vector<float> make_grid(Index side, const Case& c) {
 template <class T>
 T argument(const sim::Launch& launch, std::size_t number) {
   T value;
+  // NOLINTNEXTLINE(bugprone-sizeof-expression): an argument may be a pointer
   std::memcpy(static_cast<void*>(&value), launch.arguments[number].data(), sizeof(value));
   return value;
 }

@@ -14,15 +14,19 @@ struct Flat : Lattice {
   static constexpr bool scattered = kScattered, is_even = true;
   static constexpr int dims = 2, rank = kAny.rank, directions = kAny.directions, sides = kAny.sides,
                        witnesses = kAny.witnesses, stencil = kAny.stencil;
-  static constexpr auto &side = kAny.side, &shift = kAny.shift;
+  static constexpr auto& side = kAny.side;
+  static constexpr auto& shift = kAny.shift;
   static constexpr auto& wrap = kAny.wrap;
   static constexpr auto& inner = kAny.inner;
   static constexpr auto& place = kAny.place;
-  static constexpr auto &weight = kAny.weight, &bend = kAny.bend;
+  static constexpr auto& weight = kAny.weight;
+  static constexpr auto& bend = kAny.bend;
   // clang-format on
 
+  // NOLINTBEGIN(bugprone-derived-method-shadowing-base-method)
   [[nodiscard]] int to_row(int r) const { return r * (kScattered ? kRow : stride[0]); }
   [[nodiscard]] int to_witness(int k) const { return place[k][0] * stride[0] + place[k][1]; }
+  // NOLINTEND(bugprone-derived-method-shadowing-base-method)
 };
 
 }  // namespace tilefit::detail

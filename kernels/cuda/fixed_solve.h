@@ -28,7 +28,7 @@ struct FormTables {
   static constexpr int kEntries = Form::kTerms * (Form::kTerms + 1) / 2;
   static constexpr int kParts = 1 << kDims;
 
-  TILEFIT_SHARED constexpr FormTables() {
+  TILEFIT_SHARED constexpr FormTables() noexcept {
     for (int k = 0; k <= Sums::kSquares; ++k) {
       const bool is_right = k >= Sums::kRight;
       if (!is_right && k >= Sums::kMoments) continue;

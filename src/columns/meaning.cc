@@ -158,29 +158,30 @@ std::vector<int> find_coordinates(std::span<const SampledColumn> columns) {
   return CoordinateFinder(columns).run();
 }
 
-bool are_unlike_quantities(std::span<const std::vector<double>> x) {
+bool are_unlike_quantities(std::span<const std::vector<double>> columns) {
   // In a grid, a reading is about as well foretold across as down; a fifth allows for long pixels.
   constexpr double kFarWorse = 5;
   constexpr std::size_t kLeastRows = 8;
-  const std::size_t width = x.size();
-  const std::size_t rows = width < 2 ? 0 : x[0].size();
+  const std::size_t width = columns.size();
+  const std::size_t rows = width < 2 ? 0 : columns[0].size();
   if (rows < kLeastRows) return false;
-  const double centre = median_size(rows, width, [&](auto r, auto c) { return x[c][r]; });
+  const double centre = median_size(rows, width, [&](auto r, auto c) { return columns[c][r]; });
   const double spread =
-      median_size(rows, width, [&](auto r, auto c) { return std::abs(x[c][r]) - centre; });
-  const double down = median_size(
-      rows - 2, width, [&](auto r, auto c) { return x[c][r + 1] - (x[c][r] + x[c][r + 2]) / 2; });
+      median_size(rows, width, [&](auto r, auto c) { return std::abs(columns[c][r]) - centre; });
+  const double down = median_size(rows - 2, width, [&](auto r, auto c) {
+    return columns[c][r + 1] - (columns[c][r] + columns[c][r + 2]) / 2;
+  });
   const auto step = [&](std::size_t c) {
-    return median_size(rows, 1, [&](auto r, auto) { return x[c + 1][r] - x[c][r]; });
+    return median_size(rows, 1, [&](auto r, auto) { return columns[c + 1][r] - columns[c][r]; });
   };
   const double across = width == 2 ? step(0) : median_size(rows, width - 2, [&](auto r, auto c) {
-    return x[c + 1][r] - (x[c][r] + x[c + 2][r]) / 2;
+    return columns[c + 1][r] - (columns[c][r] + columns[c + 2][r]) / 2;
   });
   // A grid that changes only across is still foretold far better than by its middle value.
   if (across > kFarWorse * down && 2 * across > spread) return true;
 
   // Like channels may follow a few columns of a clock, which count while they do not.
-  const auto counts = [&](std::size_t c) { return share_in_order(x[c]) >= kInOrder; };
+  const auto counts = [&](std::size_t c) { return share_in_order(columns[c]) >= kInOrder; };
   std::size_t counting = 0;
   std::vector<double> steps;
   for (std::size_t c = 0; c < width; ++c) {
@@ -189,7 +190,7 @@ bool are_unlike_quantities(std::span<const std::vector<double>> x) {
   }
   const double usual = width > 3 ? median_of(steps) : down;
   for (std::size_t c = 0; c < std::min<std::size_t>(width - 1, 6) && 2 * counting <= width; ++c) {
-    if (counts(c) && follows_rows(x[c]) && steps[c] > kFarWorse * usual) return true;
+    if (counts(c) && follows_rows(columns[c]) && steps[c] > kFarWorse * usual) return true;
   }
   return false;
 }

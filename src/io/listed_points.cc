@@ -11,6 +11,7 @@ namespace {
 /// Adds the coordinate that numbers the series. Each is labelled by its indices.
 void number_series(const GridInfo& grid, Places& places, Input& input) {
   std::vector<std::string> axes;
+  axes.reserve(places.each.size());
   for (const int a : places.each) axes.push_back(grid.axes[a].name);
   std::vector<double>& numbers = places.coordinates.emplace_back();
   for_each_index(Box::of({{}, grid.shape}), kAxes, [&](const Extents& at) {

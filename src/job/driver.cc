@@ -136,6 +136,7 @@ void Driver::merge_across_blocks(Partition& partition, BlockLog& log,
   std::vector<BlockRecord> records;
   const auto judge = [&](Slab& slab, Index first, Index count, Workspace& workspace) {
     std::vector<PatchSet> sets;
+    sets.reserve(count);
     for (Index k = 0; k < count; ++k) sets.push_back(alone(patch_of[slab.blocks[first + k]]));
     BlockWork(settings_, survey_, partition, slab).judge(first, sets, workspace);
     for (Index k = 0; k < count; ++k) {

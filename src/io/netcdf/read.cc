@@ -60,6 +60,7 @@ void NetcdfSource::follow_features(const std::vector<std::string>& each) {
   for (const std::string& name : each) axes.push_back(find_axis(named, name));
   features_ = find_features(file_, variables_, variable_, placing_variables(), axes);
   std::vector<std::string> apart;
+  apart.reserve(features_.each.size());
   for (const int a : features_.each) apart.push_back(std::to_string(a));
   note(attribute::kStack, join_lines(apart));
 }
