@@ -14,13 +14,16 @@ tilefit_add_unit(tilefit model
   model/model.cc
   model/model_file.cc
   model/patch.cc
+  model/powers.cc
   model/resample.cc
+  model/values.cc
   sites/merge_sites.cc
   sites/sites.cc)
 tilefit_add_unit(tilefit solve
   readings/budget.cc
   readings/field.cc
   readings/grid_field.cc
+  readings/known.cc
   readings/list_field.cc
   readings/point_field.cc
   readings/settings.cc
@@ -41,6 +44,8 @@ tilefit_add_unit(tilefit review
   review/holes.cc
   review/page.cc
   review/support.cc
+  review/trimmed_fit.cc
+  review/weighing.cc
   tiling/block_tiles.cc
   tiling/merge_blocks.cc
   tiling/merge_tiles.cc
@@ -66,8 +71,14 @@ tilefit_add_unit(tilefit job
   job/survey.cc
   decode.cc
   engine.cc
-  fit_batch.cc
   verify.cc)
+tilefit_add_unit(tilefit batch
+  batch/deltas.cc
+  batch/fit_batch.cc
+  batch/tiles.cc
+  sensors/history.cc
+  sensors/judge.cc
+  sensors/verdicts.cc)
 target_sources(tilefit PRIVATE base/dense.cc)
 # Eigen vectorises by itself, and each use here is once for a patch or a code, not for a reading.
 set_source_files_properties(base/dense.cc PROPERTIES COMPILE_OPTIONS -O1)

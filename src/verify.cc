@@ -5,6 +5,7 @@
 
 #include "src/model/lookup.h"
 #include "src/model/nodata.h"
+#include "src/readings/known.h"
 #include "src/readings/view_source.h"
 
 namespace tilefit {
@@ -19,19 +20,35 @@ class Auditor {
  public:
   explicit Auditor(const ModelData& model) : model_(model) {}
 
+  /// `shape` is the input's.
+  void take_known(const Options& options, const std::vector<Index>& shape) {
+    const ModelInfo& info = model_.info;
+    const auto check = [](const char* name, bool was_used, bool is_given) {
+      if (was_used == is_given) return;
+      throw InvalidArgument(
+          was_used ? fmt::format("the model was fitted with a {0}: give the same --{0}", name)
+                   : fmt::format("the model was fitted with no {}", name));
+    };
+    check("mask", info.masked, !options.mask.values.empty());
+    check("sigma", info.weighted, !options.sigma.values.empty());
+    known_ = detail::Known(options, shape, info.each);
+  }
+
   struct Account {
     Index present = 0;
     Index kept = 0;
     double bound = 0;
-    Index seen = 0;  // positions of a grid, missing ones too
-    Index stuck = 0;
+    Index seen = 0;   // positions of a grid, missing ones too
+    Index stuck = 0;  // or masked
+    Index masked = 0;
     PatchData patch;
     std::vector<double> stuck_ends;
 
-    void take(double reading, double value, double threshold) {
+    void take(double reading, double value, double threshold, bool is_masked) {
       if (!detail::is_finite(reading)) return;
       ++present;
-      if (detail::is_stuck(stuck_ends, reading)) {
+      masked += is_masked ? 1 : 0;
+      if (is_masked || detail::is_stuck(stuck_ends, reading)) {
         ++stuck;
         return;
       }
@@ -71,7 +88,9 @@ class Auditor {
           }
           const double* next = fitted_.data();
           for_each_index(inside, model_.space.dims(), [&](const detail::Extents& at) {
-            found.take(reading(values[layout(at)]), *next++, threshold);
+            found.take(reading(values[layout(at)]), *next++,
+                       known_.sigma ? threshold * known_.sigma.at(at) : threshold,
+                       known_.mask && known_.mask.at(at) != 0);
           });
           found.seen += inside.volume();
           if (found.seen == patch.box.volume()) close(number);
@@ -89,7 +108,9 @@ class Auditor {
           (!fitted || !hit.evaluator->supports(hit.u, value, detail::Demand::plausible)))
         return false;
       account(hit.patch_number, hit.set, hit.patch)
-          .take(reading(points.values[hit.point]), value, threshold);
+          .take(reading(points.values[hit.point]), value,
+                known_.sigma ? threshold * known_.sigma.in_row(hit.point) : threshold,
+                known_.mask && known_.mask.in_row(hit.point) != 0);
       ++found;
       return true;
     });
@@ -127,8 +148,8 @@ class Auditor {
     ++totals_.patches;
     // Telling faulty from unjudged takes the review, so the model's word is taken for it.
     const Index rest = found.present - found.kept;
-    const Index faulty =
-        model_.info.reviewed ? std::min(rest, patch.faulty) : (patch.fitted() ? rest : 0);
+    const Index faulty = model_.info.reviewed ? std::min(rest, patch.faulty)
+                                              : (patch.fitted() ? rest : found.masked);
     totals_.kept += found.kept;
     totals_.faulty += faulty;
     totals_.unjudged += rest - faulty;
@@ -153,6 +174,7 @@ class Auditor {
   }
 
   const ModelData& model_;
+  detail::Known known_;
   std::unordered_map<Index, Account> open_;
   std::vector<double> fitted_;
   detail::Totals totals_;
@@ -162,7 +184,11 @@ class Auditor {
 
 }  // namespace
 
-Verification Model::verify(GridSource& source) const {
+Verification Model::verify(GridSource& source) const { return verify(source, {}); }
+Verification Model::verify(const GridView& grid) const { return verify(grid, {}); }
+Verification Model::verify(const PointsView& points) const { return verify(points, {}); }
+
+Verification Model::verify(GridSource& source, const Options& options) const {
   const GridInfo grid = detail::normalized(source.info());
   const bool by_index = data_->space.is_grid();
   Auditor auditor(*data_);
@@ -173,6 +199,9 @@ Verification Model::verify(GridSource& source) const {
                                  fmt::join(grid.shape, " x ")));
     return auditor.finish(whole.volume());
   }
+  auditor.take_known(options, grid.shape);
+  if (!by_index && (info().masked || info().weighted))
+    throw InvalidArgument("the model is of points with a mask or a sigma: give it the same points");
   std::vector<double> buffer;
   for (const Box& box : cut_into_windows(whole, Index{1} << 22)) {
     buffer.resize(box.volume());
@@ -188,15 +217,16 @@ Verification Model::verify(GridSource& source) const {
   return auditor.finish(whole.volume());
 }
 
-Verification Model::verify(const GridView& grid) const {
+Verification Model::verify(const GridView& grid, const Options& options) const {
   detail::ViewSource source(grid);
-  return verify(source);
+  return verify(source, options);
 }
 
-Verification Model::verify(const PointsView& points) const {
+Verification Model::verify(const PointsView& points, const Options& options) const {
   if (points.count > 0 && points.values.data.data() == nullptr)
     throw InvalidArgument("the points' values are null");
   Auditor auditor(*data_);
+  auditor.take_known(options, {points.count});
   auditor.take_points(points);
   return auditor.finish(points.count);
 }

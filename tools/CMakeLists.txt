@@ -3,7 +3,7 @@ find_package(nlohmann_json REQUIRED)
 
 add_executable(tilefit_program)
 tilefit_add_unit(tilefit_program program
-  bench.cc commands.cc main.cc mpi_cluster.cc print.cc progress.cc synthetic.cc)
+  bench.cc commands.cc main.cc many.cc mpi_cluster.cc print.cc progress.cc synthetic.cc)
 tilefit_configure(tilefit_program)
 file(RELATIVE_PATH to_libraries ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_target_properties(tilefit_program PROPERTIES

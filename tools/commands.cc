@@ -1,38 +1,15 @@
 #include "commands.h"
 
-#include <unistd.h>
-
-#include <chrono>
-
 #include <fmt/core.h>
 
 #include "mpi_cluster.h"
+#include "output_guard.h"
 #include "print.h"
 #include "progress.h"
 #include "synthetic.h"
 
 namespace tilefit::cli {
 namespace {
-
-/// While it lives, what a format's library prints goes to standard error, and not into the summary.
-class OutputGuard {
- public:
-  OutputGuard() {
-    std::fflush(stdout);
-    if (saved_ >= 0) dup2(STDERR_FILENO, STDOUT_FILENO);
-  }
-  OutputGuard(const OutputGuard&) = delete;
-  OutputGuard& operator=(const OutputGuard&) = delete;
-  ~OutputGuard() {
-    std::fflush(stdout);
-    if (saved_ < 0) return;
-    dup2(saved_, STDOUT_FILENO);
-    close(saved_);
-  }
-
- private:
-  int saved_ = dup(STDOUT_FILENO);
-};
 
 Result fit_with_progress(Arguments& arguments, bool show) {
   ProgressLine progress(show);
@@ -67,11 +44,19 @@ int report_failure() {
 int fit(Arguments arguments) {
   if (arguments.job.options.fill_gaps && arguments.job.cleaned.empty())
     throw InvalidArgument("--fill-gaps needs --cleaned");
+  const std::vector<Path> inputs = all_inputs(arguments);
+  const bool has_pattern =
+      std::ranges::any_of(written_by(arguments.job), [](const std::string& name) {
+        return name.find("{stem}") != std::string::npos || name.find("{name}") != std::string::npos;
+      });
   const std::unique_ptr<LaunchedCluster> cluster = join_cluster();
   const bool speaks = !cluster || cluster->rank() == 0;
   try {
     if (cluster) cluster->share_machine(arguments.engine);
     arguments.job.cluster = cluster.get();
+    if (inputs.size() > 1 || has_pattern || !arguments.list.empty())
+      return fit_many(arguments, inputs, speaks);
+    arguments.job.input.path = inputs.front();
     const Result result = fit_with_progress(arguments, speaks);
     if (speaks) print_fit(arguments.job, result, arguments.json);
   } catch (...) {
@@ -86,14 +71,19 @@ int eval(const Arguments& arguments) {
   std::error_code ignored;
   if (equivalent(arguments.output, arguments.models.front(), ignored))
     throw InvalidArgument("the output would replace the model");
+  if (!arguments.along.empty() && !arguments.gradient)
+    throw InvalidArgument("--along needs --gradient");
+  const Model model = Model::load(arguments.models.front());
+  const std::optional<InputFile> points = at.path.empty() ? std::nullopt : std::optional(at);
   const std::int64_t undetermined =
-      evaluate_file(Model::load(arguments.models.front()), arguments.output,
-                    at.path.empty() ? std::nullopt : std::optional(at));
+      arguments.gradient ? gradient_file(model, arguments.output, points, arguments.along)
+                         : evaluate_file(model, arguments.output, points);
   if (undetermined > 0)
-    warn(
-        fmt::format("{} values are not determined, and are written as NaN: they lie outside the "
-                    "model, on a patch that was not fitted, or far from any kept reading",
-                    undetermined));
+    warn(fmt::format(
+        "{} values are not determined, and are written as NaN: they lie outside the "
+        "model, on a patch that was not fitted, or far from any kept reading{}",
+        undetermined,
+        arguments.gradient ? "; or their patch is one reading thick along that axis" : ""));
   return 0;
 }
 
@@ -108,7 +98,7 @@ int verify(const Arguments& arguments) {
       "missing and {} unjudged.\n",
       counts.kept,
       model.info().least_delta == model.info().greatest_delta
-          ? fmt::format(" = {}", model.info().delta)
+          ? fmt::format(" = {}{}", model.info().delta, model.info().weighted ? " sigmas" : "")
           : "",
       counts.faulty, counts.missing, counts.unjudged);
   return 0;

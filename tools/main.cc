@@ -1,5 +1,4 @@
 // The command line.
-#include <charconv>
 #include <csignal>
 
 #include <fmt/format.h>
@@ -7,111 +6,11 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
+#include "adder.h"
 #include "commands.h"
 
 namespace tilefit::cli {
 namespace {
-
-using Setter = std::function<void(const std::string&)>;
-
-template <class T>
-T number(std::string_view text) {
-  T value{};
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
-  if (error != std::errc() || end != text.end()) {
-    throw InvalidArgument(fmt::format("'{}' is not a {}", text,
-                                      std::is_integral_v<T> ? "whole number in range" : "number"));
-  }
-  return value;
-}
-
-template <class T>
-T positive(std::string_view text) {
-  const T value = number<T>(text);
-  if (!(value > 0)) throw InvalidArgument(fmt::format("it must be above 0, not {}", text));
-  return value;
-}
-
-template <class T>
-std::optional<T> number_or_auto(const std::string& text) {
-  return text == "auto" ? std::nullopt : std::optional(number<T>(text));
-}
-
-std::vector<std::string> split(const std::string& text, char separator) {
-  std::vector<std::string> parts(1);
-  for (const char c : text)
-    c == separator ? static_cast<void>(parts.emplace_back()) : parts.back().push_back(c);
-  return parts;
-}
-
-template <class T>
-std::vector<T> numbers(const std::string& text, char separator) {
-  std::vector<T> values;
-  for (const std::string& part : split(text, separator)) values.push_back(number<T>(part));
-  return values;
-}
-
-std::int64_t bytes(const std::string& text) {
-  const std::size_t digits = std::min(text.find_first_not_of("0123456789."), text.size());
-  const std::string unit = CLI::detail::to_lower(text.substr(digits));
-  const std::size_t power = unit.empty() ? 0 : std::string_view("bkmgt").find(unit[0]);
-  const bool known =
-      power <= 4 && (unit.size() < 2 || unit.substr(1) == "b" || unit.substr(1) == "ib");
-  if (digits == 0 || !known)
-    throw InvalidArgument(fmt::format("'{}' is not a size such as 512M or 2G", text));
-  return static_cast<std::int64_t>(std::min(
-      std::ldexp(number<double>(text.substr(0, digits)), 10 * static_cast<int>(power)), 0x1p60));
-}
-
-/// Adds options to a command; a value that is refused is reported with its option's name.
-class Adder {
- public:
-  Adder(CLI::App* command, const char* group) : command_(command), group_(group) {}
-
-  CLI::Option* value(const std::string& name, const std::string& type, const std::string& help,
-                     const Setter& set) {
-    const auto named = [name, set](const std::string& text) {
-      try {
-        set(text);
-      } catch (const InvalidArgument& error) {
-        throw InvalidArgument(fmt::format("{}: {}", name, error.what()));
-      }
-    };
-    return command_->add_option_function<std::string>(name, named, help)
-        ->type_name(type)
-        ->group(group_);
-  }
-
-  template <class T>
-  CLI::Option* text(const std::string& name, const std::string& type, const std::string& help,
-                    T& to) {
-    return value(name, type, help, [&to](const std::string& given) {
-      if (given.empty()) throw InvalidArgument("it is empty");
-      to = given;
-    });
-  }
-
-  /// The choices stand for the values of the enum, in order.
-  template <class Enum>
-  void choice(const std::string& name, const std::string& choices, const std::string& help,
-              Enum& to) {
-    value(name, choices, help, [choices, &to](const std::string& given) {
-      const std::vector<std::string> names = split(choices, '|');
-      const auto found = std::find(names.begin(), names.end(), given);
-      if (found == names.end())
-        throw InvalidArgument(fmt::format("'{}' is not one of {}", given, fmt::join(names, ", ")));
-      to = static_cast<Enum>(found - names.begin());
-    });
-  }
-
-  void flag(const std::string& name, const std::string& help, bool& to) {
-    command_->add_flag(name, to, help)->group(group_);
-  }
-
- private:
-  CLI::App* command_;
-  const char* group_;
-};
 
 void add_table_options(Adder& add, InputFile& input) {
   add.value("--coords", "A,B", "A table's columns of coordinates, by name or number",
@@ -133,7 +32,6 @@ void add_table_options(Adder& add, InputFile& input) {
 
 void add_input_options(CLI::App* command, InputFile& input) {
   Adder add(command, "Input");
-  add.text("INPUT", "", "A .npy, NetCDF, FITS or raster file, or a table", input.path)->required();
   add.text("--var", "NAME", "A NetCDF variable, a FITS extension, or a raster's band",
            input.variable);
   add.text("--value", "A[,B]|all", "A table's columns of values (default: the last)", input.value);
@@ -141,6 +39,20 @@ void add_input_options(CLI::App* command, InputFile& input) {
             [&](const std::string& text) { input.origin = numbers<double>(text, ','); });
   add.flag("--matrix", "The table is a grid of values", input.matrix);
   add_table_options(add, input);
+}
+
+void add_inputs(CLI::App* command, Arguments& a, const char* help) {
+  Adder add(command, "Input");
+  add.paths("INPUT", help, a.inputs);
+  add.text("--inputs", "LIST",
+           "A file that names more inputs, one on each line; - for standard input", a.list);
+  add_input_options(command, a.job.input);
+}
+
+void add_layer_options(Adder& add, InputFile& input) {
+  add.text("--mask", "MAP", "Readings where this array or column is not 0 are faulty", input.mask);
+  add.text("--sigma", "F|COLUMN",
+           "Each reading's own noise: it sets the weights, and is delta's unit", input.sigma);
 }
 
 void add_engine_options(CLI::App* command, EngineOptions& engine) {
@@ -182,16 +94,11 @@ void add_method_options(CLI::App* command, Options& o) {
             });
 }
 
-void add_fit_options(CLI::App* command, FileJob& job) {
+void add_fault_options(Adder& add, FileJob& job) {
   Options& o = job.options;
-  Adder add(command, "Fit");
-  add.value("--delta", "X|auto", "The noise bound, in the readings' unit (auto: each patch's own)",
-            [&](const std::string& text) { o.delta = number_or_auto<double>(text); });
   add.value("--largest-fault", "N",
             "A larger island of readings is real (64 in a series, 1024 in 2-D)",
             [&](const std::string& text) { o.largest_fault = positive<std::int64_t>(text); });
-  add.flag("--strict", "The paper's rule: one delta, and every reading beyond it is faulty",
-           o.strict);
   add.value("--nodata", "V[,V]", "Values that mark a missing reading; in a table, words too",
             [&](const std::string& text) {
               for (const std::string& part : split(text, ',')) {
@@ -211,11 +118,9 @@ void add_fit_options(CLI::App* command, FileJob& job) {
               o.valid = {ends[0].empty() ? -HUGE_VAL : number<double>(ends[0]),
                          ends[1].empty() ? HUGE_VAL : number<double>(ends[1])};
             });
-  add.choice("--side", "both|high|low", "Which way a fault may lie (both)", o.side);
-  add.value("--threshold", "X|auto", "The least score of a fault (auto: 5, or more if spiky)",
-            [&](const std::string& text) { o.threshold = number_or_auto<double>(text); });
-  add.value("--inliers", "RHO", "The least share of a patch that must agree (0.5)",
-            [&](const std::string& text) { o.inliers = number<double>(text); });
+}
+
+void add_shape_options(Adder& add, Options& o) {
   add.value("--degree", "D|auto", "Total degree (3)",
             [&](const std::string& text) { o.degree = number_or_auto<int>(text); });
   add.value("--tile", "N|NxM|whole|auto", "Fixed tiles, one polynomial, or as the data need (auto)",
@@ -224,18 +129,31 @@ void add_fit_options(CLI::App* command, FileJob& job) {
                 o.tiling = text == "whole" ? Tiling::whole()
                                            : Tiling::fixed(numbers<std::int64_t>(text, 'x'));
             });
+}
+
+void add_fit_options(CLI::App* command, FileJob& job) {
+  Options& o = job.options;
+  Adder add(command, "Fit");
+  add.value("--delta", "X|auto", "The noise bound, in the readings' unit (auto: each patch's own)",
+            [&](const std::string& text) { o.delta = number_or_auto<double>(text); });
+  add.flag("--strict", "The paper's rule: one delta, and every reading beyond it is faulty",
+           o.strict);
+  add_fault_options(add, job);
+  add_layer_options(add, job.input);
+  add.choice("--side", "both|high|low", "Which way a fault may lie (both)", o.side);
+  add.value("--threshold", "X|auto", "The least score of a fault (auto: 5, or more if spiky)",
+            [&](const std::string& text) { o.threshold = number_or_auto<double>(text); });
+  add.value("--inliers", "RHO", "The least share of a patch that must agree (0.5)",
+            [&](const std::string& text) { o.inliers = number<double>(text); });
+  add_shape_options(add, o);
   add.value("--min-tile", "N|NxM", "The least size of automatic tiles (8 for a cubic)",
             [&](const std::string& text) {
               if (o.tiling.kind != Tiling::Kind::automatic)
                 throw InvalidArgument("it applies only to --tile auto");
               o.tiling.size = numbers<std::int64_t>(text, 'x');
             });
-  command
-      ->add_option("--each", job.each, "Fit each slice of a grid, or station of a table, by itself")
-      ->type_name("AXIS|COLUMN")
-      ->delimiter(',')
-      ->allow_extra_args(false)
-      ->group("Fit");
+  add.names("--each", "AXIS|COLUMN", "Fit each slice of a grid, or station of a table, by itself",
+            job.each);
   add.choice("--basis", "chebyshev|trig", "(chebyshev)", o.basis);
   add.value("--period", "P,Q", "trig: each axis's period (the input's extent)",
             [&](const std::string& text) { o.periods = numbers<double>(text, ','); });
@@ -258,14 +176,14 @@ void add_output_options(CLI::App* command, Arguments& arguments) {
   add.text("--scores", "F", "How far each reading is from what its neighbours say", job.scores);
   add.text("--reasons", "F",
            "Why a reading is not kept: 1 spike, 2 island, 3 stuck, 4 out of range, 5 real "
-           "structure, 6 within the tail, 7 too few witnesses",
+           "structure, 6 within the tail, 7 too few witnesses, 8 masked",
            job.reasons);
   add.text("--qartod", "F", "1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing", job.qartod);
   add.flag("--fill-gaps", "--cleaned also fills the gaps that kept readings determine",
            job.options.fill_gaps);
   add.flag("--same-columns", "A --cleaned table gains no columns", job.same_columns);
   add.text("--picture", "F.png", "The readings, the fit, and what cleaning changed", job.picture);
-  add.flag("--json", "Print the summary as JSON", arguments.json);
+  add.flag("--json", "Print the summary as JSON; for many files, a line for each", arguments.json);
   add.flag("--resume", "Go on from where the same command was stopped", job.resume);
 }
 
@@ -276,16 +194,32 @@ void add_other_commands(Command command, Arguments& a) {
     add.value("MODEL", "", "A .tfit file", [&](const std::string& text) { a.models = {text}; })
         ->required();
   };
+  CLI::App* judging = command("sensors", "Judge each sensor from all its frames", sensors);
+  Adder frames(judging, "Options");
+  frames.names("--each", "AXIS", "The axis along which a file has its frames", a.job.each);
+  frames.text("-o,--output", "MAP", "0 sound, 1 offset, 2 noisy, 3 stuck, 4 often faulty",
+              a.output);
+  frames.text("--picture", "F.png", "The sensors' means, and those that are not sound",
+              a.job.picture);
+  frames.flag("--json", "Print the summary as JSON", a.json);
+  add_fault_options(frames, a.job);
+  add_inputs(judging, a, "The frames in order, or a long table of stations");
+  add_engine_options(judging, a.engine);
+
   Adder evaluating(command("eval", "Write a model's values, on its grid or at given points", eval),
                    "Options");
   add_model(evaluating);
   evaluating.text("-o,--output", "OUT", "Where the values go", a.output)->required();
   evaluating.text("--at", "POINTS.csv", "A table of points", a.job.input.path);
+  evaluating.flag("--gradient", "Write its derivative along each axis", a.gradient);
+  evaluating.text("--along", "AXIS", "With --gradient: along this axis alone", a.along);
   add_table_options(evaluating, a.job.input);
 
   CLI::App* verifying = command("verify", "Check a model's promise against the readings", verify);
   Adder checks(verifying, "Options");
   add_model(checks);
+  checks.text("INPUT", "", "The readings that it was fitted to", a.job.input.path)->required();
+  add_layer_options(checks, a.job.input);
   add_input_options(verifying, a.job.input);
 
   Adder describing(command("info", "Show a model's patches and coefficients", info), "Options");
@@ -294,15 +228,8 @@ void add_other_commands(Command command, Arguments& a) {
   describing.flag("--all", "Print every patch, not only the first ten", a.all);
 
   CLI::App* merging = command("merge", "Make one model of several sites' models", merge);
-  merging
-      ->add_option_function<std::vector<std::string>>(
-          "MODEL",
-          [&](const std::vector<std::string>& names) {
-            a.models.assign(names.begin(), names.end());
-          },
-          ".tfit files")
-      ->required();
   Adder sites(merging, "Options");
+  sites.paths("MODEL", ".tfit files", a.models, true);
   sites.text("-o,--output", "MODEL.tfit", "The merged model", a.output)->required();
   sites.value("--degree", "D", "Make one global polynomial",
               [&](const std::string& text) { a.merge.degree = number<int>(text); });
@@ -320,6 +247,13 @@ void add_other_commands(Command command, Arguments& a) {
   timed.flag("--json", "Print the results as JSON", a.json);
   timed.value("--seconds", "S", "For each case (0.5)",
               [&](const std::string& text) { a.seconds = positive<double>(text); });
+  timed.text("INPUT", "", "Time the cleaning of this file, in place of made-up readings",
+             a.job.input.path);
+  add_shape_options(timed, a.job.options);
+  timed.names("--each", "AXIS|COLUMN", "As for fit", a.job.each);
+  timing->parse_complete_callback(
+      [&a, timing] { a.has_own_case = timing->count("--tile") + timing->count("--degree") > 0; });
+  add_input_options(timing, a.job.input);
   add_engine_options(timing, a.engine);
 }
 
@@ -329,6 +263,8 @@ Examples:
   tilefit fit frame.npy --flags flags.npy --picture frame.png
   tilefit fit stations.csv --delta 2 -o stations.tfit --cleaned clean.csv
   tilefit fit ocean.nc --var sst --each time --cleaned clean.nc
+  tilefit sensors frames/*.tif -o map.tif
+  tilefit fit frames/*.tif --mask map.tif --cleaned 'out/{name}'
   tilefit eval stations.tfit --at places.csv -o values.csv
 
 Exit status: 0 done, 1 failed, 2 wrong usage.)";
@@ -348,10 +284,12 @@ int run(int argc, char** argv) {
     return app.add_subcommand(name, help)->final_callback([&, action] { status = action(a); });
   };
 
-  CLI::App* fitting = command("fit", "Fit a file of readings, and find its faults", fit);
+  CLI::App* fitting = command("fit", "Fit files of readings, and find their faults", fit);
   add_fit_options(fitting, a.job);
   add_output_options(fitting, a);
-  add_input_options(fitting, a.job.input);
+  add_inputs(fitting, a,
+             ".npy, NetCDF, FITS or raster files, or tables. For several, put {stem} or {name} in "
+             "each output");
   add_method_options(fitting, a.job.options);
   add_engine_options(fitting, a.engine);
 

@@ -35,6 +35,24 @@ Json json_of(const Counts& c) {
           {"unfitted_patches", c.unfitted_patches}};
 }
 
+Json json_of(const FileJob& job, const Report& report) {
+  Json summary = json_of(report);
+  summary.update({{"delta", report.delta},
+                  {"least_delta", report.least_delta},
+                  {"greatest_delta", report.greatest_delta},
+                  {"unrepaired", report.unrepaired},
+                  {"bound", report.bound},
+                  {"backend", report.backend},
+                  {"instruction_set", report.instruction_set},
+                  {"seconds", report.seconds},
+                  {"resumed", report.resumed},
+                  {"warnings", report.warnings},
+                  {"largest_change", report.largest_change},
+                  {"mean_shift", report.mean_shift}});
+  if (job.options.method == Method::lp) summary["level"] = report.bound;
+  return summary;
+}
+
 std::vector<std::string> axis_names(const ModelInfo& info) {
   std::vector<std::string> names;
   names.reserve(info.grid.axes.size());
@@ -70,9 +88,10 @@ void print_counts(const Counts& c) {
 }
 
 std::string describe_deltas(const ModelInfo& info) {
-  if (info.least_delta == info.greatest_delta) return fmt::format("{:.6g}", info.delta);
-  return fmt::format("{:.6g} (the median; from {:.6g} to {:.6g})", info.delta, info.least_delta,
-                     info.greatest_delta);
+  const char* unit = info.weighted ? " sigmas" : "";
+  if (info.least_delta == info.greatest_delta) return fmt::format("{:.6g}{}", info.delta, unit);
+  return fmt::format("{:.6g}{} (the median; from {:.6g} to {:.6g})", info.delta, unit,
+                     info.least_delta, info.greatest_delta);
 }
 
 std::vector<std::string> advice_for(const FileJob& job, const Result& result) {
@@ -148,27 +167,20 @@ void print_patch(const ModelInfo& info, std::int64_t number, const Patch& patch)
 
 void warn(const std::string& warning) { fmt::print(stderr, "tilefit: warning: {}\n", warning); }
 
+std::vector<std::string> written_by(const FileJob& job) {
+  std::vector<std::string> written;
+  for (const Path& path : {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.scores,
+                           job.reasons, job.qartod, job.picture}) {
+    if (!path.empty()) written.push_back(path.string());
+  }
+  return written;
+}
+
 void print_fit(const FileJob& job, const Result& result, bool json) {
   const Report& report = result.report;
   const bool lp = job.options.method == Method::lp;
   for (const std::string& warning : report.warnings) warn(warning);
-  if (json) {
-    Json summary = json_of(report);
-    summary.update({{"delta", report.delta},
-                    {"least_delta", report.least_delta},
-                    {"greatest_delta", report.greatest_delta},
-                    {"unrepaired", report.unrepaired},
-                    {"bound", report.bound},
-                    {"backend", report.backend},
-                    {"instruction_set", report.instruction_set},
-                    {"seconds", report.seconds},
-                    {"resumed", report.resumed},
-                    {"warnings", report.warnings},
-                    {"largest_change", report.largest_change},
-                    {"mean_shift", report.mean_shift}});
-    if (lp) summary["level"] = report.bound;
-    return fmt::print("{}\n", dump(summary, 2));
-  }
+  if (json) return fmt::print("{}\n", dump(json_of(job, report), 2));
   fmt::print("{}: {}\n", job.input.path.filename().string(), describe_input(result.model.info()));
   fmt::print("  {:<9}{}{}\n", "delta", describe_deltas(result.model.info()),
              job.options.delta ? "" : ", estimated from the data");
@@ -183,16 +195,65 @@ void print_fit(const FileJob& job, const Result& result, bool json) {
              report.resumed > 0
                  ? fmt::format(", resumed after {} readings", grouped(report.resumed))
                  : "");
-  std::vector<std::string> written;
-  for (const Path& path : {job.model, job.flags, job.fitted, job.cleaned, job.deltas, job.scores,
-                           job.reasons, job.qartod, job.picture}) {
-    if (!path.empty()) written.push_back(path.string());
-  }
+  const std::vector<std::string> written = written_by(job);
   if (!written.empty()) fmt::print("  {:<9}{}\n", "wrote", fmt::join(written, ", "));
   for (const std::string& advice : advice_for(job, result)) fmt::print("{}\n", advice);
   if (written.empty())
     fmt::print(
         "Nothing was written: add --picture F.png, --flags F, --cleaned F or -o MODEL.tfit.\n");
+}
+
+std::string json_line(const FileJob& job, const FileOutcome& file) {
+  Json line = {{"input", file.input.string()},
+               {"status", file.skipped ? "skipped" : (file.error.empty() ? "done" : "failed")}};
+  if (!file.error.empty()) line["error"] = file.error;
+  if (file.error.empty() && !file.skipped) line.update(json_of(job, file.report));
+  return dump(line) + '\n';
+}
+
+void print_many(const FileJob& job, const std::vector<FileOutcome>& files, double seconds) {
+  Counts all;
+  std::int64_t skipped = 0;
+  std::int64_t failed = 0;
+  for (const FileOutcome& file : files) {
+    skipped += file.skipped ? 1 : 0;
+    failed += file.error.empty() ? 0 : 1;
+    for (const auto count : {&Counts::readings, &Counts::kept, &Counts::faulty, &Counts::missing,
+                             &Counts::unjudged, &Counts::patches, &Counts::unfitted_patches})
+      all.*count += file.report.*count;
+  }
+  const std::int64_t done = std::ssize(files) - skipped - failed;
+  fmt::print("{} fitted, with {}{}{}\n", counted(done, "file", "files"),
+             counted(all.readings, "reading", "readings"),
+             skipped > 0 ? fmt::format("; {} done already", grouped(skipped)) : "",
+             failed > 0 ? fmt::format("; {} failed", grouped(failed)) : "");
+  if (done == 0) return;
+  print_counts(all);
+  fmt::print("  {:<9}{:.3f} s\n", "time", seconds);
+  const std::vector<std::string> written = written_by(job);
+  if (written.empty())
+    return fmt::print(
+        "Nothing was written: add --flags or --cleaned, such as --cleaned 'out/{{name}}'.\n");
+  fmt::print("  {:<9}{}\n", "wrote", fmt::join(written, ", "));
+}
+
+void print_sensors(const SensorJob& job, const SensorMap& map, bool json) {
+  for (const std::string& warning : map.warnings) warn(warning);
+  Json summary = {{"sensors", map.states.size()}, {"frames", map.frames}};
+  if (!json)
+    fmt::print("{} in {}\n", counted(std::ssize(map.states), "sensor", "sensors"),
+               counted(map.frames, "frame", "frames"));
+  for (int state = 0; std::string name : {"sound", "offset", "noisy", "stuck", "often_faulty"}) {
+    const std::int64_t count = std::ranges::count(map.states, static_cast<Sensor>(state++));
+    summary[name] = count;
+    std::ranges::replace(name, '_', ' ');
+    if (!json) fmt::print("  {:<14}{}\n", name, grouped(count));
+  }
+  summary["warnings"] = map.warnings;
+  if (json) return fmt::print("{}\n", dump(summary, 2));
+  const std::vector<std::string> written = written_by({.flags = job.map, .picture = job.picture});
+  if (written.empty()) return fmt::print("Nothing was written: add -o MAP or --picture F.png.\n");
+  fmt::print("  {:<14}{}\n", "wrote", fmt::join(written, ", "));
 }
 
 void print_model(const Model& model, bool json, bool all) {
@@ -205,6 +266,8 @@ void print_model(const Model& model, bool json, bool all) {
                        {"least_delta", info.least_delta},
                        {"greatest_delta", info.greatest_delta},
                        {"reviewed", info.reviewed},
+                       {"masked", info.masked},
+                       {"weighted", info.weighted},
                        {"nodata", info.nodata},
                        {"inliers", info.inliers},
                        {"allowance", info.allowance},
@@ -266,10 +329,10 @@ void print_merge(const std::vector<Path>& sites, const MergeResult& result, bool
 
 void print_timings(const std::vector<Timing>& timings, bool json) {
   Json list = Json::array();
-  constexpr const char* kRow = "{:<14}{:>8}  {:<8}{:<44}{:>12}{:>16}{:>13}\n";
+  constexpr const char* kRow = "{:<14}{:>8}  {:<8}{:<53}{:>12}{:>16}{:>13}\n";
   if (!json)
-    fmt::print(kRow, "backend", "threads", "method", "workload (16 x 16 tiles)", "tiles/s",
-               "readings/s", "flags right");
+    fmt::print(kRow, "backend", "threads", "method", "workload", "tiles/s", "readings/s",
+               "flags right");
   for (const Timing& t : timings) {
     list.push_back({{"backend", t.backend},
                     {"threads", t.threads},
@@ -279,9 +342,10 @@ void print_timings(const std::vector<Timing>& timings, bool json) {
                     {"readings_per_second", t.readings_per_second},
                     {"flags_right", t.flags_right}});
     if (json) continue;
-    fmt::print(
-        kRow, t.backend, t.threads, t.method, t.workload, grouped(std::llround(t.tiles_per_second)),
-        grouped(std::llround(t.readings_per_second)), fmt::format("{:.3f}%", 100 * t.flags_right));
+    fmt::print(kRow, t.backend, t.threads, t.method, t.workload,
+               grouped(std::llround(t.tiles_per_second)),
+               grouped(std::llround(t.readings_per_second)),
+               std::isnan(t.flags_right) ? "" : fmt::format("{:.3f}%", 100 * t.flags_right));
   }
   if (json) fmt::print("{}\n", dump({{"version", version()}, {"results", list}}, 2));
 }

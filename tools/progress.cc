@@ -38,6 +38,10 @@ ProgressLine::~ProgressLine() {
   if (shown_) std::fputs("\r\033[K", stderr);
 }
 
+void ProgressLine::say(const std::string& line) const {
+  fmt::print(stderr, "{}{}", show_ ? "\r\033[K" : "", line);
+}
+
 bool ProgressLine::operator()(const Progress& progress) {
   const Clock::time_point now = Clock::now();
   if (first_done_ < 0) {  // what was resumed does not count towards the rate

@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <string>
 
 namespace tilefit::cli {
 
@@ -23,6 +24,8 @@ class ProgressLine {
   ~ProgressLine();
 
   bool operator()(const Progress& progress);
+  /// Prints a line of text in its place, from any thread.
+  void say(const std::string& line) const;
 
  private:
   using Clock = std::chrono::steady_clock;

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <numeric>
 #include <random>
+#include <span>
 
 namespace tilefit::cli {
 namespace {
@@ -24,6 +26,15 @@ class Dice {
   std::mt19937_64 random_{7};  // NOLINT(bugprone-random-generator-seed): the same grid every time
   std::normal_distribution<double> normal_;
 };
+
+/// By Horner's rule. It takes its coefficients from `next` on.
+double polynomial_at(std::span<const double> x, int degree, const double*& next) {
+  if (x.empty()) return *next++;
+  double value = 0;
+  for (int power = degree; power >= 0; --power)
+    value = value * x[0] + polynomial_at(x.subspan(1), degree - power, next);
+  return value;
+}
 
 }  // namespace
 
@@ -86,32 +97,40 @@ Synthetic make_field(std::int64_t side, bool rough) {
   return field;
 }
 
-Synthetic make_tiles(std::int64_t tiles_on_side, int degree, Noise noise, double share, bool edge) {
-  const std::int64_t side = tiles_on_side * kBenchSide;
-  Synthetic grid{{side, side}, std::vector<double>(side * side), std::vector<bool>(side * side)};
+Synthetic make_tiles(const std::vector<std::int64_t>& tile, std::int64_t readings, int degree,
+                     Noise noise, double share, bool edge) {
+  const auto dims = static_cast<int>(tile.size());
+  const std::int64_t size =
+      std::reduce(tile.begin(), tile.end(), std::int64_t{1}, std::multiplies());
+  const double tiles = static_cast<double>(readings) / static_cast<double>(size);
+  const auto on_side = std::max<std::int64_t>(1, std::llround(std::pow(tiles, 1.0 / dims)));
+  Synthetic grid;
+  std::int64_t all = 1;
+  for (const std::int64_t side : tile) all *= grid.shape.emplace_back(side * on_side);
+  grid.values.resize(all);
+  grid.faulty.resize(all);
   Dice dice;
-  for (std::int64_t tile = 0; tile < tiles_on_side * tiles_on_side; ++tile) {
-    std::vector<double> c((degree + 1) * (degree + 2) / 2);
+  std::vector<double> x(dims);
+  std::vector<double> c(static_cast<std::size_t>(std::pow(degree + 1, dims)));
+  for (std::int64_t number = 0; number < all / size; ++number) {
     for (double& coefficient : c) coefficient = dice.uniform(-0.4, 0.4);
-    const double angle = dice.uniform(0, 6.283);
+    const double angle = dims > 1 ? dice.uniform(0, 6.283) : 0;
     const double across[] = {std::cos(angle), std::sin(angle)};
     const double shift = dice.sign() * dice.uniform(20, 50) * kBenchDelta;
-    for (std::int64_t k = 0; k < kBenchSide * kBenchSide; ++k) {
-      const auto [row, column] = std::div(k, kBenchSide);
-      const double x = (2 * static_cast<double>(column) + 1) / kBenchSide - 1;
-      const double y = (2 * static_cast<double>(row) + 1) / kBenchSide - 1;
-      double value = 0;
-      auto next = c.begin();
-      for (int i = degree; i >= 0; --i) {
-        double along = 0;
-        for (int j = degree - i; j >= 0; --j) along = along * y + *next++;
-        value = value * x + along;
+    for (std::int64_t k = 0; k < size; ++k) {
+      std::int64_t i = 0;
+      for (std::int64_t a = dims - 1, rest = k, others = number, stride = 1; a >= 0;
+           stride *= grid.shape[a--]) {
+        x[a] = static_cast<double>(2 * (rest % tile[a]) + 1) / static_cast<double>(tile[a]) - 1;
+        i += (others % on_side * tile[a] + rest % tile[a]) * stride;
+        rest /= tile[a];
+        others /= on_side;
       }
-      const bool faulty =
-          edge ? x * across[0] + y * across[1] < 2 * share - 1 : dice.uniform(0, 1) < share;
+      const double* next = c.data();
+      double value = polynomial_at(x, degree, next);
+      const bool faulty = edge ? x.back() * across[0] + x.front() * across[1] < 2 * share - 1
+                               : dice.uniform(0, 1) < share;
       if (faulty) value += edge ? shift : dice.sign() * dice.uniform(6, 100) * kBenchDelta;
-      const std::int64_t i = (tile / tiles_on_side * kBenchSide + row) * side +
-                             tile % tiles_on_side * kBenchSide + column;
       grid.values[i] = value + kBenchDelta * dice.noise(noise);
       grid.faulty[i] = faulty;
     }

@@ -23,8 +23,9 @@ Synthetic make_field(std::int64_t side, bool rough);
 
 enum class Noise { uniform, gaussian, three_levels, none };
 
-/// Tiles that are each their own polynomial. The faults are a share of spikes, or with `edge` one
-/// side of each tile, shifted.
-Synthetic make_tiles(std::int64_t tiles_on_side, int degree, Noise noise, double share, bool edge);
+/// About so many readings, in tiles that are each their own polynomial. The faults are a share of
+/// spikes, or with `edge` one side of each tile, shifted.
+Synthetic make_tiles(const std::vector<std::int64_t>& tile, std::int64_t readings, int degree,
+                     Noise noise, double share, bool edge);
 
 }  // namespace tilefit::cli

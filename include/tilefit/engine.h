@@ -58,6 +58,10 @@ struct TileFit {
   double bound = 0;
   std::array<double, 4> centre = {};  ///< as in Patch; a grid tile's coordinates are its indices
   std::array<double, 4> half_width = {};
+  double delta = 0;
+  // With Options::errors, over the kept readings; NaN for a tile that was not fitted.
+  double rms = 0;         ///< of the residuals
+  double chi_square = 0;  ///< the sum of (residual / sigma)^2; with no Options::sigma, sigma is 1
 };
 
 struct BatchResult {
@@ -65,6 +69,10 @@ struct BatchResult {
   std::vector<double> coefficients;     ///< [tile][term]; NaN for a tile that was not fitted
   std::vector<TileFit> tiles;
   Report report;
+  /// With Options::errors: [tile][term][term]. Options::sigma is taken to be the true noise;
+  /// without it, a tile's noise is measured from its residuals. NaN where the readings leave a term
+  /// open.
+  std::vector<double> covariances = {};
 };
 
 /// Keeps threads, working memory and device buffers between calls. Calls on one engine take turns.

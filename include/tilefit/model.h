@@ -84,6 +84,9 @@ struct ModelInfo {
   double greatest_delta = 0;
   bool reviewed = false;  ///< faults were told from the field by the review, not the paper's rule
   std::vector<double> nodata = {};
+  bool masked = false;         ///< it was fitted with Options::mask
+  bool weighted = false;       ///< it was fitted with Options::sigma, and its deltas are in sigmas
+  std::vector<int> each = {};  ///< Options::each, if it was fitted with either
 };
 
 struct Verification {
@@ -118,10 +121,21 @@ class Model {
   /// On the model's grid, in row-major order.
   void evaluate(const Window& window, std::span<double> values) const;
 
+  /// The derivative along each axis, in the user's coordinates. NaN where `evaluate` gives NaN, and
+  /// along an axis on which the patch is one reading thick.
+  [[nodiscard]] std::vector<double> gradient(const std::vector<double>& point) const;
+  /// The same along one axis.
+  void gradient(int axis, const std::vector<Column>& coordinates, std::span<double> values) const;
+  void gradient(int axis, const Window& window, std::span<double> values) const;
+
   /// Checks the promise against the readings, in double.
   [[nodiscard]] Verification verify(const GridView& grid) const;
   [[nodiscard]] Verification verify(GridSource& source) const;
   [[nodiscard]] Verification verify(const PointsView& points) const;
+  /// The same for a fit that had a mask or a sigma. Nothing else is taken from the options.
+  [[nodiscard]] Verification verify(const GridView& grid, const Options& options) const;
+  [[nodiscard]] Verification verify(GridSource& source, const Options& options) const;
+  [[nodiscard]] Verification verify(const PointsView& points, const Options& options) const;
 
  private:
   std::shared_ptr<const detail::ModelData> data_;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -43,6 +44,15 @@ enum class Side { both, high, low };
 struct Progress {
   std::int64_t done = 0;  ///< readings
   std::int64_t total = 0;
+};
+
+/// An entry for each reading, in row-major order or in the order of the points. For a grid it may
+/// leave out the axes of Options::each, and then the first ones, so that one frame's entries serve
+/// every frame. In a batch, one tile's may serve every tile.
+template <class T>
+struct Layer {
+  std::span<const T> values = {};
+  std::vector<std::int64_t> shape = {};  ///< if given, it is checked too
 };
 
 struct Options {
@@ -98,6 +108,25 @@ struct Options {
   /// and no repair leaves the range.
   std::optional<std::pair<double, double>> valid = std::nullopt;
   Side side = Side::both;
+
+  /// Readings whose entry is not 0 are faulty. They take no part in any fit, and are repaired.
+  Layer<std::uint8_t> mask = {};
+  /// The standard deviation of each reading's noise. Fits weigh a reading by 1 / sigma^2, and delta
+  /// is in sigmas: by default 4.5, or more where a patch's residuals show more noise. It needs
+  /// Method::automatic, without `strict`.
+  Layer<double> sigma = {};
+
+  // For Engine::fit_batch alone.
+  /// Estimate a delta for each tile, in place of one for all.
+  bool own_deltas = false;
+  /// Fill TileFit::rms, TileFit::chi_square and BatchResult::covariances. Each tile's polynomial is
+  /// then the least squares of its kept readings. It needs Method::automatic.
+  bool errors = false;
+  /// Give coefficients and covariances for plain powers of the coordinates.
+  bool powers = false;
+
+  /// Outputs::scores are negative where a reading is lower than its neighbours say.
+  bool signed_scores = false;
 };
 
 /// Automatic: CUDA where there is a device, for a job that is large enough to repay starting it.

@@ -7,4 +7,5 @@
 #include "tilefit/merge.h"
 #include "tilefit/model.h"
 #include "tilefit/options.h"
+#include "tilefit/sensors.h"
 #include "tilefit/views.h"

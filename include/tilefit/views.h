@@ -72,7 +72,8 @@ struct PointsView {
 };
 
 /// Independent tiles, one after another. Give `shape` for tiles that are equal row-major grids, or
-/// `offsets` and `coordinates` for scattered ones.
+/// `offsets` and `coordinates` for scattered ones. With `shape` and `coordinates`, all tiles share
+/// those, which then have an entry for each reading of one tile.
 struct TileBatch {
   Numbers values = {};
   std::int64_t tiles = 0;
@@ -84,8 +85,8 @@ struct TileBatch {
 
 enum class Flag : std::uint8_t { kept = 0, faulty = 1, missing = 2, unjudged = 3 };
 
-/// Why a reading is not kept. A stuck one may be faulty or unjudged. The other three of 1 to 4
-/// are faulty, and 5 to 7 unjudged.
+/// Why a reading is not kept. A stuck one may be faulty or unjudged. Those of 5 to 7 are
+/// unjudged, and the others faulty.
 enum class Reason : std::uint8_t {
   none = 0,  ///< it is kept, or missing
   spike = 1,
@@ -95,6 +96,7 @@ enum class Reason : std::uint8_t {
   real_structure = 5,  ///< no patch follows it, but it is tied to the readings around it
   within_tail = 6,     ///< it stands out no more than many real readings of this record do
   too_few_witnesses = 7,
+  masked = 8,
 };
 
 /// Where to put the results for each reading, in row-major order or in the order of the points.

@@ -131,7 +131,7 @@ std::vector<Sheet> DeviceSheets::lay_out(std::span<const SlottedSheet> sheets, P
     Sheet& s = copies.emplace_back(*each.sheet);
     if (is_new(s, pass)) {
       is_on_shelf(each) ? in.cut.place(s.readings) : in.up.add(s.readings);
-      in.up.add(s.coordinates, s.nodata, s.spots, s.zones);
+      in.up.add(s.coordinates, s.nodata, s.mask, s.sigma, s.spots, s.zones);
       if (s.plan.name != 0) {
         s.plan = kept_plan(s.plan);
       } else {
@@ -141,8 +141,9 @@ std::vector<Sheet> DeviceSheets::lay_out(std::span<const SlottedSheet> sheets, P
       s.working = in.own.take(static_cast<Index>(working_bytes(s, kSheetThreads)));
     } else {
       const auto kept = [](auto& of) {
-        return std::tie(of.readings, of.coordinates, of.nodata, of.spots, of.zones, of.plan,
-                        of.tally, of.standings, of.near, of.choices, of.chosen, of.working);
+        return std::tie(of.readings, of.coordinates, of.nodata, of.mask, of.sigma, of.spots,
+                        of.zones, of.plan, of.tally, of.standings, of.near, of.choices, of.chosen,
+                        of.working);
       };
       kept(s) = kept(slots_.at(each.slot));
     }

@@ -40,11 +40,14 @@ class Sweep {
     const Standing standing = w_.miss != nullptr ? w_.standing[i] : Standing::trusted;
     const double residual = reading - fitted;
     const double distance = ::fabs(residual);
-    bool is_named = kind_of(standing) == Standing::invalid;
-    count.invalid += is_named ? 1 : 0;
+    const double sigma = sigma_of(sheet_, i);
+    const double delta = trial_.delta * sigma;
+    const bool is_struck = is_masked(sheet_, i);
+    bool is_named = is_struck || kind_of(standing) == Standing::invalid;
+    count.invalid += is_named && !is_struck ? 1 : 0;
     for (int k = 0; k < 2 * trial_.stuck_ranges; k += 2)
       is_named = is_named || (reading >= trial_.stuck[k] && reading <= trial_.stuck[k + 1]);
-    const bool is_kept = distance <= limit_ && !is_named;
+    const bool is_kept = distance <= limit_ * sigma && !is_named;
     ++count.present;
     count.stuck += is_named ? 1 : 0;
     if (w_.miss != nullptr) w_.miss[i] = static_cast<Real>(residual * sheet_.level.scale);
@@ -57,23 +60,24 @@ class Sweep {
     if (is_kept) {
       ++count.kept;
       count.bound = scalar::max(count.bound, key_of(distance));
-      if (is_convicted(standing) && !is_stuck(standing) && distance > 1.1 * trial_.least_delta)
+      if (is_convicted(standing) && !is_stuck(standing) &&
+          distance > 1.1 * trial_.least_delta * sigma)
         count.nearest_fault = scalar::max(count.nearest_fault, ~key_of(distance));
-      return write(out, kKept, fitted, reading, trial_.delta);
+      return write(out, kKept, fitted, reading, delta);
     }
     // A stuck reading that happens to lie on the patch must not look kept.
-    const double shown = distance <= trial_.delta ? kNan : fitted;
-    if (sheet_.by_paper ? limit_ < 0 : !is_convicted(standing)) {
+    const double shown = distance <= delta && !is_struck ? kNan : fitted;
+    if (sheet_.by_paper ? limit_ < 0 && !is_struck
+                        : !is_convicted(standing) || is_only_noisy(i, standing, reading, delta)) {
       ++strip_.unjudged;
       count.spared += standing == Standing::spared ? 1 : 0;
       count.lost += standing == Standing::trusted && distance <= kNearlyKept * limit_ ? 1 : 0;
-      return write(out, kUnjudged, shown, reading, trial_.delta);
+      return write(out, kUnjudged, shown, reading, delta);
     }
     ++count.faulty;
-    double value = sheet_.by_paper ? by_paper(i, out, standing, reading, fitted)
+    double value = sheet_.by_paper ? by_paper(i, out, standing, reading, fitted, delta)
                                    : within_limits(sheet_, w_.clean[i] / sheet_.level.scale);
-    // A patch that is held to a bound on the noise is the better witness, where the others agree.
-    if (!sheet_.by_paper && sheet_.level.is_given && ::fabs(shown - value) <= trial_.delta)
+    if (!sheet_.by_paper && ::fabs(shown - value) <= reach_of_patch(i))
       value = within_limits(sheet_, shown);
     if (!is_nan(value)) {
       note_change(strip_, value - reading);
@@ -81,7 +85,7 @@ class Sweep {
       count.unrepaired += sheet_.cleaned.size > 0 ? 1 : 0;
       value = sheet_.has_placeholder ? sheet_.placeholder : reading;
     }
-    write(out, kFaulty, shown, value, trial_.delta);
+    write(out, kFaulty, shown, value, delta);
   }
 
   /// Whole packs of a row, up to a cell of readings; fitted(k) gives those from its reading k on.
@@ -111,6 +115,10 @@ class Sweep {
       bound = max(bound, keep_if(is_plain, abs(reading - value)));
       plain |= bits_of(is_plain) << k;
       ::memset(flags + k, kKept, kWidth);
+    }
+    if (has_known(i, readings)) {
+      plain = 0;
+      bound = bound_;
     }
     const Bits others = ~plain & (readings < kCell ? bit(readings) - 1 : ~Bits{0});
     bound_ = bound;
@@ -160,6 +168,28 @@ class Sweep {
                      : fill(reinterpret_cast<float*>(output.data));
   }
 
+  /// Whether any of a run of readings is masked, or has a sigma.
+  [[nodiscard]] TILEFIT_STEP bool has_known(Spot i, int readings) const {
+    std::uint8_t any = sheet_.sigma.size > 0 ? 1 : 0;
+    for (int k = 0; sheet_.mask.size > 0 && k < readings; ++k) any |= sheet_.mask[i + k];
+    return any != 0;
+  }
+
+  /// Whether a convicted reading is within its own noise of its repair, which the review did not
+  /// know.
+  [[nodiscard]] TILEFIT_STEP bool is_only_noisy(Spot i, Standing standing, double reading,
+                                                double delta) const {
+    return sheet_.sigma.size > 0 && kind_of(standing) <= Standing::island &&
+           ::fabs(w_.clean[i] / sheet_.level.scale - reading) <= delta;
+  }
+
+  /// A patch that is held to a bound on the noise, or that weighs its readings, is the better
+  /// witness, if the others agree with it this closely.
+  [[nodiscard]] TILEFIT_STEP double reach_of_patch(Spot i) const {
+    if (sheet_.sigma.size == 0) return sheet_.level.is_given ? trial_.delta : -1;
+    return w_.cells[cell_of(sheet_.lattice, i)].noise / sheet_.level.scale;
+  }
+
   /// Whether readings are valid, are far from any marker, and are not named as stuck.
   [[nodiscard]] TILEFIT_STEP auto is_ordinary(V reading) const {
     auto is_so = (reading >= V(sheet_.valid[0])) & (reading <= V(sheet_.valid[1]));
@@ -172,14 +202,15 @@ class Sweep {
 
   /// A fault takes the patch's value. But the paper's rule also flags the far side of a step, whose
   /// faults lie together and are alike. A review, if there is one, knows better there.
-  TILEFIT_STEP double by_paper(Spot i, int out, Standing standing, double reading, double fitted) {
+  TILEFIT_STEP double by_paper(Spot i, int out, Standing standing, double reading, double fitted,
+                               double delta) {
     constexpr double kAlike = 4;  // in deltas
     const Lattice& lattice = sheet_.lattice;
     const int row = sheet_.out_stride[scalar::max(lattice.rank - 2, 0)];
     const int apart = out - last_out_;
     const bool is_beside =
         lattice.scattered || apart == 1 || (apart > row - kRow && apart <= row + 1);
-    count.alike += is_beside && ::fabs(reading - fitted - last_) <= kAlike * trial_.delta ? 1 : 0;
+    count.alike += is_beside && ::fabs(reading - fitted - last_) <= kAlike * delta ? 1 : 0;
     last_ = reading - fitted;
     last_out_ = out;
     if (w_.miss == nullptr) return fitted;

@@ -179,6 +179,7 @@ TILEFIT_PASS void take_readings(const Work<Real>& w) {
   using V = Pack<Real>;
   const Sheet& sheet = w.sheet;
   const Lattice& lattice = w.lattice;
+  const bool may_be_invalid = has_limits(sheet) || sheet.mask.size > 0;
   each(lattice.spots / kCell, [&](int part) {
     const V largest(sizeof(Real) == 4 ? 0x1p50 : 0x1p400);
     const V scale(sheet.level.scale);
@@ -196,8 +197,9 @@ TILEFIT_PASS void take_readings(const Work<Real>& w) {
     Standing* __restrict standing = w.standing + part * kCell;
     for (int k = 0; k < kCell; ++k)
       standing[k] = is_nan(read[k]) ? Standing::missing : Standing::trusted;
-    for (int k = 0; has_limits(sheet) && k < kCell; ++k) {
-      if (is_nan(read[k]) || is_valid(sheet, given[k])) continue;
+    for (int k = 0; may_be_invalid && k < kCell; ++k) {
+      if (is_nan(read[k]) || (is_valid(sheet, given[k]) && !is_masked(sheet, part * kCell + k)))
+        continue;
       read[k] = kNan;
       standing[k] = Standing::invalid;
     }
@@ -218,7 +220,7 @@ TILEFIT_PASS void take_readings(const Work<Real>& w) {
     }
     cell.present =
         bits_where<Real>(lattice, cell.spot, [&](Spot i) { return abs(load(w.read + i)) >= V(0); });
-    for (int b = 0; has_limits(sheet) && b < kCell; ++b) {
+    for (int b = 0; may_be_invalid && b < kCell; ++b) {
       const Spot i = spot_in(lattice, cell.spot, b);
       if (w.standing[i] == Standing::invalid) enlist(w, c, i, -1, Standing::invalid);
     }

@@ -55,9 +55,7 @@ TILEFIT_PASS void review(const Work<Real>& w) {
   if (w.sheet.with_scores) {
     hear_cells(
         w, [&](int c) { return w.cells[c].present; },
-        [&](const Suspect<Real>& reading, int) {
-          w.score[reading.spot] = scalar::abs(reading.score);
-        });
+        [&](const Suspect<Real>& reading, int) { w.score[reading.spot] = reading.score; });
   }
   repair(w, known);
   if (w.sheet.plan.nodes.size == 0 || w.sheet.level.is_crowded) return;

@@ -20,6 +20,15 @@ TILEFIT_SHARED Spot neighbour(const auto& sheet, Spot i, int slot) {
                            : i + lattice.to_witness(slot);
 }
 
+TILEFIT_SHARED bool is_masked(const auto& sheet, Spot i) {
+  return sheet.mask.size > 0 && sheet.mask[i] != 0;
+}
+
+/// The unit of delta for a reading.
+TILEFIT_SHARED double sigma_of(const auto& sheet, Spot i) {
+  return sheet.sigma.size > 0 ? sheet.sigma[i] : 1;
+}
+
 /// The coordinate of an index along one of a lattice's axes.
 TILEFIT_SHARED double tick_of(const auto& sheet, int a, int index) {
   return sheet.coordinates.size > 0 ? sheet.coordinates[sheet.lattice.ticks[a] + index]

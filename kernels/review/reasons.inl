@@ -21,17 +21,20 @@ TILEFIT_PASS void explain(const Work<Real>& w) {
   each(static_cast<int>(sheet.strips.size), [&](int s) {
     const bool is_fitted = sheet.trials[sheet.strips[s].trial].coefficients != nullptr;
     each_reading(sheet, sheet.strips[s], [&](Spot i, int out, int /*k*/) {
-      const ReasonValue reason = reason_for(sheet.flags[out], w.standing[i], is_fitted);
+      const ReasonValue reason = sheet.flags[out] == kFaulty && is_masked(sheet, i)
+                                     ? kMasked
+                                     : reason_for(sheet.flags[out], w.standing[i], is_fitted);
       if (sheet.reasons.size > 0) sheet.reasons[out] = reason;
       if (sheet.qartod.size > 0) sheet.qartod[out] = qartod_of(sheet.flags[out], reason);
       if (sheet.scores.size == 0) return;
       Real score = is_nan(w.read[i]) ? kNan : w.score[i];
       // Within an island there are no witnesses, and the repair speaks for them.
-      const Real apart = scalar::abs(w.read[i] - w.clean[i]) / w.cells[cell_of(w.lattice, i)].noise;
-      if (is_convicted(w.standing[i]) && !(score >= threshold_of(w)))
-        score = scalar::max(apart, score);
-      if (is_convicted(w.standing[i]) && is_nan(score)) score = apart;
-      put(sheet, sheet.scores, out, score);
+      const Real apart = (w.read[i] - w.clean[i]) / w.cells[cell_of(w.lattice, i)].noise;
+      const Real size = scalar::abs(score);
+      if (is_convicted(w.standing[i]) && !is_nan(apart) &&
+          !(size >= threshold_of(w) || size >= scalar::abs(apart)))
+        score = apart;
+      put(sheet, sheet.scores, out, sheet.signs_scores ? score : scalar::abs(score));
     });
   });
 }

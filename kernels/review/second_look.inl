@@ -2,17 +2,19 @@
 
 /// A patch whose residuals are only noise sees smaller faults than the links do, and sees them
 /// where links find no field. This is a reading's score by its witnesses' residuals, or 0 if it is
-/// tied to them.
+/// tied to them. Each residual counts in its reading's sigmas.
 template <class Real>
 TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) {
   const Lattice& lattice = w.lattice;
   const Level& level = w.tally->level;
-  const Real size = scalar::abs(w.miss[i]);
+  const auto sigma = [&](Spot j) { return static_cast<Real>(sigma_of(w.sheet, j)); };
+  const bool is_weighted = w.sheet.sigma.size > 0;
+  const Real size = scalar::abs(w.miss[i]) / sigma(i);
   const auto delta = static_cast<Real>(trial.delta * level.scale);
   if (w.standing[i] >= Standing::unheard || static_cast<Real>(w.sheet.side) * w.miss[i] < 0 ||
       !(size > Real{kClearMiss} * delta))
     return 0;
-  const bool in_field = !level.is_crowded;
+  const bool in_field = !level.is_crowded || is_weighted;
   int present = 0;
   int heard = 0;
   int level_with = 0;
@@ -20,20 +22,23 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
   Real squares = 0;
   Real largest = 0;
   Real lean = 0;
+  Real weight = 0;  // of the witnesses, if the reading's own is 1
   for (int slot = 0; slot < lattice.witnesses; ++slot) {
     const Spot j = neighbour(w.sheet, i, slot);
-    const Real miss = w.miss[i] > 0 ? w.miss[j] : -w.miss[j];
+    const Real miss = (w.miss[i] > 0 ? w.miss[j] : -w.miss[j]) / sigma(j);
     // Beside those, the patch has had guesses to go by, or nothing.
     const Standing standing = kind_of(w.standing[j]);
     if (slot < lattice.sides && (standing == Standing::unheard || standing >= Standing::island) &&
         in_field)
       return 0;
-    if (is_nan(miss) || w.standing[j] >= Standing::stuck) continue;
-    ++present;
     const bool is_kept = scalar::abs(miss) <= delta;
+    const bool is_noisy = is_weighted && is_kept && standing == Standing::spike;
+    if (is_nan(miss) || (w.standing[j] >= Standing::stuck && !is_noisy)) continue;
+    ++present;
     level_with += !is_kept && scalar::abs(miss - size) <= 2 * delta ? 1 : 0;
     if (!is_kept && !in_field) continue;
     ++heard;
+    weight += (sigma(i) / sigma(j)) * (sigma(i) / sigma(j));
     squares += miss * miss;
     largest = scalar::max(largest, miss * miss);
     if (slot >= lattice.sides) continue;
@@ -50,6 +55,8 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
       lean > Real{kInLine} * scatter * scalar::sqrt(static_cast<Real>(beside)) &&
       8 * lean > static_cast<Real>(beside) * size;
   if (beside == 0 || has_shoulders) return 0;
+  // Witnesses vouch for the patch only to within two standard errors of their mean.
+  if (is_weighted) return size / (scatter * scalar::sqrt(1 + 4 / weight));
   // A record's tail is counted in a hearing's unit, which is no less than the noise of the links.
   return size / (has_tail(w) ? scalar::max(scatter, w.cells[cell_of(lattice, i)].noise) : scatter);
 }
@@ -80,7 +87,8 @@ TILEFIT_PASS void look_again(const Work<Real>& w) {
                           !level.has_own_threshold;
     const Real needed = is_bound ? Real{kInLine} : threshold_of(w);
     each_unjudged(sheet, strip, [&](Spot i, int out) {
-      const bool in_field = !level.is_crowded;
+      // A hearing knows no sigmas, and in a crowd it has no witnesses.
+      const bool in_field = !level.is_crowded && sheet.sigma.size == 0;
       const Real score = standing_out(w, trial, i);
       if (!(score > needed) && (in_field || score == 0 || level.has_own_threshold)) return;
       Suspect<Real> nominee{i, cell_of(w.lattice, i)};
@@ -96,7 +104,8 @@ TILEFIT_PASS void look_again(const Work<Real>& w) {
       note_change(strip, value - readings_of<Real>(sheet)[i]);
       add(trial.count.faulty, 1);
       if (w.standing[i] == Standing::spared) add(trial.count.spared, -1);
-      if (sheet.with_scores && !(w.score[i] >= score)) w.score[i] = score;
+      if (sheet.with_scores && !(scalar::abs(w.score[i]) >= score))
+        w.score[i] = w.miss[i] < 0 ? -score : score;
     });
   });
 }

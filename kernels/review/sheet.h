@@ -31,8 +31,8 @@ enum class Standing : std::uint8_t {
   // The convicted.
   spike,
   island,
-  dead,  // stuck
-  invalid,
+  dead,     // stuck
+  invalid,  // or masked
 };
 
 /// Added to the standing of a fault that is too far from witnesses for a hearing to repair it.
@@ -58,6 +58,7 @@ enum ReasonValue : std::uint8_t {
   kRealStructure,
   kWithinTail,
   kTooFewWitnesses,
+  kMasked,
 };
 
 enum QartodValue : std::uint8_t {
@@ -255,6 +256,9 @@ struct SheetOf {
   Array<char> readings;       // [spot], as they came
   Array<double> coordinates;  // a lattice's ticks, or [axis][spot]
   Array<double> nodata;
+  // [spot]; empty unless the user has given them.
+  Array<std::uint8_t> mask;
+  Array<double> sigma;
   // Points have numbers, which are their places in the outputs.
   Array<Spot> spots;            // [number]
   Array<std::int32_t> members;  // numbers, tile by tile
@@ -265,6 +269,7 @@ struct SheetOf {
   int side = 0;  // 1 or -1 if only readings that are too high, or too low, may be faults
   double valid[2] = {-kInfinity, kInfinity};
   bool with_scores = false;
+  bool signs_scores = false;
   Index largest_fault = 0;
   int halo = 0;            // how far a fault of that size reaches
   bool is_narrow = false;  // the sheet has less
@@ -310,8 +315,9 @@ struct SheetOf {
   /// Whether the host will need to know each reading's standing.
   [[nodiscard]] bool has_host_work() const {
     const Tally& found = tally[0];
-    return is_refitted || found.deep + found.needy + found.unjudged > 0 || found.level.is_given ||
-           found.level.is_crowded || found.level.is_tight(found.level.delta);
+    return is_refitted || sigma.size > 0 || found.deep + found.needy + found.unjudged > 0 ||
+           found.level.is_given || found.level.is_crowded ||
+           found.level.is_tight(found.level.delta);
   }
 };
 

@@ -18,6 +18,17 @@ void factor_in_place(std::span<double> matrix, std::int64_t n) {
   given = MatrixXd(given).llt().matrixL();
 }
 
+bool invert_gram(std::span<double> matrix, std::int64_t n) {
+  Eigen::Map<MatrixXd> given(matrix.data(), n, n);
+  const double ridge = 1e-14 * given.diagonal().maxCoeff();
+  given.diagonal().array() += ridge;
+  MatrixXd inverse = MatrixXd::Identity(n, n);
+  const Eigen::LLT<MatrixXd> factor(MatrixXd{given});
+  factor.solveInPlace(inverse);
+  given = inverse;
+  return factor.info() == Eigen::Success && ridge * inverse.diagonal().maxCoeff() < 1e-3;
+}
+
 std::vector<double> solve(std::span<const double> matrix, std::span<const double> right) {
   const std::int64_t n = std::ssize(right);
   const Eigen::PartialPivLU<MatrixXd> lu(Eigen::Map<const MatrixXd>(matrix.data(), n, n));

@@ -11,6 +11,10 @@ namespace tilefit::detail::dense {
 /// Both are column-major.
 void factor_in_place(std::span<double> matrix, std::int64_t n);
 
+/// Replaces a Gram matrix, of which the lower triangle is read, by its inverse. Returns false if it
+/// is singular; what it leaves open then has huge entries.
+bool invert_gram(std::span<double> matrix, std::int64_t n);
+
 /// The x with A x = b, for a square matrix that is not singular.
 std::vector<double> solve(std::span<const double> matrix, std::span<const double> right);
 

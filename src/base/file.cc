@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -29,12 +30,7 @@ mode_t permissions_for(const Path& destination) {
 }
 
 /// A rename lasts only once its folder is on the disk. Some file systems cannot be asked.
-void sync_folder_of(const Path& path) {
-  const int folder = ::open(absolute(path).parent_path().c_str(), O_RDONLY | O_CLOEXEC);
-  if (folder < 0) return;
-  ::fsync(folder);
-  ::close(folder);
-}
+constexpr const char* kStampKey = "user.tilefit.job";
 
 }  // namespace
 
@@ -136,6 +132,24 @@ bool File::is_named() const {
   return ::fstat(descriptor_, &status) == 0 && status.st_nlink > 0;
 }
 
+void sync_folder(const Path& folder) {
+  const int descriptor =
+      ::open(folder.empty() ? "." : folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (descriptor < 0) return;
+  ::fsync(descriptor);
+  ::close(descriptor);
+}
+
+void write_stamp(const Path& path, const std::string& stamp) {
+  ::setxattr(path.c_str(), kStampKey, stamp.data(), stamp.size(), 0);
+}
+
+std::optional<std::string> read_stamp(const Path& path) {
+  char stamp[64];
+  const ssize_t size = ::getxattr(path.c_str(), kStampKey, stamp, sizeof stamp);
+  return size < 0 ? std::nullopt : std::optional(std::string(stamp, size));
+}
+
 Path partial_name(const Path& destination, const std::string& tag) {
   return destination.parent_path() /
          fmt::format(".{}.{}.partial", destination.filename().string(), tag);
@@ -170,7 +184,6 @@ void PendingFile::commit() {
   if (error)
     throw Error(fmt::format("cannot write {}: {}", destination_.string(), error.message()));
   remove_ = false;
-  sync_folder_of(destination_);
 }
 
 }  // namespace tilefit::detail

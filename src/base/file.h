@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -53,6 +54,13 @@ bool is_write_protected(const Path& path);
 /// An output replaces the file that a link names, not the link.
 Path resolved(const Path& destination);
 
+/// Makes the changes to a folder's names durable.
+void sync_folder(const Path& folder);
+
+// A stamp is a short text in a file's extended attributes. Not every file system keeps one.
+void write_stamp(const Path& path, const std::string& stamp);
+std::optional<std::string> read_stamp(const Path& path);
+
 /// The hidden name beside `destination` under which it is written. `tag` tells such names apart.
 Path partial_name(const Path& destination, const std::string& tag);
 
@@ -71,6 +79,7 @@ class PendingFile {
   void keep() { remove_ = false; }
   /// Makes the contents durable. Do this for all outputs before committing any.
   void sync() const;
+  /// For that to be durable, sync its folder afterwards.
   void commit();
 
  private:

@@ -28,15 +28,22 @@ tilefit_add_unit(tilefit_io io
   npy/npy.cc
   claims.cc
   decoded_source.cc
-  fit_file.cc
   input.cc
   journal.cc
   listed_points.cc
   make_scene.cc
   output.cc
   row_outputs.cc
-  unpack.cc
-  use_model.cc)
+  sensor_scene.cc
+  stamp.cc
+  unpack.cc)
+tilefit_add_unit(tilefit_io jobs
+  jobs/fit_file.cc
+  jobs/fit_files.cc
+  jobs/judge_sensors.cc
+  jobs/layers.cc
+  jobs/station_table.cc
+  jobs/use_model.cc)
 add_library(tilefit::io ALIAS tilefit_io)
 tilefit_configure_internal(tilefit_io)
 tilefit_optimise_lightly(tilefit_io)

@@ -141,9 +141,8 @@ std::unique_ptr<FileSource> open_with_plugin(Format format, const InputFile& fil
   }
 }
 
-Input open_by_format(const InputFile& file, const std::vector<std::string>& each,
+Input open_by_format(Format format, const InputFile& file, const std::vector<std::string>& each,
                      const ModelInfo* model, const std::function<void()>& keep_going) {
-  const Format format = detect_format(file.path);
   if (!file.variable.empty() && (format == Format::table || format == Format::npy)) {
     throw InvalidArgument(fmt::format(
         "{} has no variables or bands to choose from; a table's column is chosen with --value",
@@ -190,9 +189,13 @@ Input read_array_of_positions(const Path& path, Format format, Index dims) {
 }  // namespace
 
 Input open_input(const InputFile& file, const std::vector<std::string>& each,
-                 const ModelInfo* model, const std::function<void()>& keep_going) {
+                 const ModelInfo* model, const std::function<void()>& keep_going,
+                 const std::vector<std::string>& each_of_array) {
   Input input = open_unpacked(file, keep_going, [&](const InputFile& plain) {
-    return open_by_format(plain, each, model, keep_going);
+    const Format format = detect_format(plain.path);
+    return open_by_format(format, plain,
+                          format == Format::table || each_of_array.empty() ? each : each_of_array,
+                          model, keep_going);
   });
   if (model != nullptr) unwrap_points(input, model->grid);
   if (file.origin.empty()) return input;
@@ -204,6 +207,15 @@ Input open_input(const InputFile& file, const std::vector<std::string>& each,
   for (const double origin : file.origin) input.info.axes.push_back({"", origin});
   input.grid = std::make_shared<PlacedSource>(input.grid, input.info);
   return input;
+}
+
+bool is_reentrant_input(const Path& path) {
+  const std::string head = head_of(path);
+  const auto starts = [&](std::string_view magic) { return head.starts_with(magic); };
+  if (std::ranges::any_of(
+          std::array<std::string_view, 5>{kNpyMagic, "II*", "II+", {"MM\0", 3}, "\x89PNG"}, starts))
+    return true;
+  return extension_of(path) == ".csv" && detect_format(path) == Format::table;
 }
 
 Input open_positions(const InputFile& file, const ModelInfo& model) {

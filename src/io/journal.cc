@@ -6,6 +6,8 @@
 
 #include <fmt/format.h>
 
+#include "src/io/stamp.h"
+
 namespace tilefit::detail {
 namespace {
 
@@ -66,23 +68,9 @@ std::string describe_input(const Path& path) {
 }
 
 std::string describe_options(const FileJob& job, const Settings& settings) {
-  const Options& o = settings.options;
-  const InputFile& input = job.input;
-  const auto range = o.range.value_or(std::pair(0.0, 0.0));
   Writer out;
   write_description(out, settings.info);
-  out.text(fmt::format("{} {} [{}] {} {} [{}] {} {} {} {} {} {} {} {}", o.degree.value_or(-1),
-                       static_cast<int>(o.tiling.kind), fmt::join(settings.tile, " "), o.sample,
-                       o.seed, fmt::join(o.each, " "), o.full_precision, o.fill_gaps, range.first,
-                       range.second, o.noise_levels, static_cast<int>(o.locator), o.exhaustive,
-                       o.budget));
-  out.text(
-      fmt::format("{} {} {} {}", input.matrix, +input.delimiter, +input.decimal, input.encoding));
-  out.text(input.date_format);
-  out.count(settings.largest_fault);
-  out.count(o.delta ? 1 : 0);
-  out.text(fmt::format("{} {} {} {}", o.threshold.value_or(0), settings.valid.first,
-                       settings.valid.second, static_cast<int>(o.side)));
+  out.text(stamp_of(job));
   for (const Path& output :
        {job.fitted, job.flags, job.cleaned, job.deltas, job.scores, job.reasons, job.qartod})
     out.text(output.filename().string());

@@ -11,8 +11,6 @@
 namespace tilefit::detail {
 namespace {
 
-constexpr Index kMostPixels = 512;  // on a side
-constexpr Index kMostMarks = 60'000;
 constexpr std::size_t kMostBorders = 20'000;  // more would only grey the fit
 
 /// Faults outrank the unjudged, those the kept, and those the missing.

@@ -96,6 +96,11 @@ bool is_data_format(const Path& path) {
   return is_npy(path) || is_text_format(path) || !plugin_name(path).empty();
 }
 
+bool is_reentrant_output(const Path& path) {
+  const std::string plugin = plugin_name(path);
+  return plugin.empty() || plugin == "gdal";
+}
+
 void check_grid_output(const GridInfo& grid, const Path& destination) {
   if (is_npy(destination)) return;
   if (is_text_format(destination)) return check_matrix(grid, destination);

@@ -16,6 +16,9 @@ std::span<const std::byte> codes_in(const Outputs& outputs, Content content);
 /// Whether the extension is that of a format for readings.
 bool is_data_format(const Path& path);
 
+/// Whether it is of a format that threads may write at once, each its own file.
+bool is_reentrant_output(const Path& path);
+
 /// Throws unless the extension names a format that can hold the grid.
 void check_grid_output(const GridInfo& grid, const Path& destination);
 

@@ -4,6 +4,7 @@
 
 #include "src/review/holes.h"
 #include "src/review/support.h"
+#include "src/review/weighing.h"
 #include "src/tiling/adaptive.h"
 
 namespace tilefit::detail {
@@ -102,7 +103,7 @@ void BlockWork::fit_reviewed(const Desk& desk) const {
   for (Folders open = desk.all(); !open.empty();) {
     desk.run(open, Pass::check);
     desk.each(open, [&](Folder& folder, Workspace& helper) {
-      is_final[folder.number] = folder.tiles.mend(helper) ? 0 : 1;
+      is_final[folder.number] = !settings_.known.sigma && folder.tiles.mend(helper) ? 0 : 1;
       if (is_final[folder.number] == 0) order(folder, true);
     });
     std::erase_if(open, [&](const Folder* folder) { return is_final[folder->number] != 0; });
@@ -130,7 +131,7 @@ void BlockWork::fit_by_paper(Desk& desk, Index first, Workspace& workspace) cons
   Fits& fits = workspace.buffers().fits;
   // The cascade's flags are often all that is wanted.
   const bool flags_may_suffice = settings_.space.is_grid() && !slab_.field->on_device() &&
-                                 !wants_values(slab_.field->wanted());
+                                 !wants_values(slab_.field->wanted()) && settings_.known.is_empty();
   std::vector<Region> whole;
   for (const Folder* folder : desk.all())
     whole.push_back(partition_.working_region(slab_, folder->block));
@@ -199,6 +200,11 @@ void BlockWork::order(Folder& folder, bool is_new) const {
   // The review's new patches come with their points.
   if (!page.is_grid && !(is_new && settings_.reviewed())) find_members(page, folder.tiles.patches);
   order_check(settings_, page, folder.tiles.patches, slab_.field->wanted());
+  if (!is_new || !settings_.known.sigma) return;
+  weigh_patches(settings_.space, page, folder.tiles.patches, [&](const PatchData&) {
+    return Trim{settings_.delta_in_sigmas, true};
+  });
+  order_check(settings_, page, folder.tiles.patches, slab_.field->wanted());
 }
 
 void BlockWork::conclude(const Desk& desk, const Folders& folders, Index first, bool is_new) const {
@@ -228,6 +234,7 @@ void BlockWork::finish(Folder& folder, Index first, bool is_new, Workspace& work
   if (is_new) add_supports(settings_.space, page, set);
   if (is_new) chunk = encode_chunk(set, settings_.space, settings_.info);
   notes = {};
+  if (settings_.reviewed() || settings_.known.sigma) notes.take_deltas(page);
   const auto publish = [&] {
     notes.take(page, guard_outputs(settings_, page, set));
     slab_.field->publish(page.region, outputs_of(page));
@@ -243,6 +250,7 @@ void BlockWork::finish(Folder& folder, Index first, bool is_new, Workspace& work
     page.sheet.level = survey_.levels.front();
     run_on_cpu(workspace, page, Pass::review);
     if (!page.is_grid) find_members(page, folder.tiles.patches);
+    folder.tiles.patches.least_deltas.clear();  // they are final
     order_check(settings_, page, folder.tiles.patches, slab_.field->wanted());
     run_on_cpu(workspace, page, Pass::check);
     publish();

@@ -42,7 +42,9 @@ Result Driver::run(Partition& partition, BlockLog& log) {
   log.flush();
   for (BlockRecord& record : decode_records(ranks_.gather(std::move(records)), dims)) take(record);
   std::vector<ChunkStore> stores = ranks_.is_root() ? log.stores() : std::vector<ChunkStore>{};
-  if (settings_.adaptive()) merge_across_blocks(partition, log, entries, notes, stores);
+  // Blocks merge by their bounds, which say nothing of each reading's sigma.
+  if (settings_.adaptive() && !settings_.known.sigma)
+    merge_across_blocks(partition, log, entries, notes, stores);
   if (!ranks_.is_root()) entries.clear();
   advance(progress_.total);
 

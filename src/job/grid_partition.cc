@@ -88,7 +88,8 @@ GridPartition::GridPartition(const Settings& settings, GridSource& source, const
       Index{1} << 19, runtime.batch_readings() * (runtime.on_gpu() ? 1 : 2 * runtime.threads()));
   // As much as the slabs take is left for the work on them.
   const auto width = static_cast<Index>(width_of(settings.info.grid.is_double));
-  const Index bytes = width * (settings.reviewed() ? 2 : 1) + 1 + bytes_for_reading(sink);
+  const Index bytes = width * (settings.reviewed() ? 2 : 1) + 1 + bytes_for_reading(sink) +
+                      (settings.known.mask && !settings.reviewed() ? 8 : 0);
   slab_blocks_ =
       std::max<Index>(1, std::min(memory / 2 / at_once / bytes, slab_readings) / product_of(size_));
   if (settings.reviewed()) {
@@ -242,6 +243,16 @@ void GridPartition::read(Slab& slab) {
       std::make_unique<GridField>(settings_.space, values, layout, slab.outputs,
                                   view_ == nullptr ? dense : Layout::dense(whole_), settings_.tile);
   if (settings_.reviewed()) return;
+  if (settings_.known.mask) {
+    const auto copy = [&](auto* unmasked) {
+      slab.field->copy_values({slab.box}, unmasked);
+      hide_masked(settings_.known, *slab.field, {slab.box}, unmasked);
+      values = unmasked;
+    };
+    double* room = slab.unmasked.take(count);
+    values.is_double() ? copy(room) : copy(reinterpret_cast<float*>(room));
+    layout = dense;
+  }
   slab.working = std::make_unique<GridField>(settings_.space, values, layout,
                                              Outputs{own(slab.marks, settings_.adaptive())}, dense,
                                              settings_.tile);

@@ -48,11 +48,14 @@ void Notes::take(const Page& page, Index without_repair) {
   }
 }
 
+void Notes::take_deltas(const Page& page) {
+  for (const Trial& trial : page.sheet.trials) deltas[trial.delta] += trial.count.present;
+}
+
 void Notes::take_review(const Page& page) {
   const Sheet& sheet = page.sheet;
   for (Index p = 0; p < sheet.trials.size; ++p) {
     const Trial& trial = sheet.trials[p];
-    deltas[trial.delta] += trial.count.present;
     if (page.rooms.tally.unjudged == 0 || trial.count.stuck_ends[1] == 0) continue;
     each_member(page, p, [&](Spot i, int out) {
       if (sheet.flags[out] == kUnjudged && sheet.standings[i] == Standing::stuck)

@@ -18,6 +18,7 @@ struct Notes {
   /// Adds what a check has counted, and so many faults with no repair.
   void take(const Page& page, Index without_repair);
   /// Adds what only a review has: the patches' deltas, and the stuck values.
+  void take_deltas(const Page& page);
   void take_review(const Page& page);
   void add(const Notes& other);
   void write(Writer& out) const;

@@ -45,6 +45,7 @@ struct Slab {
   // A grid's memory. The values are floats or doubles.
   Box box;
   Room<double> values;
+  Room<double> unmasked;  // for `working`, if there is a mask
   std::vector<Flag> marks;
   OutputRoom room;
   Outputs outputs;

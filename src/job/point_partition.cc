@@ -126,6 +126,7 @@ Probes PointPartition::probe(std::optional<Index> slice, const Field* /*held*/) 
     const Region& source = blocks_[spread_out(k, blocks())];
     Cloud copy;
     if (!cloud_.is_sorted) copy.assign(cloud_, source.first, source.last);
+    std::copy_n(cloud_.rows.begin() + source.first, copy.size(), copy.rows.begin());
     PointField field(settings_.space, cloud_.is_sorted ? cloud_ : copy, {}, least_);
     std::vector<Region> regions;
     halve_down_to(field, cloud_.is_sorted ? source : Region{source.box, 0, copy.size()}, most,
@@ -160,6 +161,7 @@ void PointPartition::read(Slab& slab) {
   }
   slab.cloud = cloud_.gathered(numbers);
   slab.working = std::make_unique<PointField>(settings_.space, slab.cloud, Outputs{}, least_);
+  hide_masked(settings_.known, *slab.working, {{}, 0, slab.cloud.size()}, slab.cloud.values.data());
 }
 
 std::vector<HaloPoint> PointPartition::halo_of(Index number, int width) const {

@@ -26,6 +26,19 @@ class Slice {
       points.coordinates.push_back(gather(all.coordinates[a]));
   }
 
+  /// With its own part of the mask and the sigma, which last as long as it does.
+  Options narrowed(Options options, const Known& known) {
+    const auto gather = [&](const auto& from, auto& entries, auto& layer) {
+      if (!from) return;
+      entries.reserve(rows_.size());
+      for (const Index row : rows_) entries.push_back(from.in_row(row));
+      layer = {entries};
+    };
+    gather(known.mask, mask_, options.mask);
+    gather(known.sigma, sigma_, options.sigma);
+    return options;
+  }
+
   [[nodiscard]] const Outputs& outputs() const { return outputs_; }
   void publish(const Outputs& all) {
     for_each_output(outputs(), all, [&](auto from, auto to) {
@@ -38,6 +51,8 @@ class Slice {
  private:
   std::span<const Index> rows_;
   std::vector<double> numbers_;
+  std::vector<std::uint8_t> mask_;
+  std::vector<double> sigma_;
   OutputRoom room_;
   Outputs outputs_;
 };
@@ -119,6 +134,7 @@ Result fit_point_slices(Runtime& runtime, const Options& options, const PointsVi
   for (Index i = 0; i < points.count; ++i)
     rows[static_cast<std::size_t>(points.coordinates.back()[i])].push_back(i);
 
+  const Known known(options, {points.count}, {});
   Options own = options;
   if (options.basis == Basis::trig && options.periods.empty()) {  // a model has one for each axis
     const Box bounds = bounds_of(points, options.nodata);
@@ -138,7 +154,7 @@ Result fit_point_slices(Runtime& runtime, const Options& options, const PointsVi
   std::size_t warnings = 0;
   for (std::size_t k = 0; k < labels.size(); ++k) {
     Slice slice(points, rows[k], outputs);
-    const Result result = fit_all_points(runtime, own, slice.points,
+    const Result result = fit_all_points(runtime, slice.narrowed(own, known), slice.points,
                                          k == 0 ? described : GridInfo{}, slice.outputs());
     slice.publish(outputs);
     models.push_back(result.model);

@@ -120,7 +120,8 @@ Survey survey_input(Runtime& runtime, const Settings& settings, Partition& parti
     return {
         {level_of_delta(settings.options.delta ? *settings.options.delta
                                                : estimate_delta(on_all_threads(runtime), settings,
-                                                                partition.probe({}, nullptr)))}};
+                                                                partition.probe({}, nullptr))
+                                                     .delta)}};
   }
   const Index slices = partition.slices();
   if (slices == partition.blocks()) return {};

@@ -32,11 +32,12 @@ struct Chunk {
 
 /// Whether each patch has a delta of its own, as have series that were fitted each by itself.
 inline bool has_own_deltas(const ModelInfo& info) {
-  return info.reviewed || info.least_delta != info.greatest_delta;
+  return info.reviewed || info.masked || info.weighted || info.least_delta != info.greatest_delta;
 }
 
 /// The oldest format that can hold the model, so that older readers open what they can.
 inline int format_version(const ModelInfo& info) {
+  if (info.masked || info.weighted) return 3;
   return has_own_deltas(info) || !info.nodata.empty() ? 2 : 1;
 }
 

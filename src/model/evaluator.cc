@@ -102,6 +102,33 @@ double Evaluator::at(const Point& u) const {
   return scalar::evaluate<double>(basis, coefficients_, std::cref(table));
 }
 
+double Evaluator::slope(const Point& u, int axis) const {
+  const BasisView& basis = patch_.terms->view();
+  if (patch_.terms->functions()[axis] == 1) {
+    const bool is_flat = basis.degree == 0 && (!space_.is_grid() || patch_.box.extents()[axis] > 1);
+    return is_flat ? 0 : kNan;
+  }
+  int along = 0;
+  while (patch_.terms->axis(along) != axis) ++along;
+  const AxisTable table(space_, patch_, u, basis.functions);
+  double slopes[kMaxFunctions] = {};
+  for (int f = 1; f < basis.functions; ++f) {
+    if (basis.trig) {
+      const int harmonic = (f + 1) / 2;
+      slopes[f] = harmonic * space_.frequency(axis) *
+                  (f % 2 == 1 ? -table(along, f + 1) : table(along, f - 1));
+    } else {  // the derivative of the recurrence
+      const double rise = table(along, f - 1) / patch_.frame.half[axis];
+      slopes[f] = f == 1 ? rise : 2 * (rise + table(along, 1) * slopes[f - 1]) - slopes[f - 2];
+    }
+  }
+  const auto entry = [&](int a, int f) { return a == along ? slopes[f] : table(a, f); };
+  double sum = 0;
+  for (Index k = basis.terms - 1; k > 0; --k)
+    sum += coefficients_[k] * scalar::product<double>(basis.term + k * kAxes, basis.dims, entry);
+  return sum / space_.user_step(axis);
+}
+
 void Evaluator::on_grid(const Box& box, double* values, const Layout& layout) const {
   const BasisView& basis = patch_.terms->view();
   if (basis.terms == 1) {

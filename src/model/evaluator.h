@@ -44,6 +44,8 @@ class Evaluator {
 
   /// The polynomial at model coordinates `u`.
   [[nodiscard]] double at(const Point& u) const;
+  /// Its derivative there along one of the user's coordinates.
+  [[nodiscard]] double slope(const Point& u, int axis) const;
   /// The polynomial on a box of a grid's indices, in row-major order.
   void on_grid(const Box& box, double* values) const { on_grid(box, values, Layout::dense(box)); }
   /// The same, into an array that holds more than the box.

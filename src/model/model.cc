@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include "src/model/model_data.h"
+#include "src/model/powers.h"
 
 namespace tilefit {
 namespace detail {
@@ -117,33 +118,15 @@ Patch Model::patch(std::int64_t index) const {
 std::vector<Term> monomials(const Patch& patch) {
   if (patch.basis != Basis::chebyshev)
     throw InvalidArgument("a trigonometric patch has no form in powers");
-  // powers[a][f][e]: the coefficient of x^e in function f of axis a. Long double, as the sums
-  // cancel.
-  std::vector<std::vector<std::vector<long double>>> powers(patch.centre.size());
-  for (std::size_t a = 0; a < powers.size(); ++a) {
-    const long double slope = 1.0L / patch.half_width[a];
-    const long double offset = -patch.centre[a] * slope;
-    auto& t = powers[a];
-    t.assign(patch.degree + 2, std::vector<long double>(patch.degree + 2));
-    t[0][0] = 1;
-    t[1][0] = offset;
-    t[1][1] = slope;
-    for (int f = 2; f <= patch.degree; ++f) {
-      for (int e = 0; e <= f; ++e)
-        t[f][e] = 2 * (offset * t[f - 1][e] + (e > 0 ? slope * t[f - 1][e - 1] : 0)) - t[f - 2][e];
-    }
+  std::vector<std::vector<int>> terms;
+  std::vector<double> coefficients;
+  for (const Term& term : patch.terms) {
+    terms.push_back(term.index);
+    coefficients.push_back(term.coefficient);
   }
+  detail::Powers(terms, patch.centre, patch.half_width).convert(coefficients.data());
   std::vector<Term> result = patch.terms;
-  for (Term& power : result) {
-    long double sum = 0;
-    for (const Term& term : patch.terms) {
-      long double part = term.coefficient;
-      for (std::size_t a = 0; a < powers.size(); ++a)
-        part *= powers[a].at(term.index.at(a)).at(power.index.at(a));
-      sum += part;
-    }
-    power.coefficient = static_cast<double>(sum);
-  }
+  for (std::size_t k = 0; k < result.size(); ++k) result[k].coefficient = coefficients[k];
   return result;
 }
 

@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::string_view kMagic = "\x89TFIT\r\n\x1a";
 constexpr std::string_view kEndMagic = "TFIT END";
-constexpr std::uint64_t kNewestVersion = 2;
+constexpr std::uint64_t kNewestVersion = 3;
 constexpr std::int64_t kHeadSize = 16;
 constexpr std::int64_t kTailSize = 24;
 
@@ -54,6 +54,12 @@ ModelInfo read_description(Reader& in, std::uint64_t version) {
     info.nodata.resize(in.length(sizeof(double)));
     for (double& marker : info.nodata) marker = in.real();
     require(info.least_delta >= 0 && is_finite(info.greatest_delta), "its deltas are out of range");
+  }
+  if (version >= 3) {
+    info.masked = in.count(1) != 0;
+    info.weighted = in.count(1) != 0;
+    info.each.resize(in.count(dims));
+    for (int& axis : info.each) axis = static_cast<int>(in.count(dims - 1));
   }
   try {
     if (has_grid) info.grid = normalized(info.grid);
@@ -147,6 +153,10 @@ void write_description(Writer& out, const ModelInfo& info) {
   out.real(info.greatest_delta);
   out.count(info.nodata.size());
   for (const double marker : info.nodata) out.real(marker);
+  if (format_version(info) < 3) return;
+  for (const bool bit : {info.masked, info.weighted}) out.count(bit ? 1 : 0);
+  out.count(info.each.size());
+  for (const int axis : info.each) out.count(axis);
 }
 
 void write_model(const ModelData& model, const std::function<void(std::string_view)>& append) {
@@ -226,6 +236,7 @@ void Model::save(const std::filesystem::path& path) const {
   write_model(*data_, file);
   file.sync();
   pending.commit();
+  detail::sync_folder(pending.destination().parent_path());
 }
 
 }  // namespace tilefit

@@ -1,6 +1,7 @@
 #include "arguments.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace tilefit::python {
 namespace {
@@ -26,6 +27,16 @@ template <class Enum>
 void take(const nb::dict& given, const char* key, std::initializer_list<std::string> names,
           Enum& field) {
   if (given.contains(key)) field = named<Enum>(key, nb::cast<std::string>(given[key]), names);
+}
+
+/// It lasts as long as `given` holds the array.
+template <class T>
+void take(const nb::dict& given, const char* key, Layer<T>& layer) {
+  if (!given.contains(key)) return;
+  const auto array =
+      nb::cast<nb::ndarray<const T, nb::c_contig, nb::device::cpu>>(given[key], false);
+  if (array.size() == 0) throw InvalidArgument(std::string("the ") + key + " is empty");
+  layer = {{array.data(), array.size()}, {array.shape_ptr(), array.shape_ptr() + array.ndim()}};
 }
 
 Numbers numbers_in(const Array& array) {
@@ -90,6 +101,11 @@ Options fit_options(const nb::dict& given) {
   take(given, "threshold", options.threshold);
   take(given, "valid", options.valid);
   take(given, "side", {"both", "high", "low"}, options.side);
+  take(given, "mask", options.mask);
+  take(given, "sigma", options.sigma);
+  take(given, "own_deltas", options.own_deltas);
+  take(given, "errors", options.errors);
+  take(given, "powers", options.powers);
   return options;
 }
 
@@ -132,13 +148,15 @@ TileBatch tile_batch(const Array& values, const std::vector<std::int64_t>& offse
     if (values.size() > 0 && values.shape(a) > 1 && values.stride(a) != size)
       throw InvalidArgument("the tiles on a GPU must be contiguous");
   }
-  if (offsets.empty() && coordinates.empty()) {
-    if (values.ndim() < 2) throw InvalidArgument("tiles that are grids need two or more axes");
+  if (offsets.empty()) {
+    if (values.ndim() < 2) throw InvalidArgument("tiles with no offsets need two or more axes");
     batch.tiles = values.shape_ptr()[0];
     batch.shape = {values.shape_ptr() + 1, values.shape_ptr() + values.ndim()};
+    batch.coordinates = columns_of(coordinates, std::reduce(batch.shape.begin(), batch.shape.end(),
+                                                            std::int64_t{1}, std::multiplies()));
     return batch;
   }
-  if (offsets.empty() || offsets.back() != size)
+  if (offsets.back() != size)
     throw InvalidArgument("the offsets must end at the number of values, " + std::to_string(size));
   batch.tiles = std::ssize(offsets) - 1;
   batch.offsets = offsets;

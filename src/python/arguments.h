@@ -33,7 +33,7 @@ Locator locator_named(const std::string& name);
 GridView grid_view(const Array& values, const nb::dict& layout);
 std::vector<Column> columns_of(const NamedArrays& arrays, std::int64_t count);
 PointsView points_view(const Array& values, const NamedArrays& coordinates, const nb::dict& layout);
-/// With no offsets, the first axis numbers tiles that are grids.
+/// With no offsets, the first axis numbers tiles that are grids, or that share the coordinates.
 TileBatch tile_batch(const Array& values, const std::vector<std::int64_t>& offsets,
                      const NamedArrays& coordinates);
 Outputs outputs_in(const OutputArrays& arrays);

@@ -98,6 +98,14 @@ void bind_engine(nb::module_& module) {
                return self.fit_batch(batch, options, outputs);
              }));
            })
+      .def("judge_stations",
+           [](Engine& self, const Array& values, const NamedArrays& coordinates,
+              const nb::dict& given, const nb::callable& on_progress) {
+             const PointsView points = points_view(values, coordinates, nb::dict());
+             return as_dict(interruptibly(given, on_progress, [&](const Options& options) {
+               return judge_stations(self, points, options);
+             }));
+           })
       .def("empty_on_device", empty_on_device)
       .def("decode",
            [](Engine& self, const Array& values, const NamedArrays& coordinates, int degree,
@@ -118,6 +126,23 @@ void bind_engine(nb::module_& module) {
           nb::arg(), nb::arg().none(), nb::arg().none());
 }
 
+void bind_sensors(nb::module_& module) {
+  nb::class_<SensorJudge>(module, "SensorJudge")
+      .def("__init__",
+           [](SensorJudge* self, const Engine& engine, const nb::dict& given) {
+             new (self) SensorJudge(engine, fit_options(given));
+           })
+      .def("add",
+           [](SensorJudge& self, const Array& values, const NamedArrays& coordinates,
+              const nb::dict& layout) {
+             with_view(values, coordinates, layout,
+                       [&](const auto& view) { without_gil([&] { self.add(view); }); });
+           })
+      .def("judge", [](const SensorJudge& self) {
+        return as_dict(without_gil([&] { return self.judge(); }));
+      });
+}
+
 void bind_model(nb::module_& module) {
   const nb::call_guard<nb::gil_scoped_release> released;
   nb::class_<Model>(module, "Model")
@@ -136,19 +161,23 @@ void bind_model(nb::module_& module) {
       .def("patch",
            [](const Model& self, std::int64_t index) { return as_dict(self.patch(index)); })
       .def("evaluate",
-           [](const Model& self, const NamedArrays& coordinates, const Doubles& out) {
+           [](const Model& self, const NamedArrays& coordinates, const Doubles& out, int along) {
              const std::span values(out.data(), out.size());
              const std::vector<Column> columns = columns_of(coordinates, std::ssize(values));
              const std::vector<std::int64_t>& shape = self.info().grid.shape;
              const Window whole{std::vector<std::int64_t>(shape.size()), shape};
              without_gil([&] {
+               if (along >= 0)
+                 return columns.empty() ? self.gradient(along, whole, values)
+                                        : self.gradient(along, columns, values);
                columns.empty() ? self.evaluate(whole, values) : self.evaluate(columns, values);
              });
            })
       .def("verify", [](const Model& self, const Array& values, const NamedArrays& coordinates,
-                        const nb::dict& layout) {
+                        const nb::dict& layout, const nb::dict& layers) {
+        const Options options = fit_options(layers);
         return as_dict(with_view(values, coordinates, layout, [&](const auto& view) {
-          return without_gil([&] { return self.verify(view); });
+          return without_gil([&] { return self.verify(view, options); });
         }));
       });
 }
@@ -172,4 +201,5 @@ NB_MODULE(_core, module) {
   tilefit::python::bind_columns(module);
   tilefit::python::bind_model(module);
   tilefit::python::bind_engine(module);
+  tilefit::python::bind_sensors(module);
 }

@@ -112,6 +112,25 @@ nb::dict as_dict(const Decoding& decoding) {
   return out;
 }
 
+nb::dict as_dict(SensorMap map) {
+  nb::dict out;
+  const auto states = map.mask().values;
+  out["states"] = array_of(std::vector(states.begin(), states.end()));
+  out["means"] = array_of(std::move(map.means));
+  out["offsets"] = array_of(std::move(map.offsets));
+  out["noise"] = array_of(std::move(map.noise));
+  out["faulty"] = array_of(std::move(map.faulty));
+  out["frames"] = map.frames;
+  out["warnings"] = map.warnings;
+  return out;
+}
+
+nb::dict as_dict(const StationMap& map) {
+  nb::dict out = as_dict(static_cast<const SensorMap&>(map));
+  out["station_of"] = array_of(map.station_of);
+  return out;
+}
+
 nb::dict as_dict(BatchResult result) {
   nb::dict out;
   const auto field = [&](const char* key, auto of_tile) {
@@ -124,6 +143,10 @@ nb::dict as_dict(BatchResult result) {
   field("degree", [](const TileFit& tile) { return tile.degree; });
   field("kept", [](const TileFit& tile) { return tile.kept; });
   field("bound", [](const TileFit& tile) { return tile.bound; });
+  field("delta", [](const TileFit& tile) { return tile.delta; });
+  field("rms", [](const TileFit& tile) { return tile.rms; });
+  field("chi_square", [](const TileFit& tile) { return tile.chi_square; });
+  out["covariance"] = array_of(std::move(result.covariances));
   std::vector<double> frames;
   for (const TileFit& tile : result.tiles) {
     frames.insert(frames.end(), tile.centre.begin(), tile.centre.end());

@@ -11,6 +11,8 @@ nb::dict as_dict(const Patch& patch);
 nb::dict as_dict(const Verification& verification);
 nb::dict as_dict(const Decoding& decoding);
 /// Each of its tiles' fields is one array.
+nb::dict as_dict(SensorMap map);
+nb::dict as_dict(const StationMap& map);
 nb::dict as_dict(BatchResult result);
 
 }  // namespace tilefit::python

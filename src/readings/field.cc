@@ -29,7 +29,7 @@ void Field::route(const Region& /*region*/, Route& route) const {
   for_each_wanted(outputs(), [&](int number, auto /*output*/) { route.comes_down[number] = true; });
 }
 
-void TileReadings::load(const Field& field, const Region& region) {
+void TileReadings::load(const Field& field, const Region& region, const Known& known) {
   space_ = &field.space();
   box_ = region.box;
   const Index count = field.readings(region);
@@ -42,6 +42,7 @@ void TileReadings::load(const Field& field, const Region& region) {
     std::copy(narrow_.begin(), narrow_.end(), values_.begin());
   }
   for (double& value : values_) value = unless_nodata(space_->nodata(), value);
+  hide_masked(known, field, region, values_.data());
   if (space_->is_grid()) return;
   coordinates_.resize(count * space_->dims());
   for (int a = 0; a < space_->dims(); ++a)

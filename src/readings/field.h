@@ -6,6 +6,7 @@
 #include "kernels/backend.h"
 #include "src/model/evaluator.h"
 #include "src/model/nodata.h"
+#include "src/readings/known.h"
 #include "src/readings/outputs.h"
 
 namespace tilefit::detail {
@@ -58,6 +59,8 @@ class Field {
     return nullptr;
   }
   [[nodiscard]] virtual bool on_device() const { return false; }
+  /// In a field that is a list: a reading's number in the input.
+  [[nodiscard]] virtual Index row_of(Index i) const { return i; }
   /// Model coordinates.
   virtual void copy_coordinates(const Region& region, int axis, double* out) const;
 
@@ -84,10 +87,25 @@ class Field {
   bool is_double_;
 };
 
+/// `values` is a copy of a region's. Makes those that are masked missing.
+template <class T>
+void hide_masked(const Known& known, const Field& field, const Region& region, T* values) {
+  if (!known.mask) return;
+  const auto take = [&](std::uint8_t entry) {
+    if (entry != 0) *values = static_cast<T>(kNan);
+    ++values;
+  };
+  for (Index i = region.first; i < region.last; ++i) take(known.mask.in_row(field.row_of(i)));
+  if (region.last > 0 || !field.space().is_grid()) return;
+  for_each_index(region.box, field.space().dims(),
+                 [&](const Extents& at) { take(known.mask.at(at)); });
+}
+
 /// One region's readings as doubles, with their positions, for work on the host.
 class TileReadings {
  public:
-  void load(const Field& field, const Region& region);
+  /// Those that `known` masks are missing.
+  void load(const Field& field, const Region& region, const Known& known = {});
   [[nodiscard]] Index size() const { return std::ssize(values_); }
   /// NaN for a reading that is marked as missing.
   [[nodiscard]] double value(Index i) const { return values_[i]; }

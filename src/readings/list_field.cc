@@ -53,7 +53,7 @@ Frame ListField::frame(const Region& region) const {
   if (space().is_grid()) return Field::frame(region);
   Frame frame;
   for (int a = 0; a < space().dims() && region.last > region.first; ++a) {
-    const auto [low, high] = range(region, a);
+    const auto [low, high] = range(period_ > 0 ? Region{{}, 0, period_} : region, a);
     frame.span(a, low, high);
     // Where all readings share a coordinate, the rest of the region must still look far away.
     const double width = region.box.hi[a] - region.box.lo[a];
@@ -70,7 +70,10 @@ void ListField::copy_values(const Region& region, void* out) const {
 void ListField::copy_coordinates(const Region& region, int axis, double* out) const {
   if (space().is_grid()) return Field::copy_coordinates(region, axis, out);
   with_column(coordinates_[axis], [&](auto at) {
-    for (Index i = region.first; i < region.last; ++i) *out++ = at(i);
+    for (Index first = region.first; period_ > 0 && first < region.last; first += period_) {
+      for (Index i = 0; i < period_; ++i) *out++ = at(i);
+    }
+    for (Index i = region.first; period_ == 0 && i < region.last; ++i) *out++ = at(i);
   });
 }
 

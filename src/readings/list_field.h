@@ -7,15 +7,17 @@
 namespace tilefit::detail {
 
 /// The tiles are equal grids if the space is a grid's, and else scattered at `coordinates`.
+/// With a `period`, each has that many readings, and they share their coordinates.
 class ListField : public Field {
  public:
   ListField(const Space& space, Numbers values, std::vector<Column> coordinates,
-            const Outputs& outputs, bool on_device = false)
+            const Outputs& outputs, bool on_device = false, Index period = 0)
       : Field(space, values.is_double()),
         values_(values),
         coordinates_(std::move(coordinates)),
         outputs_(outputs),
-        on_device_(on_device) {}
+        on_device_(on_device),
+        period_(period) {}
 
   [[nodiscard]] Frame frame(const Region& region) const override;
   void copy_values(const Region& region, void* out) const override;
@@ -37,6 +39,7 @@ class ListField : public Field {
   std::vector<Column> coordinates_;
   Outputs outputs_;
   bool on_device_;
+  Index period_;
 };
 
 }  // namespace tilefit::detail

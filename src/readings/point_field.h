@@ -55,6 +55,7 @@ class PointField final : public ListField {
 
   void publish(const Region& region, const Outputs& results) override;
   [[nodiscard]] const Outputs& outputs() const override { return outputs_; }
+  [[nodiscard]] Index row_of(Index i) const override { return cloud_.rows[i]; }
   [[nodiscard]] Frame frame(const Region& region) const override;
   /// Near the median of the longest axis. Points that share a position stay together.
   Halves halve(const Region& region) override;

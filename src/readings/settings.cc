@@ -22,6 +22,27 @@ void expect(bool condition, fmt::format_string<Args...> message, Args&&... args)
   if (!condition) throw InvalidArgument(fmt::format(message, std::forward<Args>(args)...));
 }
 
+/// The side of the least tile: one in which a whole row of faults can still be outvoted.
+Index least_side(Basis basis, int variables, int degree) {
+  const Index terms = count_terms(basis, variables, degree);
+  Index side = 4;
+  while (side < 2 * count_terms(basis, 1, degree) - 2 ||
+         std::pow(side, std::max(variables, 1)) < 6.0 * static_cast<double>(terms))
+    side *= 2;
+  return side;
+}
+
+Settings whole_settings(const Options& options, const ModelInfo& info, const Point& lengths,
+                        const std::vector<Index>& shape) {
+  expect(!options.own_deltas && !options.errors && !options.powers,
+         "a delta for each tile, errors and powers apply only to a batch");
+  Settings settings(options, info, lengths);
+  settings.take_known(options, shape);
+  return settings;
+}
+
+}  // namespace
+
 void check_values(const Options& o) {
   expect(!o.delta || (*o.delta >= 0 && *o.delta <= 1e300),
          "delta must be a finite number of at least 0, not {}", o.delta.value_or(0));
@@ -61,18 +82,6 @@ void check_values(const Options& o) {
     expect(size >= 1, "a tile's size must be at least 1, not {}", size);
   expect(o.tiling.kind != Tiling::Kind::fixed || !o.tiling.size.empty(), "fixed tiles need a size");
 }
-
-/// The side of the least tile: one in which a whole row of faults can still be outvoted.
-Index least_side(Basis basis, int variables, int degree) {
-  const Index terms = count_terms(basis, variables, degree);
-  Index side = 4;
-  while (side < 2 * count_terms(basis, 1, degree) - 2 ||
-         std::pow(side, std::max(variables, 1)) < 6.0 * static_cast<double>(terms))
-    side *= 2;
-  return side;
-}
-
-}  // namespace
 
 Settings::Settings(const Options& given, ModelInfo described, const Point& lengths)
     : options(given), info(std::move(described)) {
@@ -145,6 +154,21 @@ Settings::Settings(const Options& given, ModelInfo described, const Point& lengt
   if (options.method == Method::wb) check_budget(*this);
 }
 
+void Settings::take_known(const Options& given, const std::vector<Index>& shape) {
+  known = Known(given, shape, options.each);
+  info.masked = static_cast<bool>(known.mask);
+  info.weighted = static_cast<bool>(known.sigma);
+  for (int a = 0; !known.is_empty() && a < space.dims(); ++a) {
+    if (std::ranges::count(options.each, a) > 0) info.each.push_back(a);
+  }
+  if (!known.sigma) return;
+  expect(options.method == Method::automatic && !(options.strict && adaptive()),
+         "sigma needs method auto, without strict");
+  delta_in_sigmas = std::exchange(options.delta, std::nullopt);
+  // Readings that are known to be noisy would pass for a record's tail of real events.
+  if (reviewed() && !options.threshold) options.threshold = kAccused;
+}
+
 Index Settings::tile_readings() const {
   const bool all = options.tiling.kind == Tiling::Kind::whole && !space.is_grid();
   return all ? info.counts.readings : product_of(tile);
@@ -152,13 +176,13 @@ Index Settings::tile_readings() const {
 
 bool Settings::suits_shelf() const {
   return space.is_even() && options.method != Method::wb && options.sample == 0 &&
-         tile_readings() <= kLargestSearched;
+         tile_readings() <= kLargestSearched && known.is_empty();
 }
 
 bool Settings::suits_device() const {
   const bool is_plain = options.basis == Basis::chebyshev && options.degree && options.sample == 0;
-  // A given delta may be tight, and the host then fits many patches again.
-  if (reviewed()) return space.is_grid() && is_plain && !options.delta;
+  // A given delta may be tight, and the host then fits many patches again; with a sigma, all.
+  if (reviewed()) return space.is_grid() && is_plain && !options.delta && !known.sigma;
   // The other bases have only the general kernels.
   const int most_degree = std::array{0, 5, 5, 3, 0}[variables()];
   return suits_shelf() && !adaptive() && is_plain && options.method == Method::automatic &&
@@ -183,7 +207,7 @@ Settings grid_settings(const Options& options, const GridInfo& grid) {
   Point lengths = {};
   for (std::size_t a = 0; a < grid.shape.size(); ++a)
     lengths[a] = std::abs(info.grid.axes[a].step) * static_cast<double>(grid.shape[a]);
-  return {options, info, lengths};
+  return whole_settings(options, info, lengths, grid.shape);
 }
 
 Settings point_settings(const Options& options, const PointsView& points, GridInfo described) {
@@ -208,7 +232,7 @@ Settings point_settings(const Options& options, const PointsView& points, GridIn
     const Box bounds = bounds_of(points, options.nodata);
     for (int a = 0; a < dims; ++a) lengths[a] = bounds.hi[a] - bounds.lo[a];
   }
-  return {options, info, lengths};
+  return whole_settings(options, info, lengths, {points.count});
 }
 
 bool Settings::spans(int axis) const {

@@ -1,7 +1,7 @@
 // Options once they have been checked against an input.
 #pragma once
 
-#include "src/geometry/space.h"
+#include "src/readings/known.h"
 #include "tilefit/options.h"
 
 namespace tilefit::detail {
@@ -16,6 +16,9 @@ struct Settings {
   /// `info` describes the input; `lengths` is the extent of each axis, the default period.
   /// Throws InvalidArgument.
   Settings(const Options& given, ModelInfo described, const Point& lengths);
+
+  /// Takes the mask and the sigma of these options, for an input of this shape.
+  void take_known(const Options& given, const std::vector<Index>& shape);
 
   void set_delta(double value) { info.delta = value; }
   [[nodiscard]] double delta() const { return info.delta; }
@@ -56,7 +59,14 @@ struct Settings {
   /// What a faulty reading with no repair becomes. Empty: it stays, in a type with no missing
   /// value.
   std::optional<double> placeholder = kNan;
+  Known known;
+  /// With a sigma, the user's delta. The options then have none: they are for a first fit, which
+  /// has no weights.
+  std::optional<double> delta_in_sigmas;
 };
+
+/// Throws for options that suit no input.
+void check_values(const Options& o);
 
 Settings grid_settings(const Options& options, const GridInfo& grid);
 /// `described` gives the attributes.

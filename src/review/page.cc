@@ -36,7 +36,7 @@ struct Gathered {
 
   void put(Index k, Spot i, const Sheet& sheet) const {
     reinterpret_cast<double*>(sheet.readings.data)[i] = cloud.values[number(k)];
-    if (k < own()) sheet.spots[k] = i;
+    sheet.spots[k] = i;
     sheet.zones[i] = k < own() ? Zone::core : (halo[k - own()].on_rim ? Zone::rim : Zone::halo);
   }
 };
@@ -119,6 +119,24 @@ void Page::start(const Settings& settings, const Field* field, const Region& blo
   rooms.repairs.clear();
 }
 
+template <class Fill>
+void Page::take_known(const Known& known, Fill fill) {
+  const auto take = [&](const auto& layer, auto& room, auto& array) {
+    if (!layer) return;
+    array = room.take(sheet.lattice.spots);
+    std::fill_n(array.data, array.size, 0);
+    fill(layer, array);
+  };
+  take(known.mask, rooms.mask, sheet.mask);
+  take(known.sigma, rooms.sigma, sheet.sigma);
+}
+
+void Page::take_known_of_window(const Settings& settings) {
+  take_known(settings.known, [&](const auto& layer, auto array) {
+    layer.copy(window, settings.space.dims(), array.data, spots_at);
+  });
+}
+
 void Page::load_readings() {
   if (sheet.readings.data != nullptr) return;
   sheet.readings = rooms.readings.take(sheet.readings.size);
@@ -163,6 +181,13 @@ void Page::take_plain(const Settings& settings, const Field& field, const Region
   start(settings, &field, block, lattice);
   sheet.readings.data = const_cast<char*>(static_cast<const char*>(field.values_in_place(block)));
   window = block.box;
+  if (is_list) {
+    take_known(settings.known, [&](const auto& layer, auto array) {
+      for (Index i = 0; i < array.size; ++i) array[i] = layer.in_row(field.row_of(block.first + i));
+    });
+  } else {
+    take_known_of_window(settings);
+  }
   if (is_grid) return take_ticks(space);
   sheet.coordinates = rooms.coordinates.take(readings * space.dims());
   for (int a = 0; a < space.dims(); ++a)
@@ -175,6 +200,7 @@ void Page::make_room_for_review(const Settings& settings) {
   const Lattice& lattice = sheet.lattice;
   sheet.largest_fault = settings.largest_fault;
   sheet.halo = settings.halo;
+  sheet.signs_scores = settings.options.signed_scores;
   sheet.side = std::array{0, 1, -1}[static_cast<int>(settings.options.side)];
   std::tie(sheet.valid[0], sheet.valid[1]) = settings.valid;
   sheet.tally = {&rooms.tally, 1};
@@ -208,6 +234,7 @@ void Page::take_window(const Settings& settings, const GridField& field, const B
   }
   spots_at.origin[axes[dims - 1]] -= lattice.origin;
   take_ticks(settings.space);
+  take_known_of_window(settings);
   make_room_for_review(settings);
 }
 
@@ -300,8 +327,14 @@ void Page::take_points(const Settings& settings, const Cloud& cloud, const Regio
                        std::span<const HaloPoint> halo) {
   start(settings, nullptr, block,
         scatter_of(cloud.dims, block.last - block.first + std::ssize(halo)));
-  sheet.spots = rooms.spots.take(readings);
+  sheet.spots = rooms.spots.take(readings + std::ssize(halo));
   cloud.dims == 1 ? take_series(cloud, halo) : take_scatter(cloud, halo);
+  take_known(settings.known, [&](const auto& layer, auto array) {
+    const Gathered points{cloud, region, halo};
+    for (Index k = 0; k < points.size(); ++k)
+      array[sheet.spots[k]] = layer.in_row(cloud.rows[points.number(k)]);
+  });
+  sheet.spots.size = readings;
   make_room_for_review(settings);
 }
 

@@ -61,7 +61,8 @@ class Page {
 
   struct Rooms {
     ArrayRoom<char> readings;
-    ArrayRoom<double> coordinates, evaluated;
+    ArrayRoom<double> coordinates, evaluated, sigma;
+    ArrayRoom<std::uint8_t> mask;
     ArrayRoom<Spot> spots;
     ArrayRoom<Zone> zones;
     std::vector<double> nodata, coefficients;
@@ -77,6 +78,10 @@ class Page {
   void start(const Settings& settings, const Field* field, const Region& block,
              const Lattice& shape);
   void take_ticks(const Space& space);
+  /// Calls fill(layer, array) for the mask and the sigma, if there are any.
+  template <class Fill>
+  void take_known(const Known& known, Fill fill);
+  void take_known_of_window(const Settings& settings);
   void make_room_for_review(const Settings& settings);
   void take_series(const Cloud& cloud, std::span<const HaloPoint> halo);
   void take_scatter(const Cloud& cloud, std::span<const HaloPoint> halo);

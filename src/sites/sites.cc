@@ -61,12 +61,19 @@ std::string site_name(const std::vector<Model>& sites, std::size_t i) {
 ModelInfo common_info(const std::vector<Model>& sites, std::vector<std::string>& warnings) {
   if (sites.empty()) throw InvalidArgument("there are no models to merge");
   ModelInfo info = sites.front().info();
+  info.masked = false;
+  info.each.clear();
   for (std::size_t i = 0; i < sites.size(); ++i) {
     const ModelInfo& other = sites[i].info();
     const auto refuse = [&](const std::string& why) {
       throw Error(fmt::format("cannot merge {} with {}: {}", site_name(sites, 0),
                               site_name(sites, i), why));
     };
+    if (other.weighted) {
+      throw Error(
+          fmt::format("cannot merge {}: it was fitted with sigma, so its deltas have no unit",
+                      site_name(sites, i)));
+    }
     if (other.grid.axes.size() != info.grid.axes.size())
       refuse(fmt::format("they have {} and {} dimensions", info.grid.axes.size(),
                          other.grid.axes.size()));

@@ -236,6 +236,7 @@ Runtime::Call::Call(Runtime& runtime) : runtime_(runtime), lock_(runtime.call_mu
   runtime.threads_ = static_cast<int>(runtime.pool_->workspaces.size());
   runtime.used_cpu_ = false;
   runtime.used_gpu_ = false;
+  runtime.warnings_.clear();  // of a call that failed
 }
 
 void Runtime::Call::finish(Report& report) const {

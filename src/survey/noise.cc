@@ -105,6 +105,14 @@ bool search_helps(Prober& prober, double scale, double share) {
   return 8 * helped > sizes[0].size();
 }
 
+/// From the lowest twentieth of the probes' deviations to the highest. `freedom` is that of each.
+double contrast_of(const std::vector<double>& deviations, double floor, double freedom) {
+  const double contrast =
+      quantile(deviations, 0.95) / std::max({quantile(deviations, 0.05), floor, 1e-300});
+  // Those two lie 3.3 standard errors apart by chance, and trimming makes that more.
+  return contrast > 1.5 * std::exp(5 / std::sqrt(2 * std::max(freedom, 1.0))) ? contrast : 1;
+}
+
 }  // namespace
 
 Scales scales_of(const Probes& probes, const GridInfo& grid) {
@@ -145,6 +153,7 @@ Deviation measure_deviation(const ForEach& for_each, const Settings& settings, c
     scale = typical_residual(prober, scales, share, search = true);
 
   double kurtosis = 3;
+  double contrast = 1;
   scale *= 1.2;
   for (int round = 0; round < 3 && scale > 0; ++round) {
     std::vector<double> deviations;
@@ -181,17 +190,21 @@ Deviation measure_deviation(const ForEach& for_each, const Settings& settings, c
     if (deviations.empty()) break;
     scale = std::min(quantile(deviations, round < 2 ? 0.5 : 0.75), 1e290);
     kurtosis = quantile(tails, 0.5);
+    contrast = contrast_of(
+        deviations, scales.floor,
+        static_cast<double>(probes.values.size()) / static_cast<double>(probes.size()) - terms);
   }
   return {scale, kurtosis < 2.2, lighter_side(prober, probes),
-          share_of_spikes(prober, probes, std::max(kDeviationsInDelta * scale, scales.floor))};
+          share_of_spikes(prober, probes, std::max(kDeviationsInDelta * scale, scales.floor)),
+          contrast};
 }
 
-double estimate_delta(const ForEach& for_each, const Settings& settings, const Probes& probes) {
-  if (probes.values.empty()) return 0;
+OneDelta estimate_delta(const ForEach& for_each, const Settings& settings, const Probes& probes) {
+  if (probes.values.empty()) return {};
   const Scales scales = scales_of(probes, settings.info.grid);
-  if (settings.variables() == 0) return scales.floor;
+  if (settings.variables() == 0) return {scales.floor};
   const Deviation found = measure_deviation(for_each, settings, probes, scales);
-  return std::max(scales.floor, found.sigma * (found.has_hard_edge ? 2 : 4));
+  return {std::max(scales.floor, found.sigma * (found.has_hard_edge ? 2 : 4)), found.contrast};
 }
 
 }  // namespace tilefit::detail

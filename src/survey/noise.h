@@ -17,8 +17,13 @@ inline ForEach on_all_threads(Runtime& runtime) {
   };
 }
 
-/// The one delta of the paper's rule.
-double estimate_delta(const ForEach& for_each, const Settings& settings, const Probes& probes);
+struct OneDelta {
+  double delta = 0;
+  double contrast = 1;  // as in Deviation
+};
+
+/// That of the paper's rule.
+OneDelta estimate_delta(const ForEach& for_each, const Settings& settings, const Probes& probes);
 
 struct Scales {
   double spread = 0;  // of the values within a probe
@@ -34,6 +39,8 @@ struct Deviation {
   bool has_hard_edge = false;
   std::optional<double> lighter_side = std::nullopt;
   double spikes = 0;
+  /// The noise of the rougher probes over that of the calmer ones; 1 if chance may explain that.
+  double contrast = 1;
 };
 
 /// By robust fits to the probes.

@@ -14,7 +14,7 @@ std::vector<double> thinned(std::span<const double> numbers, std::size_t wanted)
 void add_probe(const Settings& settings, const Field& field, const Region& region, Probes& probes,
                bool sparse_too) {
   TileReadings readings;
-  readings.load(field, region);
+  readings.load(field, region, settings.known);
   Index present = 0;
   for (Index i = 0; i < readings.size(); ++i) present += is_finite(readings.value(i)) ? 1 : 0;
   // A sliver of a tile would be fitted exactly, and so understate the noise.

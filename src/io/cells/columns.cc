@@ -63,7 +63,13 @@ std::string plain_name(const Table& table, int column) {
   return lower_case(trimmed(name.substr(0, name.find_first_of("(["))));
 }
 
+std::optional<int> layer_column(const Table& table, const std::filesystem::path& name) {
+  std::error_code ignored;
+  return name.empty() || is_regular_file(name, ignored) ? std::nullopt : find_column(table, name);
+}
+
 bool is_bookkeeping(const Table& table, int column) {
+  if (contains(table.set_aside, column)) return true;
   if (!table.has_header()) return false;
   const std::string name = lower_case(table.name(column));
   const auto is_added = [&](const std::string& own, const std::string& other) {

@@ -33,7 +33,9 @@ std::vector<int> filled_columns(const Table& table);
 
 /// In lower case, without a unit in brackets. Empty with no header.
 std::string plain_name(const Table& table, int column);
-/// Row numbers, identifiers, and what tilefit itself adds to a table.
+/// The column that InputFile::mask or InputFile::sigma names, unless that is a file.
+std::optional<int> layer_column(const Table& table, const std::filesystem::path& name);
+/// Row numbers, identifiers, columns that are set aside, and what tilefit itself adds to a table.
 bool is_bookkeeping(const Table& table, int column);
 
 }  // namespace tilefit::detail

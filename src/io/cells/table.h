@@ -69,6 +69,7 @@ class Table {
   [[nodiscard]] std::vector<std::vector<Cell>> some_rows() const;
 
   std::vector<std::string> warnings;
+  std::vector<int> set_aside;  // columns that hold a mask or a sigma
 
  private:
   std::optional<std::size_t> split(std::size_t at, char delimiter, std::vector<Cell>& cells) const;

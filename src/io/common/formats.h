@@ -11,7 +11,7 @@
 
 namespace tilefit::detail {
 
-enum class Content { fitted, flags, cleaned, deltas, scores, reasons, qartod };
+enum class Content { fitted, flags, cleaned, deltas, scores, reasons, qartod, sensors };
 
 /// An output that has a code, in one byte, for each reading.
 struct Codes {
@@ -28,11 +28,22 @@ inline std::optional<Codes> codes_of(Content content) {
   if (content == Content::qartod)
     return Codes{
         "qartod", "QARTOD flag", {1, 2, 3, 4, 9}, "pass not_evaluated suspect fail missing"};
+  if (content == Content::sensors)
+    return Codes{
+        "state", "state of the sensor", {0, 1, 2, 3, 4}, "sound offset noisy stuck often_faulty"};
   if (content != Content::reasons) return {};
-  return Codes{"reason",
-               "reason for the status",
-               {0, 1, 2, 3, 4, 5, 6, 7},
-               "none spike island stuck out_of_range real_structure within_tail too_few_witnesses"};
+  return Codes{
+      "reason",
+      "reason for the status",
+      {0, 1, 2, 3, 4, 5, 6, 7, 8},
+      "none spike island stuck out_of_range real_structure within_tail too_few_witnesses masked"};
+}
+
+inline std::vector<Path> outputs_of(const FileJob& job) {
+  std::vector<Path> paths = {job.model,  job.flags,   job.fitted, job.cleaned, job.deltas,
+                             job.scores, job.reasons, job.qartod, job.picture};
+  std::erase(paths, Path());
+  return paths;
 }
 
 /// The outputs of a job that have an entry for each reading.

@@ -40,8 +40,27 @@ void OutputSet::keep() {
   for (PendingFile& file : files_) file.keep();
 }
 
+void OutputSet::stamp(const std::string& text) const {
+  for (const PendingFile& file : files_) write_stamp(file.path(), text);
+}
+
 void OutputSet::commit() {
+  sync();
+  appear();
+  for (const Path& folder : folders()) sync_folder(folder);
+}
+
+void OutputSet::sync() const {
   for (const PendingFile& file : files_) file.sync();
+}
+
+std::set<Path> OutputSet::folders() const {
+  std::set<Path> found;
+  for (const PendingFile& file : files_) found.insert(file.destination().parent_path());
+  return found;
+}
+
+void OutputSet::appear() {
   for (PendingFile& file : files_) file.commit();
   std::error_code ignored;
   for (const Path& stale : stale_) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <list>
+#include <set>
 #include <vector>
 
 #include "src/base/file.h"
@@ -20,7 +21,13 @@ class OutputSet {
   void retire(const Path& stale) { stale_.push_back(stale); }
   /// Leaves the hidden files in place.
   void keep();
+  /// Marks each with the job that has made it.
+  void stamp(const std::string& text) const;
+  /// Does `sync` and `appear`, and syncs the `folders`.
   void commit();
+  void sync() const;
+  void appear();
+  [[nodiscard]] std::set<Path> folders() const;
 
  private:
   [[nodiscard]] bool is_protected(const Path& path) const;

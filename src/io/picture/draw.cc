@@ -48,6 +48,10 @@ Colour colour_of(Flag flag) {
   return std::array{kKept, kFault, kPaper, kUnjudged}[static_cast<int>(flag)];
 }
 
+Colour colour_of(Sensor state) {
+  return std::array{kKept, kFault, kUnjudged, kLine, kRepair}[static_cast<int>(state)];
+}
+
 /// The range of the kept readings, less a tail of `trim` and any that lie far beyond the rest. A
 /// value counts once however often it occurs, so that a stuck one cannot take the scale over.
 Scene::Edge value_range(const Scene& scene, double trim) {
@@ -197,6 +201,41 @@ class Painter {
           "scale is at its edge",
           true);
     legend(90, 90 + height + 64);
+  }
+
+  void sensor_maps(double width, double height) {
+    const Scene::Edge range = value_range(scene_, 0.005);
+    const auto place = [](const Scene::Mark& mark) { return mark.y; };
+    for (const bool has_states : {false, true}) {
+      const Panel panel{has_states ? 100 + width : 70, 90, width, height, scene_.x, scene_.y};
+      const auto colour = [&](const Scene::Mark& mark) {
+        return has_states ? kKept : ramp(share_of(range, mark.reading));
+      };
+      clip(panel);
+      scene_.kind == Scene::Kind::image ? pixels(panel, colour) : dots(panel, colour, place);
+      if (has_states) blamed(panel, place);
+      cairo_reset_clip(cr_);
+      frame(panel, has_states ? "Sensors" : "Each sensor's mean", !has_states);
+    }
+    colour_bar({70, height + 148, width, 12, range, {}});
+    sensor_legend(100 + width, height + 154);
+  }
+
+  void sensor_curve(double width, double height) {
+    const Scene::Edge range = value_range(scene_, 0);
+    const double margin = (range.last - range.first) * 0.15;
+    const Panel panel{90,     90,       width,
+                      height, scene_.x, {range.name, range.last + margin, range.first - margin}};
+    const auto mean = [&](const Scene::Mark& mark) {
+      return std::clamp(mark.reading, range.first - 0.9 * margin, range.last + 0.9 * margin);
+    };
+    clip(panel);
+    dots(
+        panel, [](const Scene::Mark&) { return kKept; }, mean);
+    blamed(panel, mean);
+    cairo_reset_clip(cr_);
+    frame(panel, "Each sensor's mean. What is beyond the scale is at its edge", true);
+    sensor_legend(90, 90 + height + 64);
   }
 
   std::string png() {
@@ -372,12 +411,33 @@ class Painter {
                                      {Flag::unjudged, "unjudged"},
                                      {Flag::missing, "missing"}}) {
       if (flag == Flag::missing && scene_.kind != Scene::Kind::image) continue;
-      cairo_rectangle(cr_, std::floor(x) + 0.5, y - 5.5, 11, 11);
-      use(colour_of(flag));
-      cairo_fill_preserve(cr_);
-      use(kInk, 0.5);
-      cairo_stroke(cr_);
-      x += 30 + text(name, x + 16, y + 4, 0, 12);
+      x += swatch(x, y, colour_of(flag), name);
+    }
+  }
+
+  void sensor_legend(double x, double y) {
+    for (int state = 0; const char* name : {"sound", "offset", "noisy", "stuck", "often faulty"})
+      x += swatch(x, y, colour_of(static_cast<Sensor>(state++)), name);
+  }
+
+  /// Returns its width.
+  double swatch(double x, double y, const Colour& colour, const char* name) {
+    cairo_rectangle(cr_, std::floor(x) + 0.5, y - 5.5, 11, 11);
+    use(colour);
+    cairo_fill_preserve(cr_);
+    use(kInk, 0.5);
+    cairo_stroke(cr_);
+    return 30 + text(name, x + 16, y + 4, 0, 12);
+  }
+
+  template <class Height>
+  void blamed(const Panel& panel, Height height) {
+    const double radius =
+        std::clamp(60 / std::sqrt(static_cast<double>(scene_.blamed.size()) + 1), 1.0, 4.5);
+    for (const Scene::Mark& mark : scene_.blamed) {
+      use(colour_of(mark.state));
+      cairo_arc(cr_, panel.to_x(mark.x), panel.to_y(height(mark)), radius, 0, 2 * std::numbers::pi);
+      cairo_fill(cr_);
     }
   }
 
@@ -390,7 +450,7 @@ class Painter {
 std::string draw(const Scene& scene) {
   if (scene.kind == Scene::Kind::curve) {
     Painter painter(scene, 1220, 580);
-    painter.curve(1100, 400);
+    scene.of_sensors ? painter.sensor_curve(1100, 400) : painter.curve(1100, 400);
     return painter.png();
   }
   constexpr int kSide = 512;
@@ -398,8 +458,8 @@ std::string draw(const Scene& scene) {
   if (!(aspect > 0.2 && aspect < 5)) aspect = 0.75;  // the axes are not in one unit
   const auto width = static_cast<int>(std::max(340.0, kSide / std::max(1.0, aspect / 1.3)));
   const auto height = static_cast<int>(std::min(width * aspect, 1.5 * kSide));
-  Painter painter(scene, 2 * width + 130, 2 * height + 280);
-  painter.maps(width, height);
+  Painter painter(scene, 2 * width + 130, scene.of_sensors ? height + 210 : 2 * height + 280);
+  scene.of_sensors ? painter.sensor_maps(width, height) : painter.maps(width, height);
   return painter.png();
 }
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "tilefit/model.h"
+#include "tilefit/sensors.h"
 
 namespace tilefit::detail {
 
@@ -15,6 +15,7 @@ struct Scene {
     double x, y;
     double reading, fitted, cleaned;
     Flag flag;
+    Sensor state = Sensor::sound;
   };
   struct Edge {
     std::string name;
@@ -34,6 +35,9 @@ struct Scene {
   int columns = 0;
   std::vector<std::array<double, 4>> patches;  // two opposite corners
   std::vector<std::array<double, 2>> curve;
+  /// The marks' readings are then each sensor's mean.
+  bool of_sensors = false;
+  std::vector<Mark> blamed;  // the sensors that are not sound
 };
 
 /// What the picture plugin exports.

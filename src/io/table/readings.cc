@@ -180,6 +180,10 @@ Input read_table(std::string bytes, InputFile file, const std::vector<std::strin
   Input input;
   input.table = std::make_shared<Table>(std::move(bytes), file, keep_going);
   Table& table = *input.table;
+  for (const Path& name : {file.mask, file.sigma}) {
+    if (const std::optional<int> column = layer_column(table, name))
+      table.set_aside.push_back(*column);
+  }
   const Roles roles =
       model != nullptr ? roles_in_model(table, file, *model) : choose_roles(table, file, each);
   if (roles.values.empty()) {

@@ -59,7 +59,8 @@ class RoleChooser {
   }
 
   Roles run() {
-    const bool free_choice = !given_ && options_.value.empty() && roles_.each.empty();
+    const bool free_choice =
+        !given_ && options_.value.empty() && roles_.each.empty() && table_.set_aside.empty();
     const bool has_date = !times_.empty() && !times_.front().is_plain();
     if (free_choice && !has_date && !table_.has_header() && is_unnamed_cloud(table_)) {
       roles_ = {{coordinate_in(table_, 0), coordinate_in(table_, 1)}, {2}};

@@ -86,6 +86,7 @@ class NewCells {
     take("score", results_.scores);
     take("reason", results_.reasons);
     take("qartod", results_.qartod);
+    for (const auto& [name, column] : additions_.others) visit(name.c_str(), column);
   }
 
   /// How many of its own columns the table keeps.
@@ -215,6 +216,16 @@ void rewrite_table(const Table& table, const Additions& additions, const Pending
                   delimiter);
   }
   out.finish();
+}
+
+void write_rows(const std::vector<std::vector<std::string>>& rows, char delimiter,
+                const PendingFile& output) {
+  TextWriter out(output, delimiter);
+  for (const std::vector<std::string>& row : rows) {
+    for (const std::string& text : row) out.cell({text});
+    out.end_row();
+  }
+  out.flush();
 }
 
 void check_matrix(const GridInfo& grid, const Path& destination) {

@@ -15,11 +15,14 @@ from tilefit._messages import shown, warn, with_keywords
 from tilefit._model import Model
 from tilefit._options import (
     BatchKeywords,
+    BatchOptions,
     FitKeywords,
     FitOptions,
     Hardware,
+    Layers,
     Layout,
-    TileOptions,
+    SensorKeywords,
+    SensorOptions,
     check,
     checked,
     take,
@@ -28,6 +31,8 @@ from tilefit._plot import Scene
 from tilefit._readings import Readings
 from tilefit._records import Decoding, Report
 from tilefit._results import EXPLANATIONS, BatchResult, Details, MergeResult, Result
+from tilefit._sensor_map import SensorMap
+from tilefit._sensors import judge
 from tilefit._xarray import with_features
 
 Locator = Literal["multivariate", "univariate"]
@@ -100,7 +105,7 @@ class Engine:
         kinds = np.uint8, np.float64, np.float64, readings.cleaned_type()
         flags, fitted, deltas, cleaned = (empty(shape, kind) for kind in kinds)
         asked = given.pop("progress", False)
-        arguments = _options.with_tiling(given) | {"each": readings.each}
+        arguments = _options.with_tiling(given) | {"each": readings.each} | readings.layers
         run = partial(self._core.fit, readings.values, readings.coordinates, readings.layout)
         wanted = {"flags": flags, "fitted": fitted, "deltas": deltas}
         with shown(asked) as progress:
@@ -123,14 +128,21 @@ class Engine:
         *,
         offsets: Sequence[int] | Array | None = None,
         coords: Any = None,
-        **options: Unpack[TileOptions],
+        **options: Unpack[BatchOptions],
     ) -> BatchResult:
         """As `tilefit.fit_batch`, on this engine."""
-        given = checked(options, TileOptions)
-        readings = Readings(tiles, coords=coords)
-        self._check_device(readings)
-        if (offsets is None) != (coords is None):
+        own_deltas = isinstance(options.get("delta"), str) and options["delta"] == "each"
+        given = checked({**options, "delta": None} if own_deltas else options, BatchOptions)
+        if offsets is not None and coords is None:
             raise ValueError("scattered tiles need both offsets and coords")
+        readings = Readings(tiles, coords=None if offsets is None else coords)
+        self._check_device(readings)
+        readings.take_layers(take(given, Layers))
+        coordinates = readings.coordinates
+        if offsets is None and coords is not None:
+            if len(readings.shape) < 2:
+                raise ValueError("scattered tiles need both offsets and coords")
+            coordinates = Readings(np.empty(readings.shape[1:]), coords=coords).coordinates
         starts = [check("an offset", x, _options.whole) for x in _options.listed(offsets)]
         on_host = readings.gpu is None
         flags = np.empty(readings.shape, np.uint8)
@@ -139,16 +151,20 @@ class Engine:
             found = self._core.fit_batch(
                 np.ascontiguousarray(readings.values) if on_host else tiles,
                 starts,
-                readings.coordinates,
-                given,
+                coordinates,
+                given | readings.layers | {"own_deltas": own_deltas},
                 {"flags": flags, "fitted": fitted, "cleaned": cleaned},
                 progress,
             )
-        dims = len(readings.coordinates) or len(readings.shape) - 1
+        dims = len(coordinates) or len(readings.shape) - 1
         frames = found["frames"].reshape(-1, 2, 4)[..., :dims]
         fill_gaps = given.get("fill_gaps", False)
+        terms = len(found["terms"])
+        found["covariance"] = found["covariance"].reshape(-1, terms, terms)
+        errors = ("rms", "chi_square", "covariance") if given.get("errors") else ()
         return BatchResult(
-            coefficients=found["coefficients"].reshape(len(frames), len(found["terms"])),
+            **{name: found[name] for name in ("delta", *errors)},
+            coefficients=found["coefficients"].reshape(len(frames), terms),
             terms=tuple(map(tuple, found["terms"])),
             centre=frames[:, 0],
             half_width=frames[:, 1],
@@ -161,6 +177,12 @@ class Engine:
             fitted=fitted if on_host else None,
             report=_report(found["report"], readings, given),
         )
+
+    def sensors(self, frames: Any, **options: Unpack[SensorOptions]) -> SensorMap:
+        """As `tilefit.sensors`, on this engine."""
+        given = checked(options, SensorOptions)
+        with shown(given.pop("progress", False)) as progress:
+            return judge(self._core, frames, take(given, Layout), given, progress)
 
     def decode(
         self,
@@ -214,6 +236,8 @@ def fit(data: Any, **keywords: Unpack[FitKeywords]) -> Result:
     value: the column of a DataFrame to fit, a list of them, or "all".
     each: the axes whose slices are fitted each by itself, or the columns that tell series apart.
     delta: the noise bound. By default it is measured for each patch.
+    mask: an array, a column or a `SensorMap`. Readings where it is not 0 are faulty, and repaired.
+    sigma: each reading's own noise, as an array or a column. It sets weights, and is delta's unit.
     valid: the least and the greatest possible reading; None leaves an end open.
     side: "high" or "low", if faults lie on that side only.
     threshold: the least score of a fault. By default it follows how spiky the record is.
@@ -245,10 +269,27 @@ def fit_batch(
     """Fits one polynomial to each of many independent tiles.
 
     The first axis of `tiles` numbers tiles that are grids. For scattered ones, `tiles` is all their
-    values, `coords` places those, and tile i has readings offsets[i] to offsets[i + 1].
+    values, `coords` places those, and tile i has readings offsets[i] to offsets[i + 1]. With
+    `coords` and no offsets, all tiles share those coordinates.
+
+    delta: one bound on the noise, or "each" to estimate one for each tile.
+    sigma, mask: an entry for each reading, or for each of one tile.
+    errors: also give each tile's `rms`, `chi_square` and `covariance`.
+    powers: give coefficients for plain powers of the coordinates.
     """
     options: dict[str, Any] = dict(keywords)
     return _engine_for(tiles, options).fit_batch(tiles, offsets=offsets, coords=coords, **options)
+
+
+def sensors(frames: Any, **keywords: Unpack[SensorKeywords]) -> SensorMap:
+    """Judges each sensor from all its frames, which come in the order of their times.
+
+    `frames` is an array or a DataArray with frames along `each` (by default its time, or its first
+    axis), or any iterable of frames, of which one is held at a time. `coords` places sensors that
+    are scattered. It may also be a long DataFrame of stations with positions, times and a `value`.
+    """
+    options: dict[str, Any] = dict(keywords)
+    return Engine(**take(options, Hardware)).sensors(frames, **options)
 
 
 def decode(

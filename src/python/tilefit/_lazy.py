@@ -46,6 +46,8 @@ def _try_options(data: Any, fit: Fit) -> None:
 def fit_lazily(data: Any, options: dict[str, Any], fit_chunk: Fit, fit_whole: Fit) -> Result:
     """Chunks are joined wherever the result depends on more than one of them."""
     each = {dimension_number(data, axis) for axis in listed(options.get("each"))}
+    if "mask" in options or "sigma" in options:
+        raise ValueError("a mask or a sigma needs readings that are in memory: compute them first")
     _try_options(data.reset_coords(drop=True), fit_chunk)
     is_reviewed = options.get("tile", "auto") == options.get(
         "method", "auto"

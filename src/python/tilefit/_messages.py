@@ -21,6 +21,7 @@ def with_keywords(message: str) -> str:
         return option[1].replace("-", "_") + (f"={option[2]}" if option[2] else "")
 
     message = re.sub(r"--each (.+) fits each", r"each='\1' fits each", message)
+    message = message.replace("Ask for a delta for each tile", "Give delta='each'")
     return re.sub(r"--([a-z][a-z-]*)(?: (-?\d\S*))?", keyword, message)
 
 

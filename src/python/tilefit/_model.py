@@ -1,7 +1,7 @@
 """A piecewise polynomial."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any, Unpack
@@ -51,12 +51,25 @@ class Model:
         together. A value is NaN outside the model, and where kept readings do not determine it.
         A series is given by its name, as in `station="north"`, or by its number from 0.
         """
+        return self._values([-1], coordinates, named)[0, ...]
+
+    def gradient(self, *coordinates: Any, **named: Any) -> Array:
+        """As `evaluate`, with one more axis in front: the derivative along each of `info.axes`.
+
+        It is NaN along an axis on which the patch is one reading thick, as those of `each` are.
+        """
+        return self._values(range(len(self.info.axes)), coordinates, named)
+
+    def _values(
+        self, along: Sequence[int], coordinates: tuple[Any, ...], named: dict[str, Any]
+    ) -> Array:
         axes = self.info.axes
         if not coordinates and not named:
             if not self.info.shape:
                 raise ValueError(f"the model has no grid: give the coordinates {axes}")
-            values = np.empty(self.info.shape)
-            self._core.evaluate([], values)
+            values = np.empty((len(along), *self.info.shape))
+            for axis, out in zip(along, values, strict=True):
+                self._core.evaluate([], out, axis)
             return values
         rest = axes[len(coordinates) :]
         if rest and len(parts := rest[-1].split("+")) > 1 and set(parts) <= set(named):
@@ -66,10 +79,11 @@ class Model:
             raise TypeError(f"the model's coordinates are {axes}")
         given = (*coordinates, *(named[name] for name in rest))
         columns = np.broadcast_arrays(*map(self._coordinate, axes, given))
-        values = np.empty(columns[0].shape)
+        values = np.empty((len(along), columns[0].size))
         if values.size:
-            self._core.evaluate([("", x.flatten()) for x in columns], values.reshape(-1))
-        return values
+            for axis, out in zip(along, values, strict=True):
+                self._core.evaluate([("", x.flatten()) for x in columns], out, axis)
+        return values.reshape(len(along), *columns[0].shape)
 
     def _coordinate(self, axis: str, given: Any) -> Array:
         listing = (self.info.attributes.get(f"axis:{axis}:{key}") for key in ("names", "labels"))
@@ -84,11 +98,13 @@ class Model:
     def verify(self, data: Any, **layout: Unpack[Layout]) -> Verification:
         """Checks the promise from the model and the readings alone. The result is true if it holds.
 
-        `coords`, `value`, `each` and `origin` are as they were for the fit.
+        `coords`, `value`, `each`, `origin`, `mask` and `sigma` are as they were for the fit.
         """
         readings = readings_of(data, checked(layout, Layout))
         return Verification(
-            **self._core.verify(readings.values, readings.coordinates, readings.layout)
+            **self._core.verify(
+                readings.values, readings.coordinates, readings.layout, readings.layers
+            )
         )
 
     def __getstate__(self) -> bytes:

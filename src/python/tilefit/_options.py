@@ -22,8 +22,12 @@ class Hardware(TypedDict, total=False):
     memory: int | str
 
 
-class TileOptions(TypedDict, total=False):
-    delta: float | Literal["auto"] | None
+class Layers(TypedDict, total=False):
+    mask: Any
+    sigma: Any
+
+
+class TileOptions(Layers, total=False):
     inliers: float
     degree: int | Literal["auto"]
     nodata: float | Sequence[float]
@@ -42,14 +46,31 @@ class TileOptions(TypedDict, total=False):
     progress: bool | Progress
 
 
-class Layout(TypedDict, total=False):
+class Layout(Layers, total=False):
     each: Hashable | Sequence[Hashable]
     coords: Any
     value: Hashable | Sequence[Hashable]
     origin: Sequence[float]
 
 
+class BatchOptions(TileOptions, total=False):
+    delta: float | Literal["auto", "each"] | None
+    errors: bool
+    powers: bool
+
+
+class SensorOptions(TypedDict, total=False):
+    each: Hashable | Sequence[Hashable]
+    coords: Any
+    value: Hashable
+    nodata: float | Sequence[float]
+    valid: tuple[float | None, float | None]
+    largest_fault: int
+    progress: bool | Progress
+
+
 class FitOptions(TileOptions, Layout, total=False):
+    delta: float | Literal["auto"] | None
     tile: int | Sequence[int] | Literal["auto", "whole"]
     min_tile: int | Sequence[int]
     strict: bool
@@ -64,7 +85,11 @@ class FitKeywords(FitOptions, Hardware):
     pass
 
 
-class BatchKeywords(TileOptions, Hardware):
+class BatchKeywords(BatchOptions, Hardware):
+    pass
+
+
+class SensorKeywords(SensorOptions, Hardware):
     pass
 
 
@@ -144,9 +169,9 @@ _CHECKS: dict[str, Check] = {
     **dict.fromkeys(("device", "threads", "batch", "sample", "seed"), whole),
     **dict.fromkeys(("noise_levels", "budget", "largest_fault"), whole),
     **dict.fromkeys(("full_precision", "fill_gaps", "exhaustive", "strict"), _truth),
-    "keep_on_device": _truth,
+    **dict.fromkeys(("keep_on_device", "errors", "powers"), _truth),
     **dict.fromkeys(("nodata", "period", "origin"), _several(real)),
-    **dict.fromkeys(("each", "coords", "value"), lambda given: given),
+    **dict.fromkeys(("each", "coords", "value", "mask", "sigma"), lambda given: given),
     "devices": _or_words(whole, all=0),
     "memory": _size,
     "delta": _or_words(real, auto=None),

@@ -17,6 +17,7 @@ from tilefit._arrays import (
 )
 from tilefit._guesses import warn_of_repeats, warn_of_unlike_columns
 from tilefit._options import check, listed, whole
+from tilefit._sensor_map import SensorMap
 
 MOST_AXES = 4
 
@@ -58,6 +59,7 @@ class Readings:
         self.layout: dict[str, Any] = {"attributes": self.attributes}
         self.each = sorted({self.axis_number(axis) for axis in listed(each)})
         self.folded: list[int] = []
+        self.layers: dict[str, Array] = {}
         if coords is not None:
             if self.each or origin:
                 raise ValueError("each and origin apply to the axes of a grid, not to coords")
@@ -66,6 +68,21 @@ class Readings:
             raise ValueError(f"origin must have {len(self.shape)} coordinates")
         else:
             self.place_grid(self.axes(origin))
+
+    def take_layers(self, given: Mapping[str, Any]) -> None:
+        """Sets `layers`: the mask and the sigma, as the engine takes them."""
+        for name, layer in given.items():
+            entries = np.ma.filled(as_array(self.entries_of(layer)).astype(float), np.nan)
+            if self.folded and entries.shape == self.shape:
+                entries = self.fold(entries)
+            elif self.coordinates and 1 < entries.size < self.values.size:
+                entries = np.broadcast_to(entries, self.shape) if len(self.shape) > 1 else entries
+            if name == "mask":
+                entries = (np.nan_to_num(entries) != 0).astype(np.uint8)
+            self.layers[name] = np.ascontiguousarray(entries)
+
+    def entries_of(self, layer: Any) -> Any:
+        return layer.states if isinstance(layer, SensorMap) else layer
 
     def warn_of_guesses(self) -> None:
         """Where a fit would take the data for what they may not be."""
@@ -112,9 +129,12 @@ class Readings:
         if len(axes) > MOST_AXES and self.each and self.gpu is None:
             self.folded, self.each = self.each, [0]
             axes = [("", np.empty(0)), *(x for a, x in enumerate(axes) if a not in self.folded)]
-            moved = np.moveaxis(self.values, self.folded, range(len(self.folded)))
-            self.values = moved.reshape(-1, *moved.shape[len(self.folded) :])
+            self.values = self.fold(self.values)
         self.layout["axes"] = axes
+
+    def fold(self, array: Array) -> Array:
+        moved = np.moveaxis(array, self.folded, range(len(self.folded)))
+        return moved.reshape(-1, *moved.shape[len(self.folded) :])
 
     def unfolded(self, output: Array) -> Array:
         if not self.folded:

@@ -26,6 +26,17 @@ class Reason(IntEnum):
     REAL_STRUCTURE = 5
     WITHIN_TAIL = 6
     TOO_FEW_WITNESSES = 7
+    MASKED = 8
+
+
+class Sensor(IntEnum):
+    """What all its frames say of a sensor."""
+
+    SOUND = 0
+    OFFSET = 1
+    NOISY = 2
+    STUCK = 3
+    OFTEN_FAULTY = 4
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -94,8 +94,12 @@ class BatchResult:
     """The outputs of `fit_batch`. `flags`, `cleaned` and `fitted` have the input's shape.
 
     Row i of `coefficients` is tile i's polynomial in (x - centre[i]) / half_width[i], or NaN.
-    Column k is for the basis functions `terms[k]`. `status`, `degree`, `kept` and `bound` have one
-    entry for each tile. Tiles on a GPU have no `cleaned` or `fitted`.
+    Column k is for the basis functions `terms[k]`. With `powers=True` those are plain powers
+    of x. `status`, `degree`, `kept`, `bound` and `delta` have one entry for each tile. Tiles on a
+    GPU have no `cleaned` or `fitted`.
+
+    With `errors=True`, `rms` and `chi_square` are those of each tile's kept readings, and
+    `covariance[i]` is that of its coefficients.
     """
 
     coefficients: Array
@@ -110,6 +114,10 @@ class BatchResult:
     cleaned: Array | None
     fitted: Array | None
     report: Report
+    delta: Array | None = None
+    rms: Array | None = None
+    chi_square: Array | None = None
+    covariance: Array | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

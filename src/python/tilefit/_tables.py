@@ -1,6 +1,6 @@
 """A table as readings, whichever library holds it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from tilefit._arrays import Array, as_coordinate, like
 from tilefit._guesses import doubles, warn_of_repeats
 from tilefit._options import listed
 from tilefit._readings import Readings
+from tilefit._sensor_map import SensorMap
 
 SENSOR = "sensor"
 OTHER, NUMBERS, DATES, VALUE = range(4)  # the kinds of SampledColumn
@@ -40,8 +41,16 @@ class TableReadings(Readings):
         return []
 
     def __init__(
-        self, is_frame: bool, each: Any = None, coords: Any = None, value: Any = None, **layout: Any
+        self,
+        is_frame: bool,
+        each: Any = None,
+        coords: Any = None,
+        value: Any = None,
+        aside: Sequence[str] = (),
+        **layout: Any,
     ) -> None:
+        """`aside` names the columns that hold a mask or a sigma."""
+        self.aside = aside
         groups = [self.column(name) for name in listed(each)]
         self.is_wide = is_frame and (isinstance(value, list | tuple) or self.is_all(value))
         places = [self.column(name) for name in listed(coords)]
@@ -49,7 +58,7 @@ class TableReadings(Readings):
             places = self.find_places(
                 groups, value if is_frame else self.table.columns[0], is_frame
             )
-        self.taken = [column.name for column in (*groups, *places)]
+        self.taken = [column.name for column in (*groups, *places)] + list(aside)
         self.names = self.value_names(value) if is_frame else [self.table.columns[0]]
         self.columns = [self.numbers_in(self.column(name)) for name in self.names]
         if not places and not groups and not self.is_wide:
@@ -68,6 +77,19 @@ class TableReadings(Readings):
         if groups or self.is_wide:
             self.number_series(groups)
 
+    def entries_of(self, layer: Any) -> Any:
+        """A column, a map of stations, or entries for each reading, row or column of values."""
+        if isinstance(layer, str):
+            layer = self.numbers_in(self.column(layer))
+        elif isinstance(layer, SensorMap) and layer.positions:
+            places = {x: self.coordinate_in(x, self.column(x)) for x in layer.positions}
+            layer = layer.states_at({name: as_coordinate(x) for name, x in places.items()})
+        entries = np.asanyarray(super().entries_of(layer))
+        if not self.is_wide or entries.ndim != 1:
+            return entries
+        by_row = len(entries) == len(self.table)
+        return entries.repeat(len(self.names)) if by_row else np.tile(entries, len(self.table))
+
     def row_numbers(self) -> dict[str, Array]:
         return {"x": np.arange(len(self.table))}
 
@@ -82,7 +104,7 @@ class TableReadings(Readings):
         if not is_frame or len(levels) > 1 or (levels and not timed and levels[0].name is not None):
             return levels
         chosen = listed(value) if self.is_wide and not self.is_all(value) else [value]
-        names = [x for x in self.table.columns if x not in grouped]
+        names = [x for x in self.table.columns if x not in grouped and x not in self.aside]
         if len(set(names)) < len(names):
             return levels
         columns = [*timed, *map(self.column, names)]

@@ -110,6 +110,16 @@ class LabelledReadings(Readings):
         if self.coordinates:
             super().warn_of_guesses()
 
+    def entries_of(self, layer: Any) -> Any:
+        """A coordinate's name, or a DataArray, is matched by its dimensions and labels."""
+        layer = self.data[layer] if isinstance(layer, str) else super().entries_of(layer)
+        if not hasattr(layer, "dims"):
+            return layer
+        if not set(layer.dims) <= set(self.data.dims):
+            raise ValueError(f"a mask or a sigma has {layer.dims}, and the data {self.data.dims}")
+        aligned = layer.reindex_like(self.data, copy=False)
+        return aligned.broadcast_like(self.data).transpose(*self.data.dims).values
+
     def axis_number(self, axis: Any) -> int:
         return dimension_number(self.data, axis)
 

@@ -1,3 +1,5 @@
+#include "src/io/jobs/fit_file.h"
+
 #include <fmt/format.h>
 
 #include "src/io/common/axes.h"
@@ -7,6 +9,7 @@
 #include "src/io/make_scene.h"
 #include "src/io/output.h"
 #include "src/io/row_outputs.h"
+#include "src/io/stamp.h"
 #include "src/io/unpack.h"
 #include "src/job/grid_partition.h"
 #include "src/job/point_partition.h"
@@ -19,34 +22,6 @@ namespace {
 /// Hidden files have fixed names, so that all ranks and a resumed job find them.
 constexpr const char* kTag = "fit";
 
-std::vector<Path> outputs_of(const FileJob& job) {
-  std::vector<Path> paths = {job.model,  job.flags,   job.fitted, job.cleaned, job.deltas,
-                             job.scores, job.reasons, job.qartod, job.picture};
-  std::erase(paths, Path());
-  return paths;
-}
-
-void check_paths(const FileJob& job) {
-  std::error_code ignored;
-  std::vector<Path> seen = {weakly_canonical(absolute(job.input.path, ignored), ignored)};
-  for (const Path& path : outputs_of(job)) {
-    const Path full = weakly_canonical(absolute(path), ignored);
-    if (full == seen.front())
-      throw InvalidArgument(
-          fmt::format("{} is the input, and an output would replace it", path.string()));
-    if (std::find(seen.begin(), seen.end(), full) != seen.end())
-      throw InvalidArgument(fmt::format("{} is given for two outputs", path.string()));
-    seen.push_back(full);
-  }
-  check_model_name(job.model);
-  if (!job.picture.empty() && extension_of(job.picture) != ".png")
-    throw InvalidArgument(fmt::format("a picture is a .png file, not {}", job.picture.string()));
-  if (job.same_columns && job.cleaned.empty())
-    throw InvalidArgument("--same-columns needs --cleaned");
-  if (job.resume && seen.size() == 1)
-    throw InvalidArgument("a job with no output has nothing to resume");
-}
-
 /// The axes of FileJob::each and of Options::each, as a reader takes them.
 std::vector<std::string> each_of(const FileJob& job) {
   std::vector<std::string> each = job.each;
@@ -54,20 +29,43 @@ std::vector<std::string> each_of(const FileJob& job) {
   return each;
 }
 
+/// Reads from a library that takes one caller at a time.
+class SourceInTurn final : public GridSource {
+ public:
+  SourceInTurn(std::shared_ptr<GridSource> grid, Commons& commons)
+      : grid_(std::move(grid)), commons_(commons) {}
+
+  [[nodiscard]] GridInfo info() const override { return grid_->info(); }
+  void read(const Window& window, void* values) override {
+    const std::scoped_lock lock(commons_.turn);
+    grid_->read(window, values);
+  }
+
+ private:
+  std::shared_ptr<GridSource> grid_;
+  Commons& commons_;
+};
+
 class FileFitter {
  public:
-  FileFitter(Runtime& runtime, const FileJob& job)
+  FileFitter(Runtime& runtime, const FileJob& job, Commons& commons, bool is_small)
       : runtime_(runtime),
         job_(job),
+        commons_(commons),
+        is_small_(is_small),
+        turn_(is_small && takes_turns(job) ? std::unique_lock(commons.turn) : Turn()),
+        stamp_(stamp_of(job)),
         ranks_(job.cluster),
         input_(open_input(job.input, each_of(job), nullptr,
                           [stop = job.stop] {
                             if (stop != nullptr && *stop) throw Cancelled();
                           })),
+        layers_(job.input, input_, commons, runtime.options().memory),
         rows_(job, input_) {}
   FileFitter(const FileFitter&) = delete;
   FileFitter& operator=(const FileFitter&) = delete;
   ~FileFitter() {
+    if (turn_.mutex() != nullptr && !turn_) turn_.lock();
     if (journal_) journal_->stop_watching();
   }
 
@@ -79,7 +77,7 @@ class FileFitter {
     check_formats();
     const std::vector<Path> paths = outputs_of(job_);
     claims_.emplace(ranks_.is_root() ? paths : std::vector<Path>{});
-    if (settings && (!paths.empty() || ranks_.size() > 1))
+    if (settings && !is_small_ && (!paths.empty() || ranks_.size() > 1))
       journal_.emplace(job_, paths.empty() ? job_.input.path.filename() : paths.front(), *claims_,
                        runtime_, ranks_);
     try {
@@ -99,12 +97,25 @@ class FileFitter {
     }
   }
 
+  /// After the run of a small file.
+  Uncommitted hand_over(Report report) {
+    return {std::move(report), std::move(claims_), std::move(files_)};
+  }
+
  private:
+  using Turn = std::unique_lock<std::recursive_mutex>;
+
+  static bool takes_turns(const FileJob& job) {
+    return !is_reentrant_input(job.input.path) ||
+           !std::ranges::all_of(outputs_of(job), is_reentrant_output);
+  }
+
   /// Whether a file's array is fitted as points.
   [[nodiscard]] bool is_listed() const { return input_.file && !input_.grid; }
 
   [[nodiscard]] Options job_options() const {
     Options options = job_.options;
+    layers_.give_to(options);
     if (job_.stop == nullptr) return options;
     options.progress = [&job = job_](const Progress& progress) {
       return (!job.options.progress || job.options.progress(progress)) && !*job.stop;
@@ -155,6 +166,7 @@ class FileFitter {
 
   void check_formats() {
     files_.protect(job_.input.path);
+    for (const Path& layer : layer_files(job_.input)) files_.protect(layer);
     for (const Path& side : input_.file ? input_.file->side_files() : std::vector<Path>{})
       files_.protect(side);
     for (const Path& path : outputs_of(job_)) files_.check(path);
@@ -209,7 +221,12 @@ class FileFitter {
           runtime_.options().memory);
       decoded_->keep_going = [&] { driver.keep_going(); };
     }
+    const bool has_turn = turn_.owns_lock();
+    if (has_turn && input_.grid)
+      input_.grid = std::make_shared<SourceInTurn>(input_.grid, commons_);
+    if (has_turn) turn_.unlock();
     Result result = input_.grid ? fit_grid(settings, driver) : fit_points(settings, driver);
+    if (has_turn) turn_.lock();
     if (ranks_.is_root()) finish(result, [&] { return scene(settings, driver, result.model); });
     return result;
   }
@@ -224,7 +241,7 @@ class FileFitter {
             : fit_point_slices(runtime_, options, input_.points, input_.info, input_.series,
                                rows_.results());
     for (GridOutput& grid : grids_) grid.write(Box::of({{}, array_.shape}), rows_.results());
-    if (job_.resume) {
+    if (job_.resume && !is_small_) {
       input_.warnings.emplace_back(
           "several series, and a NetCDF file's points, are always fitted from the beginning");
     }
@@ -307,7 +324,8 @@ class FileFitter {
       const std::string png = picture_plugin().draw(make_scene());
       File(picture_->path(), File::Mode::create, job_.picture).append(png);
     }
-    files_.commit();
+    files_.stamp(stamp_);
+    if (!is_small_) files_.commit();
     for (const std::string& warning : input_.warnings) runtime_.warn(warning);
     for (const std::string& warning : decoded_ ? decoded_->warnings : std::vector<std::string>{})
       runtime_.warn(warning);
@@ -317,8 +335,13 @@ class FileFitter {
 
   Runtime& runtime_;
   const FileJob& job_;
+  Commons& commons_;
+  bool is_small_;
+  Turn turn_;  // before all that a library holds
+  std::string stamp_;
   Ranks ranks_;
   Input input_;
+  Layers layers_;
   GridInfo array_;  // of a file that is no table
   std::shared_ptr<DecodedSource> decoded_;
   std::optional<Claims>
@@ -333,6 +356,43 @@ class FileFitter {
 };
 
 }  // namespace
+
+void check_paths(const FileJob& job) {
+  std::error_code ignored;
+  std::vector<Path> seen = {weakly_canonical(absolute(job.input.path, ignored), ignored)};
+  for (const Path& path : outputs_of(job)) {
+    const Path full = weakly_canonical(absolute(path), ignored);
+    if (full == seen.front())
+      throw InvalidArgument(
+          fmt::format("{} is the input, and an output would replace it", path.string()));
+    if (std::find(seen.begin(), seen.end(), full) != seen.end())
+      throw InvalidArgument(fmt::format("{} is given for two outputs", path.string()));
+    seen.push_back(full);
+  }
+  check_model_name(job.model);
+  if (!job.picture.empty() && extension_of(job.picture) != ".png")
+    throw InvalidArgument(fmt::format("a picture is a .png file, not {}", job.picture.string()));
+  if (job.same_columns && job.cleaned.empty())
+    throw InvalidArgument("--same-columns needs --cleaned");
+  if (job.resume && seen.size() == 1)
+    throw InvalidArgument("a job with no output has nothing to resume");
+}
+
+Result fit_large_file(Runtime& runtime, const FileJob& job, Commons& commons) {
+  const Runtime::Call call(runtime);
+  Result result = FileFitter(runtime, job, commons, false).run();
+  call.finish(result.report);
+  return result;
+}
+
+Uncommitted fit_small_file(Runtime& runtime, const FileJob& job, Commons& commons) {
+  const Runtime::Call call(runtime);
+  FileFitter fitter(runtime, job, commons, true);
+  Report report = fitter.run().report;
+  call.finish(report);
+  return fitter.hand_over(std::move(report));
+}
+
 }  // namespace detail
 
 void check_model_name(const std::filesystem::path& path) {
@@ -343,11 +403,9 @@ void check_model_name(const std::filesystem::path& path) {
 }
 
 Result fit_file(Engine& engine, const FileJob& job) {
-  const detail::Runtime::Call call(engine.runtime());
   detail::check_paths(job);
-  Result result = detail::FileFitter(engine.runtime(), job).run();
-  call.finish(result.report);
-  return result;
+  detail::Commons commons;
+  return fit_large_file(engine.runtime(), job, commons);
 }
 
 }  // namespace tilefit
