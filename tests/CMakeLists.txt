@@ -20,6 +20,7 @@ tilefit_add_unit(tilefit_tests tests
   device_arrays_test.cc
   engine_test.cc
   events_test.cc
+  known_test.cc
   merge_test.cc
   minimax_test.cc
   model_test.cc
@@ -88,7 +89,7 @@ if(TARGET tilefit_cuda)
     "TILEFIT_BUILD=${PROJECT_BINARY_DIR};CUDA_HOME=${CUDAToolkit_LIBRARY_DIR}/..")
 endif()
 
-foreach(topic axes commands copies fits grids jobs loggers meanings netcdf rasters reference_data review saved_models tables)
+foreach(topic axes commands copies fits grids jobs loggers many meanings netcdf rasters reference_data review saved_models tables)
   add_test(NAME program.${topic} COMMAND ${TILEFIT_PYTHON} -B -m pytest -q ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${topic}.py)
   set_tests_properties(program.${topic} PROPERTIES
     LABELS program

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds, and runs one set of benchmarks; see docs/performance.md.
 source "$(dirname "$0")/common.sh"
-if [[ ! ${1:-} =~ ^(suites|fields|filters|peers|large|files|binding|plots|gpu|counts)$ ]]; then
-  echo "usage: tools/bench.sh suites [GOOGLE BENCHMARK OPTION]... | fields | filters | peers | large | files | binding | plots | gpu | counts" >&2
+if [[ ! ${1:-} =~ ^(suites|fields|filters|peers|large|files|many|binding|plots|gpu|counts)$ ]]; then
+  echo "usage: tools/bench.sh suites [GOOGLE BENCHMARK OPTION]... | fields | filters | peers | large | files | many | binding | plots | gpu | counts" >&2
   exit 2
 fi
 install_missing "${build_packages[@]}" "${test_packages[@]}" "${peer_packages[@]}"

@@ -42,7 +42,7 @@ TILEFIT_PASS void measure_noise(const Work<Real>& w) {
 
 /// Whether one patch serves for two halves that are whole.
 TILEFIT_STEP bool merges(const Level& level, const NodeFit& fit, const NodeFit& a, const NodeFit& b,
-                         bool is_scattered) {
+                         bool is_scattered, bool is_weighted) {
   // An empty half would make a patch loose, and so joins only what has too few readings itself.
   if (a.rank == 0 || b.rank == 0) return fit.count < 3 * fit.rank || fit.rank == 0;
   const double step = level.step * level.scale;
@@ -57,7 +57,8 @@ TILEFIT_STEP bool merges(const Level& level, const NodeFit& fit, const NodeFit& 
   const double allowed = level.is_given ? level.delta * level.scale / kDeviationsInDelta : 0;
   const double loose = level.is_given ? allowed * allowed : usual;
   const double hidden = 2 * kDeviationsInDelta * ::sqrt(variance);
-  const bool is_tight = !level.is_given && level.is_tight(level.delta);
+  // The most precise readings of a sigma leave as little room as a hard edge does.
+  const bool is_tight = is_weighted || (!level.is_given && level.is_tight(level.delta));
   const bool is_rough = leaf_variance(fit) * (1 + (is_tight ? kTightStrain : kStrain)) < variance;
   if (variance <= (1 + kStrain) * loose &&
       (level.is_given || (!is_tight && !is_scattered && is_rough && hidden <= fit.least_fault)))
@@ -127,7 +128,7 @@ TILEFIT_PASS void choose_patches(const Work<Real>& w) {
     const NodeFit& b = w.fits[plan.nodes[node].second];
     if (!a.is_whole || !b.is_whole) return;
     if (a.kind == Choice::kFitted && b.kind == Choice::kFitted) {
-      fit.is_whole = merges(w.tally->level, fit, a, b, w.lattice.scattered);
+      fit.is_whole = merges(w.tally->level, fit, a, b, w.lattice.scattered, w.sheet.sigma.size > 0);
     } else if (a.kind == Choice::kHasNoField && b.kind == Choice::kHasNoField) {
       fit.kind = Choice::kHasNoField;
       fit.is_whole = true;

@@ -23,6 +23,7 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
   Real largest = 0;
   Real lean = 0;
   Real weight = 0;  // of the witnesses, if the reading's own is 1
+  Real heaviest = 0;
   for (int slot = 0; slot < lattice.witnesses; ++slot) {
     const Spot j = neighbour(w.sheet, i, slot);
     const Real miss = (w.miss[i] > 0 ? w.miss[j] : -w.miss[j]) / sigma(j);
@@ -38,7 +39,9 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
     level_with += !is_kept && scalar::abs(miss - size) <= 2 * delta ? 1 : 0;
     if (!is_kept && !in_field) continue;
     ++heard;
-    weight += (sigma(i) / sigma(j)) * (sigma(i) / sigma(j));
+    const Real own = (sigma(i) / sigma(j)) * (sigma(i) / sigma(j));
+    weight += own;
+    heaviest = scalar::max(heaviest, own);
     squares += miss * miss;
     largest = scalar::max(largest, miss * miss);
     if (slot >= lattice.sides) continue;
@@ -55,8 +58,9 @@ TILEFIT_STEP Real standing_out(const Work<Real>& w, const Trial& trial, Spot i) 
       lean > Real{kInLine} * scatter * scalar::sqrt(static_cast<Real>(beside)) &&
       8 * lean > static_cast<Real>(beside) * size;
   if (beside == 0 || has_shoulders) return 0;
-  // Witnesses vouch for the patch only to within two standard errors of their mean.
-  if (is_weighted) return size / (scatter * scalar::sqrt(1 + 4 / weight));
+  // Witnesses vouch for the patch only to within two standard errors of their mean, and no one
+  // does so alone.
+  if (is_weighted) return size / (scatter * scalar::sqrt(1 + 4 / (weight - heaviest)));
   // A record's tail is counted in a hearing's unit, which is no less than the noise of the links.
   return size / (has_tail(w) ? scalar::max(scatter, w.cells[cell_of(lattice, i)].noise) : scatter);
 }

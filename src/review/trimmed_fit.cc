@@ -42,51 +42,69 @@ const double* TrimmedFit::row_of(Index i) {
   return rows_.data();
 }
 
-void TrimmedFit::find_misses() {
+void TrimmedFit::find_residuals() {
   for (Index i = 0; i < size(); ++i) {
     Reading& reading = readings_[i];
     const double fitted =
         std::inner_product(coefficients_.begin(), coefficients_.end(), row_of(i), 0.0);
-    const double miss = (reading.value - fitted) / reading.sigma;
-    reading.miss = std::abs(miss) < 1e300 ? miss : kInfinity;
+    reading.residual =
+        std::abs(reading.value - fitted) < 1e200 ? reading.value - fitted : kInfinity;
   }
 }
 
 double TrimmedFit::robust_scale() {
   constexpr double kMedianOfNoise = 0.6745;
   sizes_.clear();
-  for (const Reading& reading : readings_) sizes_.push_back(std::abs(reading.miss));
+  for (const Reading& reading : readings_) sizes_.push_back(miss_of(reading));
   // A fit passes through as many readings as it has terms, whatever the noise.
   return std::min(nth_least(sizes_, (size() + terms_) / 2), 1e290) / kMedianOfNoise;
 }
 
 bool TrimmedFit::refit(double cut) {
-  const auto is_within = [&](const Reading& reading) { return std::abs(reading.miss) <= cut; };
+  const auto is_within = [&](const Reading& reading) { return miss_of(reading) <= cut; };
   const Index count = std::ranges::count_if(readings_, is_within);
   if (count < terms_ || std::ranges::all_of(readings_, [&](const Reading& reading) {
         return reading.is_kept == is_within(reading);
       }))
     return false;
   kept_ = count;
-  // The fit is to the misses, so what the changes to the Gram matrix round away does not last.
+  // The fit is to the residuals, so what the changes to the Gram matrix round away does not last.
   std::vector<double> right(terms_);
   for (Index i = 0; i < size(); ++i) {
     Reading& reading = readings_[i];
     const bool was_kept = std::exchange(reading.is_kept, is_within(reading));
     if (!was_kept && !reading.is_kept) continue;
     const double* row = row_of(i);
-    const double pull = reading.is_kept ? reading.miss / reading.sigma : 0;
+    const double weight = 1 / (unit_of(reading) * unit_of(reading));
+    const double pull = reading.is_kept ? weight * reading.residual : 0;
     for (Index k = 0; k < terms_; ++k) right[k] += pull * row[k];
-    const double weight = (was_kept ? -1 : 1) / (reading.sigma * reading.sigma);
+    const double change = was_kept ? -weight : weight;
     for (Index j = 0; was_kept != reading.is_kept && j < terms_; ++j) {
-      for (Index k = j; k < terms_; ++k) gram_[j * terms_ + k] += weight * row[j] * row[k];
+      for (Index k = j; k < terms_; ++k) gram_[j * terms_ + k] += change * row[j] * row[k];
     }
   }
   is_determined_ = dense::invert_gram(inverse_ = gram_, terms_);
   for (Index k = 0; k < terms_; ++k)
     coefficients_[k] += std::inner_product(right.begin(), right.end(), &inverse_[k * terms_], 0.0);
-  find_misses();
+  find_residuals();
   return true;
+}
+
+void TrimmedFit::set_floor(double floor) {
+  floor_ = floor;
+  for (Reading& reading : readings_) reading.is_kept = false;
+  gram_.assign(terms_ * terms_, 0);
+  is_determined_ = false;
+  kept_ = 0;
+}
+
+/// The cut-off shrinks with the median miss, which sheds the faults that the fit leans towards.
+void TrimmedFit::shed_faults(double enough) {
+  double scale = robust_scale();
+  for (int round = 0; round < kMostRefits && scale > enough && refit(2 * scale); ++round) {
+    const double before = std::exchange(scale, robust_scale());
+    if (scale > 0.9 * before) break;
+  }
 }
 
 double TrimmedFit::run(const double* start, const Trim& trim) {
@@ -95,10 +113,8 @@ double TrimmedFit::run(const double* start, const Trim& trim) {
   rows_.resize(has_rows_ ? size() * terms_ : terms_);
   for (Index i = 0; has_rows_ && i < size(); ++i)
     design_row(*space_, *patch_, readings_[i].u, &rows_[i * terms_]);
-  gram_.assign(terms_ * terms_, 0);
+  set_floor(0);
   inverse_ = gram_;
-  is_determined_ = false;
-  kept_ = 0;
   coefficients_.assign(terms_, 0);
   if (start != nullptr) {
     std::copy_n(start, terms_, coefficients_.begin());
@@ -107,16 +123,27 @@ double TrimmedFit::run(const double* start, const Trim& trim) {
     for (const Reading& reading : readings_) sizes_.push_back(reading.value);
     coefficients_[0] = nth_least(sizes_, size() / 2);
   }
-  find_misses();
+  find_residuals();
 
-  // The cut-off shrinks with the median miss, which sheds the faults that the start leans towards.
-  double scale = robust_scale();
-  const double enough = start == nullptr ? 0 : trim.delta.value_or(trim.trusts_sigma ? 1.2 : 0);
-  for (int round = 0; round < kMostRefits && scale > enough && refit(2 * scale); ++round) {
-    const double before = std::exchange(scale, robust_scale());
-    if (scale > 0.9 * before) break;
+  // The start knows no weights, and may miss the most precise readings by many of their sigmas. So
+  // they get their weight by steps.
+  constexpr double kStep = 4;
+  sizes_.clear();
+  for (const Reading& reading : readings_) sizes_.push_back(reading.sigma);
+  const double finest = std::ranges::min(sizes_);
+  const double usual = nth_least(sizes_, size() * 3 / 4);
+  floor_ = usual > 2 * finest ? usual : 0;
+  shed_faults(start == nullptr ? 0 : trim.delta.value_or(trim.trusts_sigma ? 1.2 : 0));
+  const double width = std::max(robust_scale(), trim.trusts_sigma ? 1.0 : 0.0);
+  for (int round = 0; floor_ > 0; ++round) {
+    refit(std::max(trim.delta.value_or(0), kDeviationsInDelta * width));
+    set_floor(round < 8 && floor_ > kStep * finest ? floor_ / kStep : 0);
   }
-  double delta = delta_for(trim, scale, size() - terms_);
+
+  // A median measures a deviation as well as 37% of the readings would.
+  double scale = robust_scale();
+  double delta =
+      delta_for(trim, scale, trim.trusts_sigma ? (size() - terms_) * 37 / 100 : size() - terms_);
   for (int round = 0; round < kMostRefits && (refit(delta) || round == 0); ++round) {
     if (kept_ > terms_) scale = std::sqrt(squares(true) / static_cast<double>(kept_ - terms_));
     delta = delta_for(trim, scale, kept_ - terms_);
@@ -127,7 +154,7 @@ double TrimmedFit::run(const double* start, const Trim& trim) {
 double TrimmedFit::squares(bool weighted) const {
   double sum = 0;
   for (const Reading& reading : readings_) {
-    const double miss = reading.miss * (weighted ? 1 : reading.sigma);
+    const double miss = reading.residual / (weighted ? reading.sigma : 1);
     sum += reading.is_kept ? miss * miss : 0;
   }
   return sum;

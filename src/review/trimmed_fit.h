@@ -39,12 +39,21 @@ class TrimmedFit {
     Point u;
     double value;
     double sigma;
-    double miss = 0;  // in sigmas
+    double residual = 0;
     bool is_kept = false;
   };
 
   const double* row_of(Index i);
-  void find_misses();
+  /// No reading counts as more precise than `floor_`.
+  [[nodiscard]] double unit_of(const Reading& reading) const {
+    return std::max(reading.sigma, floor_);
+  }
+  [[nodiscard]] double miss_of(const Reading& reading) const {
+    return std::abs(reading.residual) / unit_of(reading);
+  }
+  void find_residuals();
+  void set_floor(double floor);
+  void shed_faults(double enough);
   /// By the median miss.
   double robust_scale();
   /// Keeps the readings within `cut`, and fits them. False if they are the same as before, or too
@@ -63,6 +72,7 @@ class TrimmedFit {
   std::vector<double> coefficients_;
   std::vector<double> sizes_;
   Index kept_ = 0;
+  double floor_ = 0;
 };
 
 }  // namespace tilefit::detail

@@ -47,6 +47,7 @@ struct SensorHistory {
   bool was_in_island = false;
 
   [[nodiscard]] double lean() const { return scores.count > 0 ? scores.mean : kNan; }
+  [[nodiscard]] double residual() const { return residuals.count > 0 ? residuals.mean : kNan; }
   [[nodiscard]] double lean_in(int stretch) const {
     return counts[stretch] > 0 ? sums[stretch] / static_cast<double>(counts[stretch]) : kNan;
   }

@@ -24,6 +24,10 @@ constexpr double kNoisier = 1.7;
 /// Most stretches of the frames must show this much of an offset. A moving thing shows in few.
 constexpr double kLasting = 1.0 / 3;
 
+/// In deviations of its residuals. An offset sensor pulls the fits, and so makes those beside it
+/// seem offset the other way, but by less than this.
+constexpr double kLeastOffset = 0.6;
+
 /// By Chernoff's bound: whether `share` of so many frames is too many for a thing of this chance.
 bool is_beyond_luck(double share, double chance, double frames) {
   const auto part = [](double seen, double due) {
@@ -46,6 +50,8 @@ class Bench {
   SensorMap run() {
     charge_by_counts();
     charge(kStandsOff, Side::both, [](const SensorHistory& s) { return s.lean(); });
+    // A line of offset sensors vouches for itself in a hearing, but not before a patch.
+    charge(kStandsOff, Side::both, [](const SensorHistory& s) { return s.residual(); });
     charge(kScatters, Side::high, log_noise);
     for (std::size_t i = 0; i < sensors_.size(); ++i) {
       if (charges_[i] != 0) cases_.push_back({i});
@@ -73,10 +79,11 @@ class Bench {
   struct Case {
     std::size_t sensor;
     double offset = 0;
-    double lean = 0;     // the same in scores
-    double noise = 0;    // the neighbours'
-    double repeats = 0;  // the same, as a share
-    int lasting = 0;     // stretches that show the offset, less those that do not
+    double lean = 0;      // the same in scores
+    double residual = 0;  // and in the residuals of its kept readings
+    double noise = 0;     // the neighbours'
+    double repeats = 0;   // the same, as a share
+    int lasting = 0;      // stretches that show the offset, less those that do not
   };
 
   static double log_noise(const SensorHistory& sensor) {
@@ -140,6 +147,10 @@ class Bench {
         [&](Case& found, double mean) { found.offset = sensors_[found.sensor].mean - mean; });
     ask([](const SensorHistory& s) { return s.lean(); },
         [&](Case& found, double lean) { found.lean = sensors_[found.sensor].lean() - lean; });
+    ask([](const SensorHistory& s) { return s.residual(); },
+        [&](Case& found, double residual) {
+          found.residual = sensors_[found.sensor].residual() - residual;
+        });
     ask(log_noise, [](Case& found, double logarithm) { found.noise = std::exp(logarithm); });
     ask([](const SensorHistory& s) { return s.repeated_share(); },
         [&](Case& found, double share) {
@@ -157,9 +168,9 @@ class Bench {
   }
 
   static bool is_offset(const Case& found, const SensorHistory& sensor) {
-    if (std::max(sensor.high_faults, sensor.faults - sensor.high_faults) >=
-        kAlways * sensor.readings)
-      return true;
+    const double least = std::max(kLeastOffset, kInLine / std::sqrt(sensor.residuals.count));
+    if ((found.lean > 0 ? 1 : -1) * found.residual < least * sensor.residuals.deviation())
+      return false;
     const double noise = std::fmax(sensor.scores.deviation(), found.noise);
     return found.lasting > 0 &&
            std::abs(found.lean) * std::sqrt(sensor.scores.count) > kAccused * noise;
@@ -179,6 +190,9 @@ class Bench {
     const bool is_noisy =
         noisier > std::log(kNoisier) &&
         noisier * std::sqrt(2.0 * sensor.scores.count) > (has(kFails) ? kInLine : kAccused);
+    if (std::max(sensor.high_faults, sensor.faults - sensor.high_faults) >=
+        kAlways * sensor.readings)
+      return Sensor::offset;
     if (has(kStandsOff) && is_offset(found, sensor)) return Sensor::offset;
     if (is_noisy) return Sensor::noisy;
     return has(kFails) ? Sensor::often_faulty : Sensor::sound;

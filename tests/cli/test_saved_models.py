@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 MODELS = Path(__file__).parents[1] / "models"
-NAMES = ["v1-grid", "v1-points", "v1-trig", "v1-merged", "v2-grid", "v2-points"]
+NAMES = ["v1-grid", "v1-points", "v1-trig", "v1-merged", "v2-grid", "v2-points", "v3-grid"]
 
 
 def assert_holds(found, recorded):
