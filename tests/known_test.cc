@@ -27,9 +27,8 @@ TEST_P(Layers, MaskedReadingsAreRepairedAndSwayNothing) {
                 ::testing::HasSubstr("give the same --mask"));
     for (std::size_t i = 0; i < mask.size(); ++i) {
       ASSERT_EQ(flags[i] == Flag::faulty, mask[i] != 0 || grid.faulty[i]) << i;
-      if (mask[i] == 0) continue;
       ASSERT_NEAR(cleaned[i], grid.truth[i], 0.02) << i;
-      grid.values[i] = 1e6 * std::sin(i);
+      if (mask[i] != 0) grid.values[i] = 1e6 * std::sin(i);
     }
     std::vector<double> again(mask.size());
     EXPECT_EQ(bytes_of(engine().fit(grid.view(), options, {.cleaned = again}).model),

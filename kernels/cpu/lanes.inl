@@ -24,8 +24,14 @@ template <class D> TILEFIT_INLINE Lanes<D> operator*(Lanes<D> a, Lanes<D> b) { r
 template <class D> TILEFIT_INLINE Lanes<D> operator/(Lanes<D> a, Lanes<D> b) { return hn::Div(a.raw, b.raw); }
 template <class D> TILEFIT_INLINE Lanes<D> operator-(Lanes<D> a) { return hn::Neg(a.raw); }
 template <class D> TILEFIT_INLINE Lanes<D> abs(Lanes<D> a) { return hn::Abs(a.raw); }
+// Beside a NaN, these give b, as x86 and the scalar ones do. Elsewhere Highway's would give the number.
+#if HWY_ARCH_X86 && HWY_TARGET < HWY_EMU128
 template <class D> TILEFIT_INLINE Lanes<D> min(Lanes<D> a, Lanes<D> b) { return hn::Min(a.raw, b.raw); }
 template <class D> TILEFIT_INLINE Lanes<D> max(Lanes<D> a, Lanes<D> b) { return hn::Max(a.raw, b.raw); }
+#else
+template <class D> TILEFIT_INLINE Lanes<D> min(Lanes<D> a, Lanes<D> b) { return hn::IfThenElse(hn::Lt(a.raw, b.raw), a.raw, b.raw); }
+template <class D> TILEFIT_INLINE Lanes<D> max(Lanes<D> a, Lanes<D> b) { return hn::IfThenElse(hn::Gt(a.raw, b.raw), a.raw, b.raw); }
+#endif
 template <class D> TILEFIT_INLINE Lanes<D> sqrt(Lanes<D> a) { return hn::Sqrt(a.raw); }
 
 template <class D> TILEFIT_INLINE LaneMask<D> operator<(Lanes<D> a, Lanes<D> b) { return {hn::Lt(a.raw, b.raw)}; }

@@ -49,6 +49,7 @@ class Bench {
 
   SensorMap run() {
     charge_by_counts();
+    charge(kShowsInMean, Side::both, mean_of);
     charge(kStandsOff, Side::both, [](const SensorHistory& s) { return s.lean(); });
     // A line of offset sensors vouches for itself in a hearing, but not before a patch.
     charge(kStandsOff, Side::both, [](const SensorHistory& s) { return s.residual(); });
@@ -58,13 +59,12 @@ class Bench {
     }
     hear_neighbours();
 
-    SensorMap map{
-        .states = std::vector<Sensor>(sensors_.size()),
-        .means = each([](const SensorHistory& s) { return s.readings > 0 ? s.mean : kNan; }),
-        .offsets = std::vector<double>(sensors_.size()),
-        .noise = each([](const SensorHistory& s) { return s.residuals.deviation(); }),
-        .faulty = each([](const SensorHistory& s) { return s.faulty_share(); }),
-        .frames = history_.frames()};
+    SensorMap map{.states = std::vector<Sensor>(sensors_.size()),
+                  .means = each(mean_of),
+                  .offsets = std::vector<double>(sensors_.size()),
+                  .noise = each([](const SensorHistory& s) { return s.residuals.deviation(); }),
+                  .faulty = each([](const SensorHistory& s) { return s.faulty_share(); }),
+                  .frames = history_.frames()};
     for (const Case& found : cases_) {
       if ((map.states[found.sensor] = verdict(found)) == Sensor::sound) continue;
       map.offsets[found.sensor] = found.offset;
@@ -73,7 +73,13 @@ class Bench {
   }
 
  private:
-  enum Charge : std::uint8_t { kRepeats = 1, kFails = 2, kStandsOff = 4, kScatters = 8 };
+  enum Charge : std::uint8_t {
+    kRepeats = 1,
+    kFails = 2,
+    kStandsOff = 4,
+    kScatters = 8,
+    kShowsInMean = 16
+  };
 
   /// A sensor that has been charged, beside its neighbours.
   struct Case {
@@ -86,6 +92,9 @@ class Bench {
     int lasting = 0;      // stretches that show the offset, less those that do not
   };
 
+  static double mean_of(const SensorHistory& sensor) {
+    return sensor.readings > 0 ? sensor.mean : kNan;
+  }
   static double log_noise(const SensorHistory& sensor) {
     return std::log(sensor.scores.deviation());
   }
@@ -143,7 +152,7 @@ class Bench {
 
   void hear_neighbours() {
     if (cases_.empty()) return;
-    ask([](const SensorHistory& s) { return s.readings > 0 ? s.mean : kNan; },
+    ask(mean_of,
         [&](Case& found, double mean) { found.offset = sensors_[found.sensor].mean - mean; });
     ask([](const SensorHistory& s) { return s.lean(); },
         [&](Case& found, double lean) { found.lean = sensors_[found.sensor].lean() - lean; });
@@ -167,10 +176,13 @@ class Bench {
     }
   }
 
-  static bool is_offset(const Case& found, const SensorHistory& sensor) {
+  [[nodiscard]] bool is_offset(const Case& found, const SensorHistory& sensor) const {
     const double least = std::max(kLeastOffset, kInLine / std::sqrt(sensor.residuals.count));
-    if ((found.lean > 0 ? 1 : -1) * found.residual < least * sensor.residuals.deviation())
-      return false;
+    const double side = found.lean > 0 ? 1 : -1;
+    // Where the scene is rough, so are the residuals; but its mean over the frames is smooth.
+    const bool shows = (charges_[found.sensor] & (kShowsInMean | kFails)) == kShowsInMean &&
+                       side * found.offset > 0;
+    if (!shows && side * found.residual < least * sensor.residuals.deviation()) return false;
     const double noise = std::fmax(sensor.scores.deviation(), found.noise);
     return found.lasting > 0 &&
            std::abs(found.lean) * std::sqrt(sensor.scores.count) > kAccused * noise;
