@@ -9,6 +9,7 @@ option(TILEFIT_BINDINGS "Build the Python package in python/; pip has no need of
 option(TILEFIT_TESTS "Build the tests and the benchmarks" OFF)
 option(TILEFIT_WERROR "Make compiler warnings errors" OFF)
 option(TILEFIT_UNITS "Compile sources in groups: quicker from scratch, slower after one edit" ON)
+option(TILEFIT_PORTABLE "Link the C++ runtime and fmt statically, as a wheel for other systems needs" OFF)
 set(TILEFIT_SANITIZE "" CACHE STRING "A value for -fsanitize=, such as address,undefined")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
@@ -17,13 +18,17 @@ endif()
 include(GNUInstallDirs)
 include(cmake/Targets.cmake)
 
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Asked for 3.4, CMake would pass over Eigen 5.
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "tilefit needs Eigen 3.4 or later, and found ${Eigen3_VERSION}")
+endif()
 find_package(fmt REQUIRED)
 find_package(hwy REQUIRED)
 find_package(TBB REQUIRED)
 find_package(Threads REQUIRED)
-find_package(zstd REQUIRED)
-find_library(XXHASH_LIBRARY xxhash REQUIRED)
+tilefit_find_plain(zstd)
+tilefit_find_plain(xxhash)
 
 add_subdirectory(src)
 add_subdirectory(kernels)

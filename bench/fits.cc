@@ -1,5 +1,5 @@
 // Whole fits in memory, flags and model included, beside the Eigen baseline for the same shape.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bench/eigen_baseline.h"
 #include "bench/timing.h"

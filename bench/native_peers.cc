@@ -8,7 +8,7 @@
 // of raw floats, for binding.py.
 #include <fstream>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bench/eigen_baseline.h"
 #include "bench/timing.h"

@@ -4,6 +4,15 @@ set(TILEFIT_LIBRARY_DIR ${PROJECT_BINARY_DIR}/lib)
 # Source stays compatible, but a struct that gains a field needs its users to be compiled again.
 set(TILEFIT_SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
+# Makes the target tilefit_NAME from libNAME and NAME.h, since not every system has a CMake file for them.
+function(tilefit_find_plain name)
+  find_library(TILEFIT_${name}_LIBRARY ${name} REQUIRED)
+  find_path(TILEFIT_${name}_HEADERS ${name}.h REQUIRED)
+  add_library(tilefit_${name} UNKNOWN IMPORTED)
+  set_target_properties(tilefit_${name} PROPERTIES
+    IMPORTED_LOCATION ${TILEFIT_${name}_LIBRARY} INTERFACE_INCLUDE_DIRECTORIES ${TILEFIT_${name}_HEADERS})
+endfunction()
+
 function(tilefit_configure target)
   target_compile_features(${target} PUBLIC cxx_std_20)
   set_target_properties(${target} PROPERTIES
@@ -30,7 +39,12 @@ endfunction()
 function(tilefit_configure_internal target)
   tilefit_configure(${target})
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
-  target_link_libraries(${target} PRIVATE fmt::fmt)
+  if(TILEFIT_PORTABLE)
+    target_link_libraries(${target} PRIVATE fmt::fmt-header-only)
+    target_link_options(${target} PRIVATE -static-libstdc++)
+  else()
+    target_link_libraries(${target} PRIVATE fmt::fmt)
+  endif()
   if(NOT CMAKE_BUILD_TYPE AND NOT TILEFIT_SANITIZE)
     # A project that embeds tilefit without a build type still wants it to be fast.
     target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O2>)

@@ -90,4 +90,4 @@ tilefit_limit_exports(tilefit)
 set_target_properties(tilefit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${TILEFIT_SOVERSION})
 target_compile_definitions(tilefit PRIVATE TILEFIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(tilefit PRIVATE
-  tilefit_cpu Eigen3::Eigen TBB::tbb Threads::Threads zstd::libzstd_shared ${XXHASH_LIBRARY} ${CMAKE_DL_LIBS})
+  tilefit_cpu Eigen3::Eigen TBB::tbb Threads::Threads tilefit_zstd tilefit_xxhash ${CMAKE_DL_LIBS})

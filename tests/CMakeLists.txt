@@ -1,7 +1,8 @@
 find_package(GTest REQUIRED)
-find_package(PkgConfig REQUIRED)
 find_package(rapidcheck REQUIRED)
-pkg_check_modules(clp REQUIRED IMPORTED_TARGET clp)
+find_path(TILEFIT_CLP_HEADERS ClpSimplex.hpp PATH_SUFFIXES coin coin-or REQUIRED)
+find_library(TILEFIT_CLP Clp REQUIRED)
+find_library(TILEFIT_COIN CoinUtils REQUIRED)
 include(GoogleTest)
 
 add_subdirectory(cuda_sim)
@@ -10,7 +11,8 @@ add_subdirectory(cuda_sim)
 add_library(tilefit_workloads STATIC)
 tilefit_add_unit(tilefit_workloads workloads support/reference.cc support/workload.cc)
 tilefit_configure_internal(tilefit_workloads)
-target_link_libraries(tilefit_workloads PUBLIC tilefit PRIVATE PkgConfig::clp)
+target_link_libraries(tilefit_workloads PUBLIC tilefit PRIVATE ${TILEFIT_CLP} ${TILEFIT_COIN})
+target_include_directories(tilefit_workloads SYSTEM PRIVATE ${TILEFIT_CLP_HEADERS})
 
 add_executable(tilefit_tests)
 tilefit_add_unit(tilefit_tests tests
@@ -59,7 +61,7 @@ add_library(tilefit_other_tests OBJECT
 tilefit_configure_internal(tilefit_other_tests)
 target_compile_options(tilefit_other_tests PRIVATE -O0)
 
-# Debian's own Python, which has its packages for NumPy, NetCDF and GDAL.
+# A conda environment's Python, or else Debian's own: those have NumPy, NetCDF and GDAL.
 find_program(TILEFIT_PYTHON python3 HINTS /usr/bin REQUIRED)
 
 add_executable(tilefit_record ptx/record.cc)

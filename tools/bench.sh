@@ -11,11 +11,11 @@ build build -DTILEFIT_TESTS=ON "${bindings[@]}"
 if [[ $1 == counts ]]; then
   cmake --build build --target tilefit_host_share
   tools/kernel_resources.py
-  /usr/bin/python3 -B tests/ptx/replay.py build
+  "$python" -B tests/ptx/replay.py build
   exec build/bench/tilefit_host_share "${@:2}"
 fi
 [[ $1 == gpu ]] || cmake --build build --parallel "$(nproc)" --target tilefit_benchmarks tilefit_native_peers
 case $1 in
   suites) build/bench/tilefit_benchmarks "${@:2}" ;;
-  *) PYTHONPATH=build/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 /usr/bin/python3 "bench/$1.py" "${@:2}" ;;
+  *) PYTHONPATH=build/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$python" "bench/$1.py" "${@:2}" ;;
 esac

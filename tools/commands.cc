@@ -1,6 +1,6 @@
 #include "commands.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "mpi_cluster.h"
 #include "output_guard.h"

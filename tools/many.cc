@@ -3,7 +3,7 @@
 #include <fstream>
 #include <iostream>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "output_guard.h"
 #include "print.h"

@@ -1,6 +1,7 @@
 #include "print.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <nlohmann/json.hpp>
 
 namespace tilefit::cli {

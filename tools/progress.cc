@@ -5,7 +5,7 @@
 #include <atomic>
 #include <csignal>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace tilefit::cli {
 namespace {

@@ -1,7 +1,7 @@
 # The CUDA backend, as a plugin. Without a toolkit, the build simply has none.
 include(CheckLanguage)
 if(NOT CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
-  find_program(TILEFIT_NVCC nvcc HINTS /usr/local/cuda/bin)
+  find_program(TILEFIT_NVCC nvcc PATHS /usr/local/cuda/bin)
   if(TILEFIT_NVCC)
     set(CMAKE_CUDA_COMPILER ${TILEFIT_NVCC} CACHE FILEPATH "")
   endif()
@@ -55,6 +55,8 @@ if(TILEFIT_TESTS)  # tests/ptx runs the very PTX that goes into the plugin
 endif()
 if(TILEFIT_WERROR)
   target_compile_options(tilefit_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)
+endif()
+if(TILEFIT_WERROR AND CUDAToolkit_VERSION VERSION_GREATER_EQUAL 13)  # 12 spills 16 bytes in double
   set_property(SOURCE algorithm1_noise_search.cu algorithm2_decoder.cu check.cu cubic_stages.cu
                APPEND PROPERTY COMPILE_OPTIONS -Xptxas=-warn-spills,-Werror)
 endif()

@@ -191,7 +191,7 @@ class Sweep {
   }
 
   /// Whether readings are valid, are far from any marker, and are not named as stuck.
-  [[nodiscard]] TILEFIT_STEP auto is_ordinary(V reading) const {
+  TILEFIT_STEP auto is_ordinary(V reading) const {
     auto is_so = (reading >= V(sheet_.valid[0])) & (reading <= V(sheet_.valid[1]));
     for (int k = 0; k < sheet_.nodata.size; ++k)
       is_so = is_so & (abs(reading - V(sheet_.nodata[k])) > V(reach_of_marker(sheet_.nodata[k])));

@@ -9,7 +9,7 @@
 #include <atomic>
 #include <system_error>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tilefit/error.h"
 

@@ -1,6 +1,6 @@
 #include "src/batch/deltas.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/base/bytes.h"
 #include "src/review/trimmed_fit.h"

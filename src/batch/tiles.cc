@@ -1,6 +1,6 @@
 #include "src/batch/tiles.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/job/driver.h"
 #include "src/model/lookup.h"

@@ -1,4 +1,5 @@
 find_package(FastFloat REQUIRED)
+find_package(Iconv REQUIRED)
 find_package(ZLIB REQUIRED)
 
 add_library(tilefit_io SHARED)
@@ -50,7 +51,7 @@ tilefit_optimise_lightly(tilefit_io)
 tilefit_limit_exports(tilefit_io)
 set_target_properties(tilefit_io PROPERTIES
   EXPORT_NAME io VERSION ${PROJECT_VERSION} SOVERSION ${TILEFIT_SOVERSION} INSTALL_RPATH "$ORIGIN")
-target_link_libraries(tilefit_io PUBLIC tilefit PRIVATE FastFloat::fast_float ZLIB::ZLIB)
+target_link_libraries(tilefit_io PUBLIC tilefit PRIVATE FastFloat::fast_float Iconv::Iconv ZLIB::ZLIB)
 
 # Each of these is optional; without it, its formats give a clear error.
 find_package(PkgConfig REQUIRED)

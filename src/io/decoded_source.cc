@@ -1,6 +1,6 @@
 #include "src/io/decoded_source.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/common/stored_shape.h"
 #include "src/readings/settings.h"

@@ -1,6 +1,6 @@
 #include "src/io/input.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/base/bytes.h"
 #include "src/base/plugin.h"

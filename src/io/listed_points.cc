@@ -1,6 +1,7 @@
 #include "src/io/listed_points.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/columns/names.h"
 #include "src/io/common/axes.h"

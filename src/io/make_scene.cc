@@ -1,6 +1,6 @@
 #include "src/io/make_scene.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/base/plugin.h"
 #include "src/io/common/formats.h"

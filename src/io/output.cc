@@ -1,6 +1,6 @@
 #include "src/io/output.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/table/writer.h"
 #include "tilefit/error.h"

@@ -1,6 +1,6 @@
 #include "src/io/row_outputs.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/output.h"
 #include "src/io/table/rewrite.h"

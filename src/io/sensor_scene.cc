@@ -1,5 +1,5 @@
 // From a map of sensors to what its picture shows.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/common/formats.h"
 #include "src/io/common/text.h"

@@ -1,6 +1,7 @@
 #include "src/io/stamp.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/base/bytes.h"
 

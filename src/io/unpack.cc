@@ -5,7 +5,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/common/formats.h"
 #include "tilefit/error.h"
@@ -59,7 +59,13 @@ void expand(const Path& packed, const Path& shown, File& out,
   const std::unique_ptr<gzFile_s, int (*)(gzFile)> in(gzopen(packed.c_str(), "rbe"), gzclose);
   if (!in) refuse(shown, std::generic_category().message(errno));
   std::string piece(kPiece, '\0');
-  for (int count = 0; (count = gzread(in.get(), piece.data(), kPiece)) > 0;) {
+  for (int count = 1; count > 0;) {
+    count = gzread(in.get(), piece.data(), kPiece);
+    // Some versions of zlib forget an error at the next read.
+    int status = Z_OK;
+    gzerror(in.get(), &status);
+    if (status != Z_OK || count < 0)
+      refuse(shown, status == Z_BUF_ERROR ? "it is truncated" : "it is damaged");
     keep_going();
     out.append({piece.data(), static_cast<std::size_t>(count)});
     if (out.appended() >
@@ -69,9 +75,6 @@ void expand(const Path& packed, const Path& shown, File& out,
                                 kMostExpansion, kMostUnpacked >> 30));
     }
   }
-  int status = Z_OK;
-  gzerror(in.get(), &status);
-  if (status != Z_OK) refuse(shown, status == Z_BUF_ERROR ? "it is truncated" : "it is damaged");
 }
 
 bool is_gzipped(const Path& path) {

@@ -1,6 +1,6 @@
 #include "src/job/block_work.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/review/holes.h"
 #include "src/review/support.h"

@@ -1,6 +1,6 @@
 #include "src/job/driver.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/model/lookup.h"
 

@@ -1,7 +1,7 @@
 // Reading a model's patches.
 #include <algorithm>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/model/model_data.h"
 #include "src/model/powers.h"

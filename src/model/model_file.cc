@@ -1,5 +1,5 @@
 // The .tfit file; docs/model-format.md has the layout.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/model/model_data.h"
 

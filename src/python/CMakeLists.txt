@@ -11,7 +11,7 @@ if(NOT TARGET tilefit)
   endif()
 endif()
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module GLOBAL)
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module GLOBAL)
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS arguments.cc columns.cc module.cc results.cc)
@@ -19,7 +19,12 @@ set_target_properties(_core PROPERTIES UNITY_BUILD ${TILEFIT_UNITS} INSTALL_RPAT
 target_link_libraries(_core PRIVATE tilefit::tilefit)
 target_compile_options(_core PRIVATE -Wall -Wextra $<$<BOOL:${TILEFIT_WERROR}>:-Werror>)
 
+if(TILEFIT_PORTABLE)
+  target_link_options(_core PRIVATE -static-libstdc++ LINKER:--exclude-libs,ALL)
+endif()
+
 if(NOT SKBUILD)
+  set(TILEFIT_TEST_PACKAGES "" CACHE PATH "A folder with more Python packages for the tests")
   set(package ${PROJECT_BINARY_DIR}/python/tilefit)
   set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
   file(MAKE_DIRECTORY ${package})

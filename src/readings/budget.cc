@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "kernels/fit/algorithm1_noise_search.h"
 #include "tilefit/error.h"

@@ -1,6 +1,6 @@
 #include "src/readings/view_source.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tilefit/error.h"
 

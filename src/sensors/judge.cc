@@ -2,6 +2,7 @@
 #include <map>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/model/lookup.h"
 #include "src/readings/point_field.h"

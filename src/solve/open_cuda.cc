@@ -1,7 +1,7 @@
 // Finding a device, and loading the CUDA backend for it.
 #include <dlfcn.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/base/plugin.h"
 #include "src/solve/gpus.h"

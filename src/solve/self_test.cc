@@ -1,5 +1,5 @@
 // The first batch of each family of a device's kernels, which the CPU solves too.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/readings/list_field.h"
 #include "src/solve/gpus.h"

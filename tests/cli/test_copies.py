@@ -277,7 +277,10 @@ def test_plain_hdf5_is_written(tilefit, field):
 def test_rasters_that_look_like_text_are_read_as_gdal_reads_them(as_read, field, name):
     driver, extension = name.split(":")
     heights = np.round(40 * field()[0] + 30)
-    raster(driver, f"in.{extension}", heights, gdal.GDT_Int16)
+    try:
+        raster(driver, f"in.{extension}", heights, gdal.GDT_Int16)
+    except (AttributeError, RuntimeError):
+        pytest.skip(f"this GDAL cannot write {driver}")
     assert np.array_equal(as_read(f"in.{extension}"), gdal.Open(f"in.{extension}").ReadAsArray())
 
 

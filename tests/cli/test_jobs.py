@@ -17,11 +17,14 @@ from osgeo import gdal_array
 OUTPUTS = ("m.tfit", "flags.npy")
 JOB = "fit in.npy --delta 0.01 -o m.tfit --flags flags.npy --backend cpu"
 
-# Shared memory between the ranks, and loopback for their launcher.
+# Shared memory between the ranks, and loopback for their launcher. That of Open MPI 5 refuses it.
 MPIRUN = (
     "mpirun --allow-run-as-root --oversubscribe --host localhost:3 --mca pml ob1 "
-    "--mca btl self,vader --mca oob_tcp_if_include lo -n"
+    "--mca btl self,vader"
 ).split()
+if ") 4." in subprocess.getoutput("mpirun --version"):
+    MPIRUN += "--mca oob_tcp_if_include lo".split()
+MPIRUN.append("-n")
 needs_mpi = pytest.mark.skipif(
     not shutil.which("mpirun") or os.environ.get("TILEFIT_HAS_MPI") == "0",
     reason="built without MPI",

@@ -1,5 +1,5 @@
 # The CUDA backend's own sources, compiled as C++ against stand-ins. No toolkit is needed.
-find_package(Boost REQUIRED COMPONENTS context)
+find_package(Boost CONFIG REQUIRED COMPONENTS context)
 
 add_library(tilefit_cuda_sim STATIC)
 set_source_files_properties(${TILEFIT_CUDA_SOURCES} PROPERTIES LANGUAGE CXX)
@@ -14,9 +14,9 @@ tilefit_add_unit(tilefit_cuda_sim kernels ${TILEFIT_CUDA_SOURCES})
 tilefit_configure_internal(tilefit_cuda_sim)
 target_include_directories(tilefit_cuda_sim PUBLIC include)
 target_compile_options(tilefit_cuda_sim PRIVATE -O1)
-target_link_libraries(tilefit_cuda_sim PRIVATE Boost::context)
+target_link_libraries(tilefit_cuda_sim PRIVATE Boost::context ${CMAKE_DL_LIBS})
 
-find_path(TILEFIT_OCCUPANCY_DIR cuda_occupancy.h HINTS /usr/local/cuda/include ${CUDAToolkit_INCLUDE_DIRS})
+find_path(TILEFIT_OCCUPANCY_DIR cuda_occupancy.h HINTS ${CMAKE_CUDA_TOOLKIT_INCLUDE_DIRECTORIES} PATHS /usr/local/cuda/include PATH_SUFFIXES ../targets/x86_64-linux/include)
 if(TILEFIT_OCCUPANCY_DIR)
   add_executable(tilefit_occupancy occupancy.cc)
   tilefit_configure_internal(tilefit_occupancy)

@@ -3,11 +3,14 @@
 #include <sanitizer/asan_interface.h>
 
 #include <algorithm>
+#include <memory>
 #include <numeric>
 #include <random>
 #include <vector>
 
-#include <boost/context/fiber.hpp>
+// Boost's fiber class keeps the address of its thread's exception state across a jump, and these
+// fibers outlive the threads that run them.
+#include <boost/context/detail/fcontext.hpp>
 
 // NOLINTBEGIN(readability-identifier-naming): CUDA's names
 dim3 threadIdx;
@@ -24,7 +27,8 @@ alignas(16) double shared_memory[(64U << 10U) / sizeof(double)];
 namespace tilefit::sim {
 namespace {
 
-namespace context = boost::context;
+namespace context = boost::context::detail;
+using Fiber = context::fcontext_t;
 
 constexpr unsigned kWarp = 32;
 constexpr std::size_t kStackBytes = std::size_t{256} << 10U;
@@ -43,31 +47,33 @@ struct Turns {
   unsigned numbers[kWarp];
   unsigned next = 0;
   unsigned current = 0;
-  context::fiber scheduler;
-  context::fiber* last = nullptr;  // where the fiber that last jumped is to be kept
+  Fiber scheduler = nullptr;
+  Fiber* last = nullptr;  // where the fiber that last jumped is to be kept
 } turns;
 
-void jump(context::fiber& from, context::fiber& to) {
+void jump(Fiber& from, Fiber to) {
   turns.last = &from;
-  context::fiber back = std::move(to).resume();
-  *turns.last = std::move(back);
+  const context::transfer_t back = context::jump_fcontext(to, nullptr);
+  *turns.last = back.fctx;
 }
 
 // AddressSanitizer is not told of the jumps, which would take most of the time. It needs that only
 // for exceptions, and a kernel throws none.
 class Thread {
- public:
-  Thread()
-      : fiber(std::allocator_arg, context::fixedsize_stack(kStackBytes),
-              [this](context::fiber&& back) -> context::fiber {
-                *turns.last = std::move(back);
-                for (;;) {
-                  (*body)();
-                  pause(Stop::finished);
-                }
-              }) {}
+  std::unique_ptr<char[]> stack_ = std::make_unique_for_overwrite<char[]>(kStackBytes);
 
-  static void hand_over(context::fiber& from) {
+ public:
+  Thread() : fiber(context::make_fcontext(stack_.get() + kStackBytes, kStackBytes, live)) {}
+
+  static void live(context::transfer_t back) {
+    *turns.last = back.fctx;
+    for (Thread& self = *threads[turns.current];;) {
+      (*self.body)();
+      self.pause(Stop::finished);
+    }
+  }
+
+  static void hand_over(Fiber& from) {
     if (turns.next == kWarp) return jump(from, turns.scheduler);
     turns.current = turns.numbers[turns.next++];
     threadIdx.y = turns.current < blockDim.x ? 0 : turns.current / blockDim.x;
@@ -79,7 +85,7 @@ class Thread {
     hand_over(fiber);
   }
 
-  context::fiber fiber;
+  Fiber fiber;
   const std::function<void()>* body = nullptr;
   Stop stop = Stop::finished;
   unsigned shuffles = 0;

@@ -13,5 +13,9 @@ int cuDriverGetVersion(int* version) {
   *version = 1000;
   return 0;
 }
+
+// A plugin that is linked with -z now looks these up as it loads.
+int cuCtxGetCurrent(void** /*context*/) { return 0; }
+int cuCtxSetCurrent(void* /*context*/) { return 0; }
 }
 // NOLINTEND(readability-identifier-naming)

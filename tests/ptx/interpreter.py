@@ -190,7 +190,7 @@ class Threads:
         if name == "bar":
             return lambda _: None
         kind = TYPES[words[-1]]
-        if name in ("ld", "st", "atom"):
+        if name in ("ld", "st", "atom", "red"):
             return self.compile_access(words, kind, operands, function)
         if name == "mov" and len(operands) == 3:
             return self.compile_halves(kind, operands, rest.strip()[0] == "{", function)
@@ -229,7 +229,9 @@ class Threads:
     def compile_access(self, words, kind, operands, function):
         place = next(x for x in operands if x[0] == "[")
         others = [x for x in operands if x != place]
-        locate = self.locator(place, kind, 1 if words[0] == "atom" else len(others), function)
+        locate = self.locator(
+            place, kind, 1 if words[0] in ("atom", "red") else len(others), function
+        )
         if words[0] == "ld":
             writers = [self.writer(x, function) for x in others]
 
@@ -248,12 +250,13 @@ class Threads:
 
         if words[0] == "st":
             return store
-        combine, write = ATOMICS[words[-2]], self.writer(others[0], function)
+        combine = ATOMICS[words[-2]]
+        write = self.writer(others[0], function) if words[0] == "atom" else lambda *_: None
 
         def update(active):
             data, at = locate(active)
             before = np.empty(len(active), kind)
-            for k, value in enumerate(readers[1](active)):
+            for k, value in enumerate(readers[-1](active)):
                 before[k] = data[at[k]]
                 data[at[k]] = combine(before[k], value)
             write(active, before)

@@ -8,7 +8,7 @@
 // is then read back. The last line is `flags FOUND EXPECTED`, with the CPU's for the latter.
 #include <dlfcn.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tests/cuda_sim/engine.h"
 #include "tests/cuda_sim/sim.h"

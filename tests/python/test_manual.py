@@ -4,7 +4,6 @@ import inspect
 import os
 import re
 import subprocess
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -47,11 +46,15 @@ def test_every_option_of_the_program_is_a_keyword():
     assert names - for_files <= tilefit._options.FitKeywords.__annotations__.keys()
 
 
+def test_the_help_lists_every_keyword():
+    listed = set(re.findall(r"^ +(\w+): ", tilefit.fit.__doc__, re.MULTILINE))
+    assert listed == tilefit._options.FitKeywords.__annotations__.keys()
+
+
 def test_the_stub_and_the_version_match_the_module():
     stub = Path(tilefit.__file__).with_name("_core.pyi").read_text()
     for kind in (tilefit._core.Model, tilefit._core.Engine, tilefit._core.SensorJudge):
         body = stub.partition(f"class {kind.__name__}:")[2].partition("\nclass ")[0]
         methods = {name for name, _ in inspect.getmembers(kind) if not name.startswith("_")}
         assert set(re.findall(r"def ([a-z]\w+)", body)) == methods
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    assert project["version"] == tilefit.__version__
+    assert f'\nversion = "{tilefit.__version__}"\n' in (ROOT / "pyproject.toml").read_text()

@@ -1,5 +1,5 @@
 // Which of a table's columns hold times.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/base/bytes.h"
 #include "src/columns/meaning.h"

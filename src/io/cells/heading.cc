@@ -1,7 +1,7 @@
 // What stands above a table's data: titles, the header, rows of units.
 #include <algorithm>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "kernels/fit/scalar.h"
 #include "src/base/bytes.h"

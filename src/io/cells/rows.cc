@@ -1,7 +1,7 @@
 // Which lines of a table are its rows, and what stands below them.
 #include <algorithm>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/base/bytes.h"
 #include "src/io/cells/table.h"

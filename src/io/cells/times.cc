@@ -1,6 +1,6 @@
 #include "src/io/cells/times.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "kernels/fit/scalar.h"
 #include "src/base/bytes.h"

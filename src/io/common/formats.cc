@@ -4,6 +4,7 @@
 
 #include <fast_float/fast_float.h>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/base/plugin.h"
 #include "src/io/common/text.h"

@@ -9,7 +9,7 @@
 #include <memory>
 
 #include <fast_float/fast_float.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/base/bytes.h"
 
@@ -83,7 +83,8 @@ std::size_t find_end(std::string_view text, std::size_t at, char delimiter) {
 std::optional<double> plain_number(std::string_view text, char decimal) {
   double value = 0;
   const auto [end, error] = fast_float::from_chars_advanced(
-      text.begin(), text.end(), value, fast_float::parse_options(fast_float::general, decimal));
+      text.begin(), text.end(), value,
+      fast_float::parse_options(fast_float::chars_format::general, decimal));
   return error == std::errc() && end == text.end() ? std::optional(value) : std::nullopt;
 }
 

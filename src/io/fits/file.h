@@ -3,7 +3,7 @@
 
 #include <fitsio.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/common/stored_shape.h"
 #include "tilefit/error.h"

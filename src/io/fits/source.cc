@@ -1,5 +1,6 @@
 // An image of a FITS file as a grid, with its rows in the file's order.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/io/common/packing.h"
 #include "src/io/common/text.h"

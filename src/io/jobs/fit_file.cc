@@ -1,6 +1,7 @@
 #include "src/io/jobs/fit_file.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/io/common/axes.h"
 #include "src/io/decoded_source.h"

@@ -1,5 +1,6 @@
 // judge_sensors: frames from files, and the map of their sensors as a file.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/io/cells/columns.h"
 #include "src/io/claims.h"

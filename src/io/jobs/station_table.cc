@@ -1,6 +1,7 @@
 #include "src/io/jobs/station_table.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/io/cells/columns.h"
 #include "src/io/jobs/layers.h"

@@ -1,7 +1,7 @@
 // Evaluating and verifying a model, from and to files.
 #include <numeric>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/decoded_source.h"
 #include "src/io/input.h"

@@ -3,7 +3,7 @@
 
 #include <netcdf.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/common/formats.h"
 #include "tilefit/error.h"

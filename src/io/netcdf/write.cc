@@ -152,6 +152,14 @@ class NetcdfWriter {
     file_.check(nc_put_att_double(file_.id(), variable, key, type, numbers.size(), numbers.data()));
   }
 
+  /// Whether the last two axes give the whole geotransform.
+  [[nodiscard]] bool has_own_place(const std::string& geotransform) const {
+    const std::vector<double> numbers = split_numbers(geotransform);
+    const std::size_t dims = info_.shape.size();
+    return numbers.size() == 6 && numbers[2] == 0 && numbers[4] == 0 && dims >= 2 &&
+           info_.shape[dims - 1] > 1 && info_.shape[dims - 2] > 1;
+  }
+
   bool define_grid_mapping() {
     int variable = -1;
     for (const auto& [key, value] : info_.attributes) {
@@ -159,6 +167,8 @@ class NetcdfWriter {
       const bool numbers = key.starts_with(attribute::kMappingNumbers);
       if (!text && !numbers && key != attribute::kCrs && key != attribute::kGeoTransform) continue;
       if (variable < 0) variable = define("crs", NC_INT, {});
+      // Where the coordinates say the same, this makes GDAL 3.12 read the rows upside down.
+      if (key == attribute::kGeoTransform && has_own_place(value)) continue;
       const std::string name = key.substr(key.find(':') + 1);
       if (numbers) {
         put_numbers(variable, name.c_str(), NC_DOUBLE, split_numbers(value));

@@ -205,9 +205,10 @@ void RasterSource::edit_in_place(GdalSession& session, const Changes& changes,
   copy_file_to(path_, staging.path(), staging.destination());
   for (const auto& [from, to] : copied_beside(staging.path()))
     copy_file_to(from, to, staging.destination());
-  Pages copy(open_dataset(session, staging.path(), GA_Update,
-                          driver_ == "GTiff" ? "IGNORE_COG_LAYOUT_BREAK=YES" : nullptr),
-             GA_Update);
+  Pages copy(
+      open_dataset(session, staging.path(), GA_Update,
+                   driver_ == "GTiff" ? "IGNORE_COG_LAYOUT_BREAK=YES" : nullptr, driver_.c_str()),
+      GA_Update);
   edit_bands(session, copy, changes);
   if (copy.count() > 1) return;
   drop_statistics(copy.page(session, 0));

@@ -67,12 +67,14 @@ bool is_raster(const Path& path) {
   return dataset != nullptr;
 }
 
-Dataset open_dataset(GdalSession& session, const Path& path, GDALAccess access,
-                     const char* option) {
+Dataset open_dataset(GdalSession& session, const Path& path, GDALAccess access, const char* option,
+                     const char* driver) {
+  const std::vector<const char*> drivers =
+      driver != nullptr ? std::vector<const char*>{driver, nullptr} : allowed_drivers();
   const char* options[] = {option, nullptr};
   const unsigned mode = access == GA_Update ? GDAL_OF_UPDATE : GDAL_OF_READONLY;
   Dataset dataset(GDALOpenEx(absolute(path).c_str(), GDAL_OF_RASTER | GDAL_OF_VERBOSE_ERROR | mode,
-                             allowed_drivers().data(), options, nullptr),
+                             drivers.data(), options, nullptr),
                   GDALClose);
   session.check(dataset != nullptr, false);
   return dataset;

@@ -8,9 +8,9 @@ namespace tilefit::detail {
 /// Whether a driver claims the file as a raster.
 bool is_raster(const Path& path);
 
-/// `option` is one of the driver's, or null.
+/// `option` is one of the driver's, or null. With no `driver`, any may open it.
 Dataset open_dataset(GdalSession& session, const Path& path, GDALAccess access,
-                     const char* option = nullptr);
+                     const char* option = nullptr, const char* driver = nullptr);
 
 /// All that GDAL reads for it, the sources of a mosaic's sources too.
 std::vector<Path> files_of(GDALDatasetH dataset);

@@ -8,7 +8,7 @@
 #include <memory>
 #include <mutex>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/common/formats.h"
 #include "tilefit/error.h"

@@ -1,6 +1,6 @@
 #include "src/io/raster/staging.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tilefit/error.h"
 

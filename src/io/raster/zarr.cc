@@ -2,6 +2,7 @@
 #include <cpl_string.h>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/io/common/axes.h"
 #include "src/io/raster/source.h"

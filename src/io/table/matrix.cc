@@ -1,6 +1,6 @@
 #include "src/io/table/matrix.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/columns/meaning.h"
 #include "src/io/common/axes.h"

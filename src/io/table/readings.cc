@@ -3,6 +3,7 @@
 #include <map>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/io/common/axes.h"
 #include "src/io/table/matrix.h"

@@ -1,6 +1,7 @@
 #include "src/io/table/roles.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "src/base/bytes.h"
 #include "src/io/table/clouds.h"

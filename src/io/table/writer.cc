@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <unordered_set>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "src/io/cells/columns.h"
 #include "src/io/table/rewrite.h"

@@ -1,7 +1,7 @@
 """Arrays of any real type as the engine's floats, and back."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, date, timedelta
+from datetime import date, timedelta, timezone
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ def _instant(time: Any) -> Any:
     if time is None or time != time:
         return np.datetime64("NaT", "us")
     if getattr(time, "tzinfo", None) is not None:
-        time = time.astimezone(UTC).replace(tzinfo=None)
+        time = time.astimezone(timezone.utc).replace(tzinfo=None)
     return np.datetime64(time, "us")
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, Unpack, cast
+from typing import Any, Literal, cast, overload
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from tilefit._records import Decoding, Report
 from tilefit._results import EXPLANATIONS, BatchResult, Details, MergeResult, Result
 from tilefit._sensor_map import SensorMap
 from tilefit._sensors import judge
+from tilefit._typing import Frame, Named, Unpack
 from tilefit._xarray import with_features
 
 Locator = Literal["multivariate", "univariate"]
@@ -85,6 +86,14 @@ class Engine:
         tensor = self._core.empty_on_device(shape, dtype.itemsize, self._hardware.get("device", 0))
         return DeviceArray(tensor, shape, dtype)
 
+    @overload
+    def fit(self, data: Array, **options: Unpack[FitOptions]) -> Result[Array, Array]: ...
+    @overload
+    def fit(self, data: Frame, **options: Unpack[FitOptions]) -> Result[Any, Frame]: ...
+    @overload
+    def fit(self, data: Named, **options: Unpack[FitOptions]) -> Result[Named, Named]: ...
+    @overload
+    def fit(self, data: Any, **options: Unpack[FitOptions]) -> Result: ...
     def fit(self, data: Any, **options: Unpack[FitOptions]) -> Result:
         """As `tilefit.fit`, on this engine."""
         if is_lazy(data):
@@ -226,27 +235,69 @@ def _fit_chunk(data: Any, keywords: Any) -> Result:
     return fit(data, **keywords)
 
 
+@overload
+def fit(data: Array, **keywords: Unpack[FitKeywords]) -> Result[Array, Array]: ...
+@overload
+def fit(data: Frame, **keywords: Unpack[FitKeywords]) -> Result[Any, Frame]: ...
+@overload
+def fit(data: Named, **keywords: Unpack[FitKeywords]) -> Result[Named, Named]: ...
+@overload
+def fit(data: Any, **keywords: Unpack[FitKeywords]) -> Result: ...
 def fit(data: Any, **keywords: Unpack[FitKeywords]) -> Result:
     """Fits readings and finds their faults. No keyword is needed.
 
     `data` is an array of real numbers, masked or not, a DataArray, a Series or a DataFrame. NaN,
     infinite and masked readings are missing. The outputs come in the same form.
 
-    coords: for scattered points. Columns of a DataFrame, coordinates of a DataArray, or arrays.
-    value: the column of a DataFrame to fit, a list of them, or "all".
-    each: the axes whose slices are fitted each by itself, or the columns that tell series apart.
-    delta: the noise bound. By default it is measured for each patch.
-    mask: an array, a column or a `SensorMap`. Readings where it is not 0 are faulty, and repaired.
-    sigma: each reading's own noise, as an array or a column. It sets weights, and is delta's unit.
-    valid: the least and the greatest possible reading; None leaves an end open.
-    side: "high" or "low", if faults lie on that side only.
-    threshold: the least score of a fault. By default it follows how spiky the record is.
-    tile: a size for fixed tiles, or "whole". By default tiles follow the data.
-    keep_on_device: for an array on a GPU, leaves the outputs there too, for DLPack's consumers.
-    progress: True for a bar, or a function of the readings done and their total.
+    What the data are
+        coords: for scattered points. Columns of a DataFrame, coordinates of a DataArray, or arrays.
+        value: the column of a DataFrame to fit, a list of them, or "all".
+        each: axes whose slices are fitted each by itself, or the columns that tell series apart.
+        origin: the coordinates of an array's first reading, so that models can be merged.
+        nodata: values that mark a missing reading.
+        mask: an array, a column or a `SensorMap`. Readings where it is not 0 are faulty.
+        sigma: each reading's own noise, as an array or a column. Delta is then in sigmas.
 
-    Every other option of `tilefit fit` is a keyword too, with _ for -. Bad arguments raise
-    ValueError or TypeError, and other failures `tilefit.Error`.
+    What is a fault
+        delta: how far noise can take a reading from the fit. By default it is measured.
+        valid: the least and the greatest possible reading; None leaves an end open.
+        side: "high" or "low", if faults lie on that side only.
+        threshold: the least score of a fault. By default 5, or more in a spiky record.
+        largest_fault: the most readings in an island that may be faulty.
+        strict: use one delta, and call every reading beyond it faulty.
+        fill_gaps: `cleaned` also fills missing readings, where kept ones determine them.
+
+    The patches
+        degree: the polynomials' total degree, or "auto". By default 3.
+        tile: a size for fixed tiles, or "whole". By default tiles follow the data.
+        min_tile: the least size of those that follow the data.
+        inliers: the least share of a patch's readings that must agree. By default 0.5.
+        basis: "chebyshev", or "trig" for sines and cosines.
+        period: each axis's period, for "trig".
+        sample: fit from this many readings of each tile, and judge all.
+        seed: for the sample and the search.
+        full_precision: compute in double throughout, and do not round the coefficients.
+
+    The paper's methods
+        method: "auto", "lp" for the linear program, or "wb" for Welch-Berlekamp decoding.
+        range: for "lp", the least and the greatest value that the polynomial may take.
+        noise_levels: for "wb", how many evenly spaced values the noise takes.
+        locator: for "wb", "multivariate" or "univariate".
+        exhaustive: for "wb", try noise vectors in plain order.
+        budget: for "wb", the most noise vectors to try on one tile.
+
+    Running
+        progress: True for a bar, or a function of the readings done and their total.
+        threads: by default, one for each core.
+        backend: "auto", "cpu" or "cuda".
+        device: the first GPU to use.
+        devices: how many GPUs, or "all".
+        keep_on_device: for an array on a GPU, leaves the outputs there too, for DLPack.
+        isa: the CPU's instruction set: "auto", "avx512", "avx2" or "portable".
+        batch: the most tiles in a batch.
+        memory: a limit for working memory, such as "512M". The outputs come on top.
+
+    Bad arguments raise ValueError or TypeError, and other failures `tilefit.Error`.
     """
     if is_lazy(data):
         keywords = cast(FitKeywords, with_features(data, dict(keywords)))

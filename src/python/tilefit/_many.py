@@ -5,13 +5,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from tilefit._engine import Engine
 from tilefit._options import FitKeywords, FitOptions, Hardware, checked, take
 from tilefit._results import Result
+from tilefit._typing import Unpack
 
 
 def fit_many(

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from tilefit._arrays import Array, as_coordinate
 from tilefit._inputs import readings_of
 from tilefit._options import Layout, checked
 from tilefit._records import ModelInfo, Patch, Verification
+from tilefit._typing import Unpack
 
 
 class Model:

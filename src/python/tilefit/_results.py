@@ -3,25 +3,32 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, cast
 
 from tilefit._arrays import Array
 from tilefit._model import Model
 from tilefit._plot import Scene, draw
 from tilefit._records import Report
+from tilefit._typing import Cleaned, Output
 
 OUTPUTS = ("flags", "fitted", "cleaned", "deltas")
 EXPLANATIONS = {"scores": "f8", "reasons": "u1", "qartod": "u1"}
 
 
-class Result:
+class Result(Generic[Output, Cleaned]):
     """The outputs of `fit`, each in the form and shape of the input.
 
-    flags: a `Flag` for each reading, as uint8.
+    flags: a `Flag` for each reading, as uint8. The faults are `flags == Flag.FAULTY`.
+        `flags != 0` also takes in missing readings, and unjudged ones, which are probably real.
     cleaned: the input in its own type, with its faulty readings replaced.
     fitted: the model's values, or NaN where it has none.
     deltas: the noise bound of each reading's patch.
     """
+
+    flags: Output
+    cleaned: Cleaned
+    fitted: Output
+    deltas: Output
 
     def __init__(self, outputs: dict[str, Any], details: "Details | Callable[[], Result]") -> None:
         """Not for users."""
@@ -47,22 +54,22 @@ class Result:
         return self._details.explain()
 
     @property
-    def scores(self) -> Any:
+    def scores(self) -> Output:
         """How far each reading is from what its neighbours say, in the unit of `threshold`.
 
         The first use of this, `reasons` or `qartod` fits the input again, all of it in memory.
         """
-        return self._explanations["scores"]
+        return cast(Output, self._explanations["scores"])
 
     @property
-    def reasons(self) -> Any:
+    def reasons(self) -> Output:
         """A `Reason` for each reading, as uint8."""
-        return self._explanations["reasons"]
+        return cast(Output, self._explanations["reasons"])
 
     @property
-    def qartod(self) -> Any:
+    def qartod(self) -> Output:
         """QARTOD's flags: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing."""
-        return self._explanations["qartod"]
+        return cast(Output, self._explanations["qartod"])
 
     def plot(self, *index: int) -> Any:
         """Draws the readings before and after, the fit and the flags. Returns Matplotlib's figure.
