@@ -25,6 +25,9 @@ function(tilefit_configure target)
   # Without contraction, a patch has the same value wherever it is evaluated.
   set(flags -Wall -Wextra -Wno-psabi -Wno-missing-field-initializers -ffp-contract=off -fno-math-errno -fno-semantic-interposition
             -ffile-prefix-map=${PROJECT_SOURCE_DIR}=.)
+  if(CMAKE_CXX_COMPILER_ID MATCHES Clang)  # the kernels use & on what may be masks or bools
+    list(APPEND flags -Wno-bitwise-instead-of-logical)
+  endif()
   if(TILEFIT_WERROR)
     list(APPEND flags -Werror)
   endif()

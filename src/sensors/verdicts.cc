@@ -66,8 +66,8 @@ class Bench {
                   .faulty = each([](const SensorHistory& s) { return s.faulty_share(); }),
                   .frames = history_.frames()};
     for (const Case& found : cases_) {
-      if ((map.states[found.sensor] = verdict(found)) == Sensor::sound) continue;
-      map.offsets[found.sensor] = found.offset;
+      map.states[found.sensor] = verdict(found);
+      if (map.states[found.sensor] != Sensor::sound) map.offsets[found.sensor] = found.offset;
     }
     return map;
   }

@@ -230,6 +230,7 @@ class ManyFitter {
       }
     };
     std::vector<std::future<void>> workers;
+    workers.reserve(threads);
     for (Index k = 0; k < threads; ++k) {
       workers.push_back(std::async(std::launch::async, [&] {
         guarded([&] { work(options, numbers); });

@@ -22,6 +22,7 @@ namespace {
 /// The axes along which a grid has its frames.
 std::vector<int> frame_axes(const SensorJob& job, const GridInfo& grid, const Path& path) {
   std::vector<int> each;
+  each.reserve(job.each.size());
   for (const std::string& name : job.each)
     each.push_back(grid.attributes.contains(attribute::kFolded) ? 0 : find_axis(grid, name));
   for (const std::string& stack : split_lines(find_attribute(grid, attribute::kStack) + '\n')) {
