@@ -15,7 +15,6 @@ dependencies:
   - cuda-version=12.4
   - cuda-nvcc
   - cuda-cudart-static
-  - cuda-driver-dev
   - libcublas-dev
   - libcusolver-dev
   - libcusparse-dev

@@ -257,6 +257,7 @@ struct Start {
   };
   Kind kind = kEverything;
   bool other_survey = false;
+  std::uint16_t padding = 0;  // zeroed, since a table goes to a device again if any byte differs
   float sign = 1;
   float shrink = 0.5F;
   float direction[kAxes] = {};  // half-tile: the readings with direction . t <= offset

@@ -40,8 +40,7 @@ for each in "${pythons[@]}"; do
   "$each" -m pip wheel --quiet --no-deps --wheel-dir build/wheel/bare "${options[@]}" \
     --config-settings=cmake.define.TILEFIT_BUILD="$library" .
 done
-# The driver's library is loaded only with the plugin, on a machine that has a device.
-auditwheel repair "${policy[@]}" --exclude 'libcu*' --exclude 'libnv*' --wheel-dir build/wheel build/wheel/bare/*.whl 2>build/wheel.log ||
+auditwheel repair "${policy[@]}" --wheel-dir build/wheel build/wheel/bare/*.whl 2>build/wheel.log ||
   { cat build/wheel.log >&2 && exit 1; }
 rm -r build/wheel/bare
 ls build/wheel/*.whl

@@ -43,7 +43,7 @@ tilefit_add_unit(tilefit_cuda host backend.cc libraries.cc open_library.cc sheet
 # It needs only the driver. A wheel takes it from the build tree, where CMake would pad a RUNPATH with
 # empty entries, and those mean the current folder.
 set_target_properties(tilefit_cuda PROPERTIES CUDA_STANDARD 20 INSTALL_RPATH "" SKIP_BUILD_RPATH ON)
-target_link_libraries(tilefit_cuda PRIVATE CUDA::cuda_driver CUDA::cudart_static ${CMAKE_DL_LIBS})
+target_link_libraries(tilefit_cuda PRIVATE CUDA::cudart_static ${CMAKE_DL_LIBS})
 # The host code in these files only launches kernels, and CUB's is slow to optimise.
 target_compile_options(tilefit_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-O1>)
 set_source_files_properties(check.cu review.cu PROPERTIES COMPILE_OPTIONS --fmad=false)

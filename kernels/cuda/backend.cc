@@ -1,13 +1,12 @@
 #include "kernels/cuda/backend.h"
 
-#include <cuda.h>
-
 #include <mutex>
 #include <optional>
 
 #include "kernels/cuda/algorithm2_decoder.h"
 #include "kernels/cuda/bins.h"
 #include "kernels/cuda/boxes.h"
+#include "kernels/cuda/libraries.h"
 #include "kernels/cuda/sheets.h"
 #include "kernels/cuda/transfer.h"
 
@@ -31,12 +30,13 @@ struct Hardware {
 /// context, of some hundred megabytes, on a device that it may never have used.
 class KeptContext {
  public:
-  KeptContext() { static_cast<void>(cuCtxGetCurrent(&before_)); }
+  KeptContext() { static_cast<void>(driver_.get_context(&before_)); }
   KeptContext(const KeptContext&) = delete;
   KeptContext& operator=(const KeptContext&) = delete;
-  ~KeptContext() { static_cast<void>(cuCtxSetCurrent(before_)); }
+  ~KeptContext() { static_cast<void>(driver_.set_context(before_)); }
 
  private:
+  const Driver& driver_ = driver();
   CUcontext before_ = nullptr;
 };
 

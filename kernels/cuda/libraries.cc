@@ -20,6 +20,15 @@ void* find_symbol(void* library, const char* name) {
 
 }  // namespace
 
+const Driver& driver() {
+  static const Driver found = [] {
+    void* library = dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL);
+    if (library == nullptr) throw DeviceError(dlerror());
+    return Driver{TILEFIT_FIND(library, cuCtxGetCurrent), TILEFIT_FIND(library, cuCtxSetCurrent)};
+  }();
+  return found;
+}
+
 Libraries load_libraries() {
   void* blas = open_library("cublas", CUBLAS_VER_MAJOR, CUBLAS_VER_MAJOR);
   void* solver = open_library("cusolver", CUSOLVER_VER_MAJOR, CUBLAS_VER_MAJOR);

@@ -1,13 +1,22 @@
-// cuBLAS and cuSOLVER. They are a gigabyte of files that only decoding uses, so the plugin does not
-// link them.
+// NVIDIA's shared libraries, none of which the plugin links. cuBLAS and cuSOLVER are a gigabyte of
+// files that only decoding uses, and a manylinux wheel may not name the driver's.
 #pragma once
 
 #include <cublas_v2.h>
+#include <cuda.h>
 #include <cusolverDn.h>
 
 #include <string>
 
 namespace tilefit::detail::cuda {
+
+struct Driver {
+  decltype(&cuCtxGetCurrent) get_context;
+  decltype(&cuCtxSetCurrent) set_context;
+};
+
+/// Throws DeviceError, on the first call, if there is none.
+const Driver& driver();
 
 struct Libraries {
   decltype(&cublasCreate) create_blas;

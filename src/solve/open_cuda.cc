@@ -10,7 +10,7 @@ namespace tilefit::detail {
 
 std::unique_ptr<Device> open_cuda(int device, int offset, int workers) {
   constexpr int kNoDevice = 100;  // CUDA_ERROR_NO_DEVICE
-  // Only the driver is asked at first, as the plugin cannot load without it.
+  // Only the driver is asked at first, as the plugin is large and of no use without a device.
   if (!has_plugin("cuda")) throw NoDevice("this tilefit was built without the CUDA toolkit");
   void* driver = dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL);
   if (driver == nullptr)

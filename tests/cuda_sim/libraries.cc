@@ -198,6 +198,11 @@ cusolverStatus_t cusolverDnDpotrsBatched(cusolverDnHandle_t handle, cublasFillMo
 
 namespace tilefit::detail::cuda {
 
+const Driver& driver() {
+  static constexpr Driver kSimulated{cuCtxGetCurrent, cuCtxSetCurrent};
+  return kSimulated;
+}
+
 Libraries load_libraries() {
   // Real ones take themselves down at exit, in the reverse order of loading.
   static_cast<void>(std::atexit([] { sim::settings().has_unloaded = true; }));

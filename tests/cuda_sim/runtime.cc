@@ -278,7 +278,8 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
   (up ? counts().bytes_up : counts().bytes_down) += bytes;
   enqueue(stream, [=] {
     std::memcpy(to, from, bytes);
-    if (!up && settings().garble_flags) static_cast<char*>(to)[0] ^= 1;
+    // A list's length is spared: a wrong one would send the next kernel past the list's end.
+    if (!up && settings().garble_flags && bytes > sizeof(unsigned)) static_cast<char*>(to)[0] ^= 1;
   });
   return status();
 }

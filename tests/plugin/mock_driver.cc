@@ -14,7 +14,6 @@ int cuDriverGetVersion(int* version) {
   return 0;
 }
 
-// A plugin that is linked with -z now looks these up as it loads.
 int cuCtxGetCurrent(void** /*context*/) { return 0; }
 int cuCtxSetCurrent(void* /*context*/) { return 0; }
 }

@@ -18,5 +18,7 @@ def test_the_plugin_loads_with_only_a_driver():
     assert loaded == {"libcuda.so.1", "cuda.so"}
 
 
-def test_the_toolkits_libraries_have_every_function_that_decoding_calls():
-    subprocess.run([BUILD / "tests" / "tilefit_load_libraries"], check=True)
+def test_every_function_of_the_driver_and_the_toolkits_libraries_is_found():
+    folders = [str(BUILD / "tests" / "mock"), os.environ.get("LD_LIBRARY_PATH")]
+    environment = os.environ | {"LD_LIBRARY_PATH": ":".join(filter(None, folders))}
+    subprocess.run([BUILD / "tests" / "tilefit_load_libraries"], env=environment, check=True)
