@@ -20,11 +20,17 @@ if grep -rl "$checkout" root; then echo "These files name the checkout" >&2 && e
 "$checkout/tests/package/runpaths.sh" root
 dpkg-deb --field package/tilefit_*.deb Depends | tr -d , | xargs dpkg-query -W >/dev/null
 root/usr/bin/tilefit demo
+thermal=("${TILEFIT_REFERENCE:-absent}/data/thermal-camera.npy")
+if [[ -e ${thermal[0]} ]]; then
+  root/usr/bin/tilefit fit "${thermal[0]}" --cleaned thermal.npy --json | grep -E '"faulty": ([6-9]|1[01]),'
+else
+  thermal=()
+fi
 
 use() {
   cmake -S user -B "$1" -G Ninja --log-level=WARNING "$2"
   cmake --build "$1" --parallel "$(nproc)" >/dev/null
-  "$1/user"
+  "$1/user" "${thermal[@]}"
 }
 use found -DCMAKE_PREFIX_PATH="$away/root/usr"
 if [[ ${1:-} == --fetch ]]; then use fetched -DTILEFIT_URL="file://$checkout"; fi
