@@ -24,6 +24,8 @@ Peer = Callable[[pd.DataFrame], Array]  # which readings of one series, or one n
 
 
 def by_saqc(series: pd.DataFrame) -> Array:
+    """Its counts differ from run to run unless NumPy's global generator is seeded."""
+    np.random.seed(1)  # noqa: NPY002
     checked = saqc.SaQC(series.set_index("time")[["value"]]).flagUniLOF("value")
     return np.asarray(checked.flags["value"] > 0)
 
