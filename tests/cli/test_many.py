@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +11,8 @@ import xarray as xr
 from astropy.io import fits
 from osgeo import gdal, gdal_array
 from PIL import Image
-from test_jobs import MPIRUN, needs_mpi
+from test_jobs import launch, needs_mpi
 
-REFERENCE = Path(os.environ.get("TILEFIT_REFERENCE", "/nonexistent"))
 SAVERS = {
     "npy": np.save,
     "csv": lambda name, x: np.savetxt(name, x, delimiter=","),
@@ -107,9 +105,7 @@ def test_outputs_that_would_collide_are_refused_first(tilefit, frames, line, wor
 def test_ranks_share_the_files(tilefit, frames):
     names = " ".join(frames(7))
     tilefit(f"fit {names} --cleaned one/{{name}}")
-    command = [*MPIRUN, "3", *tilefit.command(f"fit {names} gone.npy --cleaned all/{{name}}")]
-    env = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}
-    done = subprocess.run(command, capture_output=True, text=True, env=env, check=False)
+    done = launch(tilefit, 3, f"fit {names} gone.npy --cleaned all/{{name}}")
     assert done.returncode == 1
     assert done.stdout.count("7 files fitted, with 15,050 readings; 1 failed") == 1
     assert contents("all") == contents("one")
@@ -193,14 +189,6 @@ def test_stations_get_a_row_each(tilefit, order):
     assert (x[31], pytest.approx(0.2, abs=0.07)) == (found.x.S31, found.offset.S31)
     tilefit("fit in.csv --mask map.csv --cleaned out.csv")
     assert pd.read_csv("out.csv").query("site == 'S31'").flag.eq(1).all()
-
-
-def test_a_sinograms_faulty_columns(tilefit):
-    path = REFERENCE / "data/formats/neutron_sinogram_360.tif"
-    if not path.exists():
-        pytest.skip("TILEFIT_REFERENCE has no sinogram")
-    tilefit(["sensors", path, "--each", 0, "-o", "map.npy"])
-    assert np.flatnonzero(np.load("map.npy")).tolist() == [314, 346]
 
 
 @pytest.mark.parametrize("given", ["error", "error.npy", "3"])

@@ -203,3 +203,8 @@ def test_files_are_read_as_their_own_libraries_read_them(tilefit, path):
         given, seen = gdal.Open(str(path)), gdal.Open("seen.tif")
         assert seen.GetGeoTransform() == pytest.approx(given.GetGeoTransform())
         assert not given.GetProjection() or seen.GetSpatialRef().IsSame(given.GetSpatialRef())
+
+
+def test_a_sinograms_faulty_columns(tilefit):
+    tilefit(["sensors", DATA / "formats/neutron_sinogram_360.tif", "--each", 0, "-o", "map.npy"])
+    assert np.flatnonzero(np.load("map.npy")).tolist() == [314, 346]
